@@ -1,0 +1,1 @@
+"""Replicated runs, comparisons, sweeps and the Gymnasium environment."""

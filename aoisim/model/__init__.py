@@ -1,0 +1,1 @@
+"""The scenario, age costs, one device's transition law, links and random streams."""

@@ -1,0 +1,151 @@
+"""The immutable description of a network."""
+
+import functools
+import html
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from aoisim.model.device import Device
+from aoisim.model.fleet import Fleet
+from aoisim.model.fleet_table import as_device, check_entries, frame_devices, read_fleet
+from aoisim.model.link import beside
+from aoisim.model.settings import Age, Settings
+from aoisim.support import limits
+from aoisim.support.errors import AoisimError, shown
+from aoisim.support.files import PathLike, check_version
+from aoisim.support.text import plain_keys, read_toml
+from aoisim.support.values import between, whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+
+
+class RunSettings(Settings):
+    """A scenario's `[run]` table: the defaults for a run's arguments and flags."""
+
+    policy: str = "lagrangian"
+    slots: Annotated[int, BeforeValidator(whole(1, limits.SLOTS))] = 10_000
+    warmup: Annotated[int, BeforeValidator(whole(0, limits.SLOTS))] = 0
+    seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
+    replications: Annotated[int, BeforeValidator(whole(1, limits.REPLICATIONS))] = 1
+    engine: Literal["simpy", "compiled"] | None = None
+    precision: Annotated[float, BeforeValidator(between(1e-6, 1))] | None = None
+
+    def overridden(self, **arguments: Any) -> "RunSettings":
+        """These settings under the arguments that were given."""
+        return self.replace(**{key: value for key, value in arguments.items() if value is not None})
+
+
+def _as_devices(value: Any, folder: Path = Path()) -> tuple[Device, ...]:
+    if isinstance(value, str | Path):
+        devices = read_fleet(beside(folder, value))
+    elif hasattr(value, "itertuples"):
+        devices = frame_devices(value)
+    elif isinstance(value, Iterable) and not isinstance(value, Mapping | Device):
+        entries = list(value)
+        check_entries(len(entries), "devices")
+        devices = tuple(
+            as_device(entry, f"devices[{index}]", folder) for index, entry in enumerate(entries)
+        )
+    else:
+        raise AoisimError(
+            f"devices = {shown(value)}: must be a list of devices ([[devices]] in TOML), "
+            "a CSV file or a DataFrame."
+        )
+    if not devices:
+        raise AoisimError("devices is empty. Add one, with packets and reliability.")
+    return devices
+
+
+class Scenario(Settings):
+    """Devices that share `channels` orthogonal channels.
+
+    `devices` is a list of `Device` objects or mappings, a DataFrame, or the path of a CSV file.
+    """
+
+    devices: Annotated[tuple[Device, ...], BeforeValidator(lambda value: _as_devices(value))]
+    channels: Annotated[int, BeforeValidator(whole(1, limits.DEVICES))] = 1
+    age_cap: Age | None = None
+    run: RunSettings = RunSettings()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **fields: Any) -> None: ...
+
+    @model_validator(mode="after")
+    def _resolves(self) -> Self:
+        _ = self.fleet
+        return self
+
+    @functools.cached_property
+    def fleet(self) -> Fleet:
+        """Private: the devices counted out for solvers and engines."""
+        return Fleet(self.devices, self.channels, self.age_cap)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Scenario":
+        """Read a TOML file. The files that it names are found beside it."""
+        return scenario_from_table(read_toml(path), Path(path))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each device's name, in the order of every per-device array and table."""
+        return self.fleet.names
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row a device, with the caps in force. `Scenario(devices=frame)` takes it back."""
+        import pandas as pd
+
+        fleet = self.fleet
+        rows = [
+            dict(fleet.kinds[kind].capped(entry))
+            for entry, kind in zip(self.devices, fleet.kind_of_entry, strict=True)
+        ]
+        frame = pd.DataFrame(rows).iloc[fleet.entry_of].reset_index(drop=True)
+        return frame.assign(name=self.names).drop(columns="count").dropna(axis=1, how="all")
+
+    def __str__(self) -> str:
+        fleet = self.fleet
+        caps = sorted({kind.shape.receiver_cap for kind in fleet.kinds})
+        cap = f"age cap {caps[0]}" if len(caps) == 1 else f"age caps {caps[0]} to {caps[-1]}"
+        return (
+            f"{fleet.size:,} device{'s' * (fleet.size > 1)} on "
+            f"{self.channels:,} channel{'s' * (self.channels > 1)}, "
+            f"{cap}{' (chosen)' if fleet.chosen_cap else ''}"
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(max_rows=20, na_rep="")
+        return f"<p><b>Scenario</b>: {html.escape(str(self))}</p>{table}"
+
+
+def scenario_from_table(table: Mapping[str, Any], source: Path) -> Scenario:
+    """A scenario from the TOML table of the file `source`."""
+    try:
+        fields = plain_keys(table)
+        check_version(fields.pop("format_version", 1), FORMAT_VERSION, "the scenario")
+        if "devices" in fields:
+            fields["devices"] = _as_devices(fields["devices"], source.parent)
+        scenario = Scenario(**fields)
+        if any(mark in scenario.run.policy.partition("=")[0] for mark in (".py", "/", "\\")):
+            raise AoisimError(
+                f"run.policy = {shown(scenario.run.policy)}: a scenario may name a policy but not "
+                "a file, so that opening it runs no code. Pass the file with --policy."
+            )
+    except AoisimError as error:
+        raise type(error)(f"{source}: {error}") from None
+    return scenario
+
+
+def as_scenario(scenario: "Scenario | PathLike") -> Scenario:
+    """A scenario as given, or read from a path."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, str) or hasattr(scenario, "__fspath__"):
+        return Scenario.load(scenario)
+    raise AoisimError(f"{shown(scenario)} is not a scenario. Pass a Scenario or a TOML file's path.")

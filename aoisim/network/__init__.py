@@ -1,0 +1,1 @@
+"""The SimPy engine: processes that pass packets and acknowledgements."""

@@ -1,0 +1,1 @@
+"""The policy interface, the registry, and one file for each built-in policy."""

@@ -1,0 +1,1 @@
+"""Metrics, confidence intervals, traces and their files."""

@@ -1,0 +1,1 @@
+"""Errors, limits, files, progress and compilation: nothing here knows about ages."""

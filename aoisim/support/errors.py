@@ -1,0 +1,55 @@
+"""What aoisim raises, and the wording that its messages share."""
+
+import difflib
+import importlib
+from collections.abc import Iterable, Sequence
+from types import ModuleType
+
+
+class AoisimError(ValueError):
+    """Input that aoisim cannot use. The message names the cause and the remedy."""
+
+
+class PolicyError(AoisimError):
+    """A policy cannot be loaded, does not fit the scenario, or broke the rules of a slot."""
+
+
+class TooLargeError(AoisimError):
+    """The request is past a stated size limit."""
+
+
+class AoisimWarning(UserWarning):
+    """A result stands, but may not mean what it seems to."""
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it: escaped and short."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):
+        text = f"a huge {type(value).__name__}"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """The first few names, and a count of the rest."""
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else the choices."""
+    choices = list(known)
+    close = difflib.get_close_matches(str(word)[:100], choices[:5000], n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Use one of: {listed(choices, 16)}."
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise AoisimError(
+            f"This needs {module}, which is not installed. "
+            f'In the aoisim checkout, run: pip install ".[{extra}]" (the aoisim[{extra}] extra).'
+        ) from error

@@ -1,0 +1,1 @@
+"""Terminal tables, plots and the HTML viewer."""
