@@ -41,5 +41,5 @@ def solve_with_storm(reliabilities: Sequence[float], packets: int, cap: int) -> 
     query = stormpy.parse_properties("Rmin=? [LRA]", program)
     start = time.perf_counter()
     model = stormpy.build_model(program, query)
-    cost = stormpy.model_checking(model, query[0]).at(model.initial_states[0])
+    cost = stormpy.model_checking(model, query[0]).get_value(model.initial_states[0])
     return cost, time.perf_counter() - start

@@ -4,6 +4,7 @@ Kernels freeze these in when they compile. This file names aoisim.support.jit so
 toward the cache's digest.
 """
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -21,8 +22,12 @@ BUFFER_AGE, DEVICE_AGE, RECEIVER_AGE, REMAINING = range(4)
 STATE_FIELDS = ("buffer_age", "device_age", "receiver_age", "remaining")
 
 # The columns of an event: one slot of one device on a channel.
-SLOT, DEVICE, CHANNEL, ACTION, OUTCOME, GENERATED, NEXT_RECEIVER_AGE = range(7)
-EVENT_WIDTH = 7
+SLOT, DEVICE, CHANNEL, ACTION, OUTCOME, GENERATED, NEXT_RECEIVER_AGE, UPDATE = range(8)
+EVENT_WIDTH = 8
+
+# A frame is a traced slot's state matrix with three more rows.
+TRUE_AGE, HELD_SINCE, ARRIVED = range(4, 7)
+FRAME_HEIGHT = 7
 
 
 class Action(IntEnum):
@@ -52,7 +57,7 @@ class Shape(NamedTuple):
     @property
     def size(self) -> int:
         """How many states the grid has."""
-        return self.longest * (self.buffer_cap + 1) * (self.device_cap + 1) * (self.receiver_cap + 1)
+        return math.prod(self.grid)
 
     @property
     def start(self) -> tuple[int, int, int, int]:

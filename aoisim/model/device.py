@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from aoisim.model.costs import AgeCost, as_age_cost
-from aoisim.model.link import Link, as_link
+from aoisim.model.link import Link, as_link, named_link
 from aoisim.model.settings import Age, PositiveProbability, Probability, Settings
 from aoisim.support import limits
 from aoisim.support.errors import AoisimError
@@ -49,14 +49,11 @@ class Device(Settings):
     def _reliability_from_link(cls, fields: Any) -> Any:
         if not isinstance(fields, dict) or not fields.get("link"):
             return fields
-        try:
-            link = as_link(fields["link"])
-        except AoisimError as error:
-            raise type(error)(f"link: {str(error).rstrip('.')}.".replace("?.", "?")) from None
+        link = named_link(fields["link"])
         fields = {**fields, "link": link}
         if link and fields.get("reliability") is None and link.mean_reliability is not None:
             if link.mean_reliability == 0:
-                raise AoisimError("link: no packet ever arrives. Choose another, or drop the device.")
+                raise AoisimError("link: no packet ever arrives. Choose another link.")
             fields["reliability"] = link.mean_reliability
         return fields
 
@@ -84,7 +81,7 @@ class Device(Settings):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed. A new link brings its own reliability."""
         if "link" in changes and "reliability" not in changes:
-            link = changes["link"] = as_link(changes["link"])
+            link = changes["link"] = named_link(changes["link"])
             if link and link.mean_reliability is not None:
                 changes["reliability"] = None
         return super().replace(**changes)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoisim.model.device import Device
-from aoisim.model.link import Link, as_link
+from aoisim.model.link import Link, named_link
 from aoisim.support import limits
 from aoisim.support.errors import AoisimError, shown, suggestion
 from aoisim.support.tables import read_table
@@ -32,7 +32,7 @@ def as_device(entry: Any, where: str, folder: Path = Path()) -> Device:
             raise AoisimError(f"{shown(entry)} is not a device. Give packets and reliability.")
         fields = plain_keys(entry)
         if isinstance(fields.get("link"), Mapping):
-            fields["link"] = as_link(fields["link"], folder)
+            fields["link"] = named_link(fields["link"], folder)
         return Device(**fields)
     except AoisimError as error:
         raise type(error)(f"{where}: {error}") from None

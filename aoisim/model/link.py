@@ -80,6 +80,15 @@ def as_link(value: Any, folder: Path = Path()) -> Link | None:
     return Link(receptions=read_receptions(beside(folder, trace), str(column)), **fields)
 
 
+def named_link(value: Any, folder: Path = Path()) -> Link | None:
+    """`as_link`, with errors that name the field."""
+    try:
+        return as_link(value, folder)
+    except AoisimError as error:
+        ending = "" if str(error).endswith((".", "?")) else "."
+        raise type(error)(f"link: {error}{ending}") from None
+
+
 def beside(folder: Path, name: str | Path) -> Path:
     """A path that a file in `folder` gives, with either kind of slash."""
     return folder / str(name).replace("\\", "/")

@@ -1,5 +1,6 @@
 """The Bellman operator of a whole network, applied on all cores."""
 
+import functools
 import itertools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self
@@ -14,7 +15,7 @@ from aoisim.solvers.joint import JointSpace, joint_terms
 from aoisim.support.arrays import Array
 from aoisim.support.threads import cores
 
-_STATES_PER_THREAD = 60_000
+_STATES_PER_THREAD = 30_000
 
 
 def aligned(rows: int, width: int) -> Array:
@@ -54,10 +55,13 @@ class Bellman:
             float(prices[inner]),
             column_costs,
         )
-        threads = max(1, min(cores(), space.rows, space.size // _STATES_PER_THREAD))
-        edges = [space.rows * part // threads for part in range(threads + 1)]
-        self._parts = [(*span, aligned(5, space.width)) for span in itertools.pairwise(edges)]
-        self._pool = ThreadPoolExecutor(threads)
+        self._layer_start = np.empty(space.rows, dtype=np.int64)
+        kernels.mark_layers(targets[:, terms.first_term[-2]].copy(), self._layer_start)
+        self._never = np.zeros_like(self._layer_start)
+        self._scratch = [aligned(5, space.width) for _ in range(cores())]
+        self._whole = self._stages([0, space.rows], space.width)
+        self._layers = self._stages([*np.unique(self._layer_start), space.rows], space.width)
+        self._pool = ThreadPoolExecutor(cores())
 
     def __enter__(self) -> Self:
         return self
@@ -65,12 +69,35 @@ class Bellman:
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown()
 
+    def _stages(self, edges: list[int], width: int) -> list[list[int]]:
+        """Runs of rows to take in turn, each as the edges of its threads' shares."""
+        stages: list[list[int]] = []
+        for start, stop in itertools.pairwise(map(int, edges)):
+            threads = max(1, min(len(self._scratch), (stop - start) * width // _STATES_PER_THREAD))
+            if threads == 1 and stages and len(stages[-1]) == 2:
+                stages[-1][1] = stop
+            else:
+                stages.append([start + (stop - start) * n // threads for n in range(threads + 1)])
+        return stages
+
+    def _sweep(self, stages: list[list[int]], *arguments: object) -> tuple[float, float]:
+        sweep = functools.partial(kernels.sweep_rows, *self._problem, *arguments)
+        spans = []
+        for edges in stages:
+            first, *rest = zip(edges, edges[1:], self._scratch, strict=False)
+            others = [self._pool.submit(sweep, *share) for share in rest]
+            spans += [sweep(*first), *(future.result() for future in others)]
+        return min(low for low, _ in spans), max(high for _, high in spans)
+
     def apply(self, old: Array, new: Array, gain: float, damping: float) -> tuple[float, float]:
         """Set new = old + damping * (T old - old - gain). Returns the bounds that `old` proves."""
-        arguments = (*self._problem, old, new, gain, damping)
-        others = [
-            self._pool.submit(kernels.sweep_rows, *arguments, *part) for part in self._parts[1:]
-        ]
-        spans = [kernels.sweep_rows(*arguments, *self._parts[0])]
-        spans += [future.result() for future in others]
-        return bracket(gain + min(low for low, _ in spans), gain + max(high for _, high in spans))
+        least, greatest = self._sweep(self._whole, old, new, gain, damping, self._never)
+        return bracket(gain + least, gain + greatest)
+
+    def apply_in_age_order(self, old: Array, new: Array, gain: float) -> tuple[float, float]:
+        """Update from old states to young, using new values at once. Returns the bounds of `new`.
+
+        A residual of `new` is an average of the changes that its sweep had not yet seen, and 0.
+        """
+        least, greatest = self._sweep(self._layers, old, new, gain, 1.0, self._layer_start)
+        return bracket(gain + min(least, 0.0), gain + max(greatest, 0.0))

@@ -101,16 +101,19 @@ def _number_states(shape: Shape, wanted: Array, cells: Array, index: Array) -> i
 
 
 @kernel
-def successor_cells(shape: Shape, cells: Array, merge: bool, successors: Array) -> None:
-    """Fill successors[state, action, outcome] with cells."""
+def _fill_successors(shape: Shape, cells: Array, successors: Array) -> None:
     for row in range(len(cells)):
         state = state_of(shape, cells[row])
         for action in range(3):
             for outcome in range(successors.shape[2]):
                 successor = after(shape, state, action, outcome)
-                if merge:
-                    successor = representative(shape, successor)
                 successors[row, action, outcome] = cell_of(shape, successor)
+
+
+@kernel
+def _merge(shape: Shape, cells: Array) -> None:
+    for row in range(len(cells)):
+        cells[row] = cell_of(shape, representative(shape, state_of(shape, cells[row])))
 
 
 @kernel
@@ -123,11 +126,18 @@ def _useful_actions(shape: Shape, cells: Array, useful: Array) -> None:
         useful[row, RESTART] = ready
 
 
-def successors_of(shape: Shape, cells: Array, merge: bool) -> Array:
+def successors_of(shape: Shape, cells: Array) -> Array:
     """The cell that each action and outcome leads to from each of `cells`."""
     successors = np.empty((len(cells), 3, outcome_count(shape)), dtype=np.int32)
-    successor_cells(shape, np.ascontiguousarray(cells, dtype=np.int64), merge, successors)
+    _fill_successors(shape, np.require(cells, np.int64, "CW"), successors)
     return successors
+
+
+def representatives(shape: Shape, cells: Array) -> Array:
+    """The cell of each cell's representative."""
+    merged = cells.astype(np.int64, order="C")
+    _merge(shape, merged.ravel())
+    return merged
 
 
 class Chain:
@@ -147,7 +157,7 @@ class Chain:
         """Each cell's state number, or -1 if the chain leaves it out."""
         self.size = _number_states(shape, wanted, cells, self.index)
         self.cells = cells[: self.size]
-        self.next = self.index[successors_of(shape, self.cells, merge=False)].view(np.uint32)
+        self.next = self.index[successors_of(shape, self.cells)].view(np.uint32)
         self.useful = np.empty((self.size, 3), dtype=np.bool_)
         _useful_actions(shape, self.cells, self.useful)
         self.receiver_age = (self.cells % (shape.receiver_cap + 1)).astype(np.uint32)

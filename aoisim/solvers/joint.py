@@ -149,10 +149,14 @@ def _sum_rows(places: Array, parts: Array, local: Array, sums: Array) -> None:
 
 
 class JointSpace:
-    """The numbering of a network's representative states."""
+    """The numbering of a network's representative states.
 
-    def __init__(self, fleet: Fleet, symmetric: bool = True) -> None:
-        refuse_hopeless(fleet, limits.EXACT_BYTES // _BYTES_PER_STATE, symmetric)
+    Devices with the same number in `group_of` are interchangeable; by default, each kind is.
+    """
+
+    def __init__(self, fleet: Fleet, group_of: Array | None = None) -> None:
+        refuse_hopeless(fleet, limits.EXACT_BYTES // _BYTES_PER_STATE)
+        self.group_of = fleet.kind_of if group_of is None else group_of
         check_grids(fleet.kinds)
         self.fleet = fleet
         self.kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
@@ -163,7 +167,7 @@ class JointSpace:
         self.inner = min(
             range(fleet.size),
             key=lambda k: (
-                self.kinds[k].count,
+                np.count_nonzero(self.group_of == self.group_of[k]),
                 self.kinds[k].shape.source == ARRIVALS,
                 -self.chains[k].size,
                 -k,
@@ -172,7 +176,7 @@ class JointSpace:
         groups: dict[int, list[int]] = {}
         for device in range(fleet.size):
             if device != self.inner:
-                groups.setdefault(fleet.kind_of[device] if symmetric else device, []).append(device)
+                groups.setdefault(self.group_of[device], []).append(device)
         places, self.rows = [], 1
         for group in groups.values():
             states = self.chains[group[0]].size
@@ -196,6 +200,12 @@ class JointSpace:
         size = f"The exact problem has {limits.amount(self.size)} states and needs {{}}"
         limits.require(needed, limits.EXACT_BYTES, size + " bytes", USE_LAGRANGIAN)
         limits.require(self.size * terms, limits.EXACT_WORK, size + " steps a sweep", USE_LAGRANGIAN)
+
+    def states(self) -> Array:
+        """Every state's per-device state numbers, row by row, where no devices are grouped."""
+        order = [*reversed(self.outer), self.inner]
+        numbers = np.unravel_index(np.arange(self.size), [self.chains[k].size for k in order])
+        return np.stack([numbers[order.index(k)] for k in range(self.fleet.size)], axis=1)
 
     def locate(self, local: Array) -> tuple[Array, Array]:
         """The rows and columns of per-device state numbers, given with a column a device."""

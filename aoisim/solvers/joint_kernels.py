@@ -9,7 +9,7 @@ from aoisim.model.codes import CONTINUE, IDLE, RESTART
 from aoisim.solvers.certificate import SLACK
 from aoisim.solvers.joint import advance_row, row_of
 from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel, vector_kernel
+from aoisim.support.jit import inline_kernel, kernel, vector_kernel
 
 _HUGE = 1e300
 
@@ -43,6 +43,22 @@ def link_rows(
                     moved[place] = steps[place, local[place], own, outcomes[term, place]]
                 targets[row, term] = row_of(places, binomials, moved)
         advance_row(places, local)
+
+
+@kernel
+def mark_layers(idle_targets: Array, layer_start: Array) -> None:
+    """Cut the rows into runs within which no row waits its way into an earlier one."""
+    start = 0
+    for row in range(len(idle_targets)):
+        if start <= idle_targets[row] < row:
+            start = row
+        layer_start[row] = start
+
+
+@inline_kernel
+def _newest(values: Array, updated: Array, row: int, fresh_below: int) -> Array:
+    newest: Array = updated[row] if row < fresh_below else values[row]
+    return newest
 
 
 @vector_kernel
@@ -125,11 +141,15 @@ def sweep_rows(
     updated: Array,
     gain: float,
     damping: float,
+    fresh_below: Array,
     start: int,
     stop: int,
     scratch: Array,
 ) -> tuple[float, float]:
-    """One damped Bellman update of some rows. Returns the least and greatest residual."""
+    """One damped Bellman update of some rows. Returns the least and greatest residual.
+
+    A row reads the rows before `fresh_below[row]` from `updated`, and the rest from `values`.
+    """
     best, mixed, busy = scratch[0], scratch[1], scratch[2]
     simple = inner_chances.shape[1] == 2
     waits = inner_steps[IDLE, 0]
@@ -144,7 +164,8 @@ def sweep_rows(
                 continue
             second = min(first + 1, end - 1)
             a, b = weights[first], weights[second] if second > first else 0.0
-            one, two = values[targets[row, first]], values[targets[row, second]]
+            one = _newest(values, updated, targets[row, first], fresh_below[row])
+            two = _newest(values, updated, targets[row, second], fresh_below[row])
             # If the inner device must idle and that is certain, minimise first, look up once.
             deferred = simple and not has_spare[action]
             if deferred and end - first <= 2:
@@ -152,7 +173,8 @@ def sweep_rows(
                 continue
             _blend(mixed, prices[action], a, one, b, two)
             for term in range(first + 2, end):
-                _add(mixed, weights[term], values[targets[row, term]])
+                more = _newest(values, updated, targets[row, term], fresh_below[row])
+                _add(mixed, weights[term], more)
             if deferred:
                 _least_blend(busy, 0.0, 1.0, mixed, 0.0, mixed)
             elif simple:

@@ -1,0 +1,126 @@
+"""The exact long-run cost of a stationary policy, from the states that it reaches."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from aoisim.model.codes import IDLE
+from aoisim.model.fleet import Fleet, Kind
+from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost
+from aoisim.solvers.chain import grid_cells, outcome_chances, successors_of
+from aoisim.support import limits, progress
+from aoisim.support.arrays import Array
+
+TOLERANCE = 1e-8
+_DIRECT_STATES = 3_000
+_FALLBACK_STATES = 100_000
+_SIMULATE = "Simulate the policy instead, or lower age_cap."
+
+Choices = Callable[[Array], tuple[Array, Array, Array]]
+"""From rows of cells to (row, joint action, chance), a row repeated if its action is random."""
+
+
+class LongRun(NamedTuple):
+    """A policy's cost, and the share of slots in which each limited device holds a channel."""
+
+    bounds: tuple[float, float]
+    converged: bool
+    states: int
+    duty_cycles: dict[int, float]
+
+
+def _branch(kinds: list[Kind], cells: Array, actions: Array, most: int) -> tuple[Array, ...]:
+    """Every outcome of each row's joint action: the row, the next state's code, the chance."""
+    rows, codes, chances = np.arange(len(cells)), np.zeros(len(cells), int), np.ones(len(cells))
+    for k, kind in enumerate(kinds):
+        table = outcome_chances(kind.device)[actions[rows, k]]
+        parent, outcome = np.nonzero(table)
+        limits.require(len(parent), 16 * most, "The policy has over {} transitions", _SIMULATE)
+        rows = rows[parent]
+        steps = successors_of(kind.shape, cells[:, k])[rows, actions[rows, k], outcome]
+        codes = codes[parent] * kind.shape.size + steps
+        chances = chances[parent] * table[parent, outcome]
+    return rows, codes, chances
+
+
+def _explore(fleet: Fleet, choices: Choices, most: int) -> tuple[sparse.csr_array, Array, Array]:
+    """The transition matrix, with the start first, and each state's cost and channel use."""
+    kinds = [fleet.kinds[kind] for kind in fleet.kind_of[:64]]
+    sizes = [kind.shape.size for kind in kinds]
+    limits.require(math.prod(sizes), 2**62, "The network has at least {} states", _SIMULATE)
+    start = [grid_cells(kind.shape, np.array(kind.shape.start)[:, None]) for kind in kinds]
+    frontier = known = np.asarray(np.ravel_multi_index(start, sizes))
+    layers, count = [], 0
+    while len(frontier):
+        limits.require(len(known), most, "The policy reaches over {} states", _SIMULATE)
+        cells = np.stack(np.unravel_index(frontier, sizes), axis=1)
+        rows, actions, shares = choices(cells)
+        use = np.zeros(cells.shape)
+        np.add.at(use, rows, (actions != IDLE) * shares[:, None])
+        cost = sum(kind.costs[cells[:, k] % len(kind.costs)] for k, kind in enumerate(kinds))
+        branch, targets, chances = _branch(kinds, cells[rows], actions, most)
+        layers.append((frontier, cost, use, count + rows[branch], targets, chances * shares[branch]))
+        count += len(frontier)
+        found = np.unique(targets)
+        places = np.searchsorted(known, found)
+        new = known[np.minimum(places, len(known) - 1)] != found
+        frontier, known = found[new], np.insert(known, places[new], found[new])
+    codes, costs, uses, sources, targets, weights = map(np.concatenate, zip(*layers, strict=True))
+    columns = np.argsort(codes)[np.searchsorted(known, targets)]
+    return sparse.csr_array((weights, (sources, columns)), shape=(count, count)), costs, uses
+
+
+def _class_bounds(moves: sparse.csr_array, costs: Array, negligible: float) -> tuple[float, float]:
+    """Bounds on the mean of `costs` in an irreducible chain, from a solve's residuals."""
+    size = len(costs)
+    pin = sparse.csr_array((np.ones(size), (np.arange(size), np.full(size, costs.argmin()))),
+                           shape=moves.shape)  # fmt: skip
+    system = (sparse.eye_array(size) - moves + pin).tocsr()
+
+    def bounds_of(values: Array) -> tuple[float, float]:
+        residuals = costs + moves @ values - values
+        return bracket((residuals + SLACK * costs).min(), (residuals - SLACK * costs).max())
+
+    if size > _DIRECT_STATES:
+        values = np.zeros(size)
+        for _ in range(20):
+            values += linalg.lgmres(system, costs - system @ values, rtol=1e-6, maxiter=15)[0]
+            if is_closed(bounds := bounds_of(values), TOLERANCE, negligible):
+                return bounds
+        if size > _FALLBACK_STATES:
+            return bounds
+    factors = linalg.splu(system.tocsc())
+    values = factors.solve(costs)
+    return bounds_of(values + factors.solve(costs - system @ values))
+
+
+def _mean_from_start(moves: sparse.csr_array, costs: Array, tiny: float) -> tuple[float, float]:
+    """Bounds on the long-run mean, where chance may decide which closed class a run ends in."""
+    count, labels = csgraph.connected_components(moves, connection="strong")
+    sources, targets = moves.nonzero()
+    closed = np.setdiff1d(np.arange(count), labels[sources[labels[sources] != labels[targets]]])
+    classes = [np.flatnonzero(labels == label) for label in closed]
+    each = np.array([_class_bounds(moves[at][:, at], costs[at], tiny) for at in classes])
+    bounds = np.tile([each[:, 0].min(), each[:, 1].max()], (len(costs), 1))
+    for members, pair in zip(classes, each, strict=True):
+        bounds[members] = pair
+    for _ in range(10_000 if len(classes) > 1 else 0):
+        if is_closed(tuple(bounds[0]), 2 * TOLERANCE, tiny):
+            break
+        bounds = moves @ bounds
+    return float(bounds[0, 0]), float(bounds[0, 1])
+
+
+def long_run(fleet: Fleet, choices: Choices, most: int = limits.EVALUATED_STATES) -> LongRun:
+    """Evaluate a policy from the start of a run. It may reach up to `most` states."""
+    negligible = negligible_cost(fleet.kinds)
+    with progress.task("Evaluating exactly"):
+        moves, costs, uses = _explore(fleet, choices, most)
+        bounds = _mean_from_start(moves, costs, negligible)
+        limited = np.flatnonzero(fleet.column("duty_cycle", 1.0) < 1).tolist()
+        duty = {k: sum(_mean_from_start(moves, uses[:, k], 1e-12)) / 2 for k in limited}
+    return LongRun(bounds, is_closed(bounds, 100 * TOLERANCE, negligible), len(costs), duty)
