@@ -19,7 +19,7 @@ SLACK = 1e-11
 
 def bracket(least: float, greatest: float) -> tuple[float, float]:
     """Bounds on the cost from the extreme residuals, slack included."""
-    low, high = max(least, 0.0) / (1 + SLACK), max(greatest, 0.0) / (1 - SLACK)
+    low, high = max(float(least), 0.0) / (1 + SLACK), max(float(greatest), 0.0) / (1 - SLACK)
     return (low, high) if low <= high else (high, low)
 
 

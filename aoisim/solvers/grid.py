@@ -152,11 +152,6 @@ def solve_on_grid(
     """
     grid = Grid(fleet, 'Use the default method, "value-iteration", which skips most of them.')
     space = JointSpace(fleet, np.arange(fleet.size))
-    numbers = space.states()
-    cells = [chain.cells[numbers[:, k]] for k, chain in enumerate(space.chains)]
-    solved = np.ravel_multi_index(cells, grid.sizes).reshape(space.rows, -1)
-    solved = space.padded(solved.T).T
-    matrix, spare = aligned(space.rows, space.width), aligned(space.rows, space.width)
     values, prices = np.zeros(grid.size), np.zeros(fleet.size)
     negligible = negligible_cost(fleet.kinds)
 
@@ -164,25 +159,34 @@ def solve_on_grid(
         values[:] += _DAMPING * grid.changes
         values[:] -= values.min()
 
-    with Bellman(space, prices) as bellman, progress.task("Solving exactly") as report:
-        mode, iterations = USE_STRUCTURE if structured else MINIMISE, 0
-        while True:
-            suggested = grid.sweep(mode, values)
-            iterations += 1
+    with progress.task("Solving exactly") as report:
+        for iterations in range(1, max_iterations + 1):  # noqa: B007
+            bounds = grid.sweep(USE_STRUCTURE if structured else MINIMISE, values)
+            report(share_done(bounds, tolerance), f"{bounds[0]:.7g} to {bounds[1]:.7g}")
+            if is_closed(bounds, tolerance, negligible):
+                break
             advance()
+            spread = first_spread = bounds[1] - bounds[0]
             for _ in range(_EVALUATION_SWEEPS if evaluate else 0):
                 low, high = grid.sweep(KEEP_POLICY, values)
-                advance()
-                if high - low <= 0.01 * (suggested[1] - suggested[0]):
+                # With two recurrent classes the spread stops falling, and values only drift apart.
+                if not 0.001 * first_spread < high - low < 0.99 * spread:
                     break
-            # The bounds come from a full minimisation, so they do not rest on the structure.
-            matrix[:] = values[solved]
-            bounds = bellman.apply(matrix, spare, 0.0, 1.0)
-            report(share_done(bounds, tolerance), f"{bounds[0]:.7g} to {bounds[1]:.7g}")
+                spread = high - low
+                advance()
+
+    # The bounds come from a full minimisation over the states that the policy keeps, so they do
+    # not rest on the structure. Should they be wider than the grid's, sweeps go on there.
+    numbers = space.states()
+    cells = [chain.cells[numbers[:, k]] for k, chain in enumerate(space.chains)]
+    matrix, spare = aligned(space.rows, space.width), aligned(space.rows, space.width)
+    kept = values[np.ravel_multi_index(cells, grid.sizes)].reshape(space.rows, -1)
+    matrix[:] = space.padded(kept.T).T
+    with Bellman(space, prices) as bellman:
+        while True:
+            bounds = bellman.apply(matrix, spare, bounds[0], _DAMPING)
             converged = is_closed(bounds, tolerance, negligible)
             if converged or iterations == max_iterations:
                 result = JointValues(space, matrix, sum(bounds) / 2, prices)
                 return ExactSolution(result, bounds, converged, iterations), grid
-            # A policy's values need not be monotone, and then the structure can mislead.
-            misled = is_closed(suggested, tolerance / 10, negligible)
-            mode = USE_STRUCTURE if structured and not misled else MINIMISE
+            matrix, spare, iterations = spare, matrix, iterations + 1
