@@ -124,6 +124,15 @@ class Scenario(Settings):
         return f"<p><b>Scenario</b>: {html.escape(str(self))}</p>{table}"
 
 
+def check_policy_name(field: str, policy: str) -> None:
+    """Refuse a path where a scenario file names a policy."""
+    if any(mark in policy.lower() for mark in (".py", "/", "\\")):
+        raise AoisimError(
+            f"{field} = {shown(policy)}: a scenario may name a policy but not a file, so that "
+            "opening it runs no code. Pass the file with --policy."
+        )
+
+
 def scenario_from_table(table: Mapping[str, Any], source: Path) -> Scenario:
     """A scenario from the TOML table of the file `source`."""
     try:
@@ -132,11 +141,7 @@ def scenario_from_table(table: Mapping[str, Any], source: Path) -> Scenario:
         if "devices" in fields:
             fields["devices"] = _as_devices(fields["devices"], source.parent)
         scenario = Scenario(**fields)
-        if any(mark in scenario.run.policy.partition("=")[0] for mark in (".py", "/", "\\")):
-            raise AoisimError(
-                f"run.policy = {shown(scenario.run.policy)}: a scenario may name a policy but not "
-                "a file, so that opening it runs no code. Pass the file with --policy."
-            )
+        check_policy_name("run.policy", scenario.run.policy)
     except AoisimError as error:
         raise type(error)(f"{source}: {error}") from None
     return scenario

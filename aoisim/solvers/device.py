@@ -30,14 +30,10 @@ class DeviceValues:
     """A solved device. With `chance` it is scheduled at random; else it pays `price` to send."""
 
     kind: Kind
+    chain: Chain
     price: float
     chance: float | None
     values: Array
-
-    @functools.cached_property
-    def chain(self) -> Chain:
-        """The states that `values` belong to."""
-        return chain_of(self.kind.shape)
 
     @functools.cached_property
     def _everywhere(self) -> tuple[Chain, Array]:
@@ -123,9 +119,8 @@ class DeviceSolver:
 
     def solution(self) -> DeviceValues:
         """The values of the last solve."""
-        solution = DeviceValues(self.kind, self.price, self.chance, self.work[:, VALUE].copy())
-        _ = solution.chain  # keeps the shared chain alive
-        return solution
+        values = self.work[:, VALUE].copy()
+        return DeviceValues(self.kind, self.chain, self.price, self.chance, values)
 
     def _sweep(self, mode: int, gain: float) -> tuple[float, float]:
         chain = self.chain

@@ -123,7 +123,7 @@ class Grid:
             tables.younger[k, cells] = (states[1] > 0) * (shape.receiver_cap + 1) * stride
         self.policy = np.zeros(self.size, dtype=np.int32)
         self.changes = np.zeros(self.size)
-        self.minimisations = 0
+        self.minimisations = self.saved = 0
 
     def sweep(self, mode: int, values: Array) -> tuple[float, float]:
         """Update `policy` and `changes` under some values. Returns the bounds that they suggest."""
@@ -131,7 +131,9 @@ class Grid:
         least, greatest, made = _sweep(
             self._tables, tuple(self.terms), mode, values, self.changes, self.policy, *scratch
         )
-        self.minimisations += made * (mode != KEEP_POLICY)
+        if mode != KEEP_POLICY:
+            self.minimisations += made
+            self.saved += self.size - made
         return bracket(least, greatest)
 
     def additive(self, parts: Sequence[Array]) -> Array:

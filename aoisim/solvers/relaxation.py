@@ -54,8 +54,16 @@ class Relaxation:
     price: float
     devices: list[DeviceValues]
     usage: Array
+    gains: Array
     converged: bool
     iterations: int
+
+    def abandoned(self, fleet: Fleet) -> Array:
+        """Which devices have a cost, yet are as well off at the cap as when served."""
+        youngest, at_cap = np.array([kind.costs[[1, -1]] for kind in fleet.kinds]).T
+        # At the best price a kind may be on the verge of giving up, with only some of it served.
+        mask: Array = ((at_cap > youngest) & (self.gains >= at_cap * (1 - 1e-6)))[fleet.kind_of]
+        return mask
 
 
 def _maximise(
@@ -158,6 +166,7 @@ def relax(
         price=float(peak.best.price),
         devices=[solver.solution() for solver in solvers],
         usage=usage_at(peak.best.price),
+        gains=np.array([solver.bounds[1] for solver in solvers]),
         converged=bool(is_closed(bounds, tolerance, negligible + noise)),
         iterations=peak.prices_tried,
     )

@@ -18,7 +18,7 @@ from aoisim.support.arrays import Array
 _EXACT_UP_TO_STATES = 1_500
 _COARSE_STEP = 0.02
 _NUDGE = 1e-7
-_MAX_PRICES = 20_000
+MAX_PRICES = 20_000
 
 
 class Indices(NamedTuple):
@@ -27,9 +27,10 @@ class Indices(NamedTuple):
     scores: Array
     indexable: bool
     converged: bool
+    prices_tried: int
 
 
-def whittle_indices(kind: Kind, states: Array) -> Indices:
+def whittle_indices(kind: Kind, states: Array, max_prices: int = MAX_PRICES) -> Indices:
     """The indices of a state matrix. A state that crosses twice gets its highest crossing."""
     solver = DeviceSolver(kind)
     if not action_gains(kind, solver.chain, solver.work[:, 0], states)[1]:
@@ -45,14 +46,12 @@ def whittle_indices(kind: Kind, states: Array) -> Indices:
         better = (gains[1] > gains[0]).astype(np.int64)
         return gains[better, columns] - price, 1 - slopes[better, columns], better
 
-    price, indexable, converged = negligible_cost([kind]) * 1e3, True, False
+    price, indexable, tried = negligible_cost([kind]) * 1e3, True, 1
     margin, fall, action = margins_at(price)
     indices, actions = np.zeros(len(columns)), action.copy()
     all_solved, rested = solver.converged, np.zeros(len(columns), dtype=bool)
-    for _ in range(_MAX_PRICES):
-        sending = margin > 0
-        if converged := not sending.any():
-            break
+    while (sending := margin > 0).any() and tried < max_prices:
+        tried += 1
         crossing = price + np.divide(margin, fall, out=margin * 0 + np.inf, where=fall > 1e-9)
         nearest = min(crossing[sending].min(), 2 * price + margin.max())
         higher = max(nearest * (1 + _NUDGE), price * (1 + step))
@@ -69,4 +68,4 @@ def whittle_indices(kind: Kind, states: Array) -> Indices:
     indices[margin > 0] = price
     scores = np.full((2, len(columns)), -np.inf)
     scores[actions, columns] = indices
-    return Indices(scores, indexable, converged and all_solved)
+    return Indices(scores, indexable, all_solved and not sending.any(), tried)

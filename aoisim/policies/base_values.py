@@ -1,0 +1,36 @@
+"""The policies that rest on the per-device equations of the paper's base policy."""
+
+from typing import Any
+
+from aoisim.model.fleet import Fleet
+from aoisim.policies.ranking import ValuePolicy, value_arrays
+from aoisim.policies.solved import Effort, Report
+from aoisim.solvers.base_policy import scheduling_chances, solve_base
+from aoisim.solvers.certificate import is_closed, negligible_cost
+from aoisim.solvers.device import MAX_SWEEPS
+from aoisim.support.arrays import Array
+
+
+class BaseValuePolicy(ValuePolicy):
+    """Takes `probabilities`: one for each device, "optimised", or None for the paper's."""
+
+    _options = ("probabilities",)
+
+    @classmethod
+    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+        chances = scheduling_chances(fleet, options.get("probabilities"))
+        base = solve_base(fleet, chances, effort.max_iterations or MAX_SWEEPS)
+        closed = is_closed(base.bounds, effort.tolerance, negligible_cost(fleet.kinds))
+        report = Report(
+            states=sum(len(device.values) for device in base.devices),
+            iterations=base.iterations,
+            converged=base.converged or closed,
+            details={"randomized_cost_bounds": list(base.bounds)},
+        )
+        return value_arrays(base.devices, base.table_of), report
+
+    @property
+    def probabilities(self) -> Array:
+        """Each device's chance to be scheduled under the base policy."""
+        chances: Array = self._arrays["chances"][self._table_of]
+        return chances

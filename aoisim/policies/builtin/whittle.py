@@ -1,0 +1,67 @@
+"""The Whittle index policy, with indices computed for any device."""
+
+from typing import Any
+
+import numpy as np
+
+from aoisim.model.fleet import Fleet, Kind
+from aoisim.policies.ranking import RankingPolicy
+from aoisim.policies.solved import Effort, Report
+from aoisim.policies.storage import expect
+from aoisim.solvers.chain import check_grids, grid_cells, grid_states, reachable_cells
+from aoisim.solvers.whittle import MAX_PRICES, Indices, whittle_indices
+from aoisim.support import progress
+from aoisim.support.arrays import Array
+from aoisim.support.errors import listed
+from aoisim.support.threads import thread_map
+
+
+class Whittle(RankingPolicy):
+    """A state's index is the score of the action that earns it."""
+
+    _kind = "whittle"
+
+    @classmethod
+    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+        check_grids(fleet.kinds)
+
+        def index(kind: Kind) -> tuple[Array, Indices]:
+            cells = reachable_cells(kind.shape)
+            states = grid_states(kind.shape, cells)
+            return cells, whittle_indices(kind, states, effort.max_iterations or MAX_PRICES)
+
+        arrays, found = {"table_of": fleet.kind_of}, []
+        with progress.task("Computing indices") as report:
+            for table, (cells, indices) in enumerate(thread_map(index, fleet.kinds)):
+                arrays |= {f"cells_{table}": cells, f"scores_{table}": indices.scores}
+                found.append(indices)
+                report(len(found) / len(fleet.kinds), f"{len(found)} of {len(fleet.kinds)}")
+        names = fleet.named(~np.array([each.indexable for each in found])[fleet.kind_of])
+        warning = (
+            f"Not indexable: {listed(names)}. In some states sending pays again at a higher "
+            "price, and whittle ranks those by the highest such price. lagrangian needs no index."
+        )
+        return arrays, Report(
+            states=sum(each.scores.shape[1] for each in found),
+            iterations=max(each.prices_tried for each in found),
+            converged=all(each.converged for each in found),
+            warnings=(warning,) if names else (),
+            details={"indexable": not names},
+        )
+
+    def _assign_tables(self) -> Array:
+        return self._arrays["table_of"]
+
+    def _gains(self, table: int, states: Array) -> Array:
+        kind, known = self._kinds[table], self._arrays[f"cells_{table}"]
+        cells = grid_cells(kind.shape, states)
+        places = np.minimum(np.searchsorted(known, cells), len(known) - 1)
+        scores = expect(self._arrays[f"scores_{table}"], (2, len(known)), -np.inf)[:, places]
+        if (unreached := known[places] != cells).any():
+            missing, place = np.unique(cells[unreached], return_inverse=True)
+            indices = whittle_indices(kind, grid_states(kind.shape, missing))
+            scores[:, unreached] = indices.scores[:, place]
+        return scores
+
+
+POLICY = Whittle

@@ -1,0 +1,104 @@
+"""Scores packed into integers, so that ranking devices and breaking ties is one comparison.
+
+From the top: the score's float bits, rounded to 31 binary digits so that rounding error ties;
+20 bits that favour the lower device index; and a bit that is set for RESTART. A negative key
+means idle.
+"""
+
+import numpy as np
+
+from aoisim.model.codes import BUFFER_AGE, CONTINUE, DEVICE_AGE, RECEIVER_AGE, REMAINING, Shape
+from aoisim.support.arrays import Array
+from aoisim.support.jit import inline_kernel, kernel
+
+_LOW_BITS = (1 << 21) - 1
+_LAST_DEVICE = (1 << 20) - 1
+
+
+@kernel
+def rounded(score: float) -> int:
+    """The key of a score alone."""
+    if not score >= 0:
+        return -1
+    return int(np.float64(score + 0.0).view(np.int64) + (1 << 20)) & ~_LOW_BITS
+
+
+@kernel
+def score_of(key: int) -> float:
+    """The score in a key of 0 or more."""
+    return float(np.int64(key & ~_LOW_BITS).view(np.float64))
+
+
+@kernel
+def rescored(key: int, score: float) -> int:
+    """A key with another score."""
+    return rounded(score) | (key & _LOW_BITS)
+
+
+@kernel
+def fill_keys(scores: Array, places: Array, keys: Array) -> None:
+    """Pack scores[action - 1, n] into keys[places[n]]."""
+    for column in range(len(places)):
+        going_on, restarting = rounded(scores[0, column]), rounded(scores[1, column])
+        keys[places[column]] = restarting | 1 if restarting > going_on else going_on
+
+
+def strides_of(shape: Shape, offset: int) -> tuple[int, int, int, int]:
+    """What each row of a state adds to its place in a table. RECEIVER_AGE holds the constant."""
+    _, buffers, ages, receivers = shape.grid
+    plane = buffers * ages * receivers
+    return ages * receivers, receivers, offset - plane, plane
+
+
+@inline_kernel
+def key_of(table: Array, strides: Array, state: Array, device: int) -> int:
+    """A device's key in its present state."""
+    place = (
+        strides[RECEIVER_AGE, device]
+        + state[RECEIVER_AGE, device]
+        + state[BUFFER_AGE, device] * strides[BUFFER_AGE, device]
+        + state[DEVICE_AGE, device] * strides[DEVICE_AGE, device]
+        + state[REMAINING, device] * strides[REMAINING, device]
+    )
+    return int(table[np.uint64(place)] | ((_LAST_DEVICE - device) << 1))
+
+
+@kernel
+def _least_of_top(pool: Array, count: int) -> int:
+    """The `count`-th largest of distinct keys, by a quickselect without branches."""
+    low, high, wanted = 0, len(pool), count - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        a, b, c = pool[low], pool[middle], pool[high - 1]
+        pivot = max(min(a, b), min(max(a, b), c)) if high - low > 2 else min(a, c)
+        split = low
+        for place in range(low, high):
+            key = pool[np.uint64(place)]
+            pool[np.uint64(place)] = pool[np.uint64(split)]
+            pool[np.uint64(split)] = key
+            split += key > pivot
+        low, high = (low, split) if wanted < split else (split, high)
+    return int(pool[low])
+
+
+@inline_kernel
+def pick_top(keys: Array, pool: Array, picks: Array) -> int:
+    """Give the channels to the highest keys that are not negative."""
+    channels, count = picks.shape[1], 0
+    if channels == 1:
+        best = -1
+        for device in range(len(keys)):
+            best = max(best, keys[device])
+        picks[0, 0] = _LAST_DEVICE - ((best & _LOW_BITS) >> 1)
+        picks[1, 0] = CONTINUE + (best & 1)
+        return int(best >= 0)
+    for device in range(len(keys)):
+        pool[np.uint64(count)] = keys[device]
+        count += keys[device] >= 0
+    least = _least_of_top(pool[:count], channels) if count > channels else 0
+    count = 0
+    for device in range(len(keys)):
+        if keys[device] >= least:
+            picks[0, count], picks[1, count] = device, CONTINUE + (keys[device] & 1)
+            count += 1
+    return count

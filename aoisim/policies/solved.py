@@ -1,0 +1,200 @@
+"""What all policies that are bound to a scenario share."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoisim.model.codes import Action
+from aoisim.model.fleet import Fleet
+from aoisim.model.scenario import Scenario
+from aoisim.policies.protocol import Decision, Observation, Policy
+from aoisim.policies.queries import joint_cells, joint_states, query_states
+from aoisim.policies.storage import write_policy
+from aoisim.policies.table import PolicyTable, tabulate
+from aoisim.support import limits
+from aoisim.support.arrays import Array
+from aoisim.support.errors import AoisimError, PolicyError
+from aoisim.support.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CHEAP_STATES = 200_000
+
+
+class Controller(NamedTuple):
+    """One run of a policy, as both engines drive it.
+
+    choose(plan, shapes, state, deliveries, slot, picks) writes the senders in rising order into
+    picks[0] and their actions into picks[1], and returns how many there are.
+    """
+
+    choose: Callable[..., int]
+    plan: tuple[Any, ...]
+    tolls: Array
+    """Each device's score for idling in the last slot."""
+
+
+class Effort(NamedTuple):
+    """How hard to solve."""
+
+    tolerance: float
+    max_iterations: int | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a solver says of its work."""
+
+    states: int = 0
+    iterations: int = 0
+    converged: bool = True
+    cost_bounds: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A computed cost and the bounds that certainly hold it."""
+
+    cost: float
+    cost_bounds: tuple[float, float]
+    converged: bool
+    states: int
+    duty_cycles: Mapping[str, float]
+    """The share of slots on a channel, for each device that has a limit."""
+
+
+class SolvedPolicy(Policy):
+    """A policy made by `solve` or `load_policy`. docs/reference/api.md describes its use.
+
+    A built-in policy is its `_solve`, which returns plain arrays, and whatever it builds from
+    them. Saving, loading and sending it to a worker all go through those arrays.
+    """
+
+    _kind: ClassVar[str]
+    _options: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, scenario: Scenario, arrays: Mapping[str, Array], report: Report) -> None:
+        self.scenario = scenario
+        self.name = self._kind
+        self.states, self.iterations = report.states, report.iterations
+        self.converged, self.details = report.converged, dict(report.details)
+        self.warnings = list(report.warnings)
+        self.solve_seconds = 0.0
+        self._fleet, self._arrays, self._report = scenario.fleet, arrays, report
+        self._delegated: Controller | None = None
+        self._prepare()
+
+    @classmethod
+    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+        return {}, Report()
+
+    def _prepare(self) -> None:
+        """Build what runs need from `_arrays`."""
+
+    def _start(self, seed: int, replication: int) -> Controller:
+        raise NotImplementedError
+
+    def _scores(self, states: Array) -> Array:
+        """scores[n, action, device] for states[n, field, device]; NaN where there are none."""
+        return np.full((len(states), 3, self._fleet.size), np.nan)
+
+    def _actions(self, states: Array) -> Array:
+        raise AoisimError(
+            f"{self.name} remembers past slots, so a state alone does not decide its action. "
+            "Simulate it instead."
+        )
+
+    def _values(self, states: Array) -> Array:
+        raise AoisimError(f"{self.name} has no value function. Use optimal or lagrangian.")
+
+    def _choices(self, cells: Array) -> tuple[Array, Array, Array]:
+        actions = self._actions(joint_states(self._fleet, cells))
+        return np.arange(len(cells)), actions, np.ones(len(cells))
+
+    def _evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
+        from aoisim.solvers.evaluation import long_run
+
+        self._choices(joint_cells(self._fleet, self._fleet.start_state()[None]))
+        run = long_run(self._fleet, self._choices, most)
+        duty = {self._fleet.names[k]: share for k, share in run.duty_cycles.items()}
+        return Evaluation(sum(run.bounds) / 2, run.bounds, run.converged, run.states, duty)
+
+    def _check_fits(self, scenario: Scenario) -> None:
+        if scenario is not self.scenario and scenario.fleet.problem != self._fleet.problem:
+            raise PolicyError(
+                f"The policy {self.name} was solved for another scenario ({self.scenario}), with "
+                "other devices, channels, costs or caps. Solve it again for this one."
+            )
+
+    @functools.cached_property
+    def cost_bounds(self) -> tuple[float, float] | None:
+        """Bounds on the long-run cost, or None where only a simulation can tell it."""
+        if self._report.cost_bounds:
+            return self._report.cost_bounds
+        try:
+            return self._evaluate(_CHEAP_STATES).cost_bounds
+        except AoisimError:
+            return None
+
+    @property
+    def cost(self) -> float | None:
+        """The middle of `cost_bounds`."""
+        return sum(self.cost_bounds) / 2 if self.cost_bounds else None
+
+    def action(self, **state: ArrayLike) -> Array:
+        """Each device's action, given receiver_age, device_age, remaining and buffer_age."""
+        states, shape = query_states(self._fleet, state)
+        return self._actions(states).reshape(shape)
+
+    def value(self, **state: ArrayLike) -> Any:
+        """The value of a state, less that of the state in which a run starts."""
+        states, shape = query_states(self._fleet, state)
+        start = self._values(self._fleet.start_state()[None])
+        return (self._values(states) - start).reshape(shape[:-1])[()]
+
+    def table(self) -> PolicyTable:
+        """The action in every state of the paper's grid."""
+        return tabulate(self.scenario, self._actions)
+
+    def thresholds(self, device: int | str = 0) -> "pd.DataFrame":
+        """The least device age at which a device restarts, for each value of the rest."""
+        return self.table().thresholds(device)
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy and its scenario to a file for `load_policy` or `--policy`."""
+        header = {"policy": self._kind, "name": self.name, "report": vars(self._report)}
+        write_policy(path, self.scenario, header, self._arrays)
+
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._check_fits(scenario)
+        self._delegated = self._start(int(rng.integers(2**63)), 0)
+
+    def decide(self, observation: Observation) -> Decision:
+        """What this policy would do, for use inside another policy."""
+        if observation.age.shape != (self._fleet.size,):
+            raise PolicyError(f"{self.name} was solved for another scenario. Solve it for this one.")
+        if self._delegated is None:
+            self._delegated = self._start(0, 0)
+        choose, plan, _ = self._delegated
+        o, picks = observation, np.zeros((2, self._fleet.channels), dtype=np.int64)
+        ages = {name: getattr(o, name) for name in ("buffer_age", "device_age", "receiver_age")}
+        state = query_states(self._fleet, {**ages, "remaining": o.remaining})[0][0]
+        count = choose(plan, self._fleet.shapes, state, np.array(o.deliveries), o.slot, picks)
+        return {int(device): Action(action) for device, action in picks[:, :count].T}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kept = {"name": self.name, "solve_seconds": self.solve_seconds}
+        return type(self), (self.scenario, self._arrays, self._report), kept
+
+    def __repr__(self) -> str:
+        bounds = self._report.cost_bounds
+        cost = f", cost {bounds[0]:.7g} to {bounds[1]:.7g}" if bounds else ""
+        stopped = "" if self.converged else ", not converged"
+        return f"<{self.name} policy for {self.scenario}{cost}{stopped}>"

@@ -1,0 +1,101 @@
+"""A policy written out for every state of the paper's grid, and its thresholds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aoisim.model.codes import ACTIONS, RESTART, STATE_FIELDS, Shape
+from aoisim.model.scenario import Scenario
+from aoisim.policies.queries import joint_states
+from aoisim.solvers.chain import grid_states
+from aoisim.solvers.grid import grid_sizes
+from aoisim.support import progress
+from aoisim.support.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ASK_INSTEAD = "Ask policy.action(...) about the states that you need, or lower age_cap."
+_STATES_AT_ONCE = 200_000
+
+
+def _columns(shape: Shape, cells: Array, prefix: str) -> dict[str, Array]:
+    states = zip(STATE_FIELDS, grid_states(shape, cells).astype(np.int32), strict=True)
+    return {prefix + name: row for name, row in states if name != "buffer_age" or shape.buffer_cap}
+
+
+def threshold_frame(shape: Shape, restarts: Array, others: dict[str, Shape]) -> "pd.DataFrame":
+    """Thresholds from restarts[cell of the device, cell of each other device]."""
+    import pandas as pd
+
+    by_age = np.moveaxis(restarts.reshape(*shape.grid, -1), 2, -1)
+    least = np.where(by_age.any(axis=-1), by_age.argmax(axis=-1), np.inf).ravel()
+    own = np.arange(shape.size).reshape(shape.grid)[:, :, 0].ravel()
+    first, *rest = np.unravel_index(np.arange(len(least)), (len(own), *restarts.shape[1:]))
+    columns = _columns(shape, own[first], "")
+    del columns["device_age"]
+    for (name, other), cells in zip(others.items(), rest, strict=True):
+        columns |= _columns(other, cells, f"{name}.")
+    return pd.DataFrame({**columns, "threshold": least})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PolicyTable:
+    """Every state's action, and how many minimisations it took to find them."""
+
+    scenario: Scenario
+    _actions: Array
+    minimisations: int
+
+    @property
+    def states(self) -> int:
+        """The size of the grid."""
+        return math.prod(self._actions.shape[:-1])
+
+    @property
+    def saved(self) -> int:
+        """The minimisations that the threshold structure made needless."""
+        return self.states - self.minimisations
+
+    def _shapes(self) -> dict[str, Shape]:
+        fleet = self.scenario.fleet
+        return {n: fleet.kinds[k].shape for n, k in zip(fleet.names, fleet.kind_of, strict=True)}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row a state, with the columns NAME.receiver_age, NAME.action and so on."""
+        import pandas as pd
+
+        cells = np.unravel_index(np.arange(self.states), self._actions.shape[:-1])
+        columns = {}
+        for k, (name, shape) in enumerate(self._shapes().items()):
+            columns |= _columns(shape, cells[k], f"{name}.")
+            actions = self._actions[..., k].ravel()
+            columns[f"{name}.action"] = pd.Categorical.from_codes(actions, ACTIONS)
+        return pd.DataFrame(columns)
+
+    def thresholds(self, device: int | str = 0) -> "pd.DataFrame":
+        """The least device age at which a device restarts, or infinity, given all the rest."""
+        fleet, others = self.scenario.fleet, self._shapes()
+        k = fleet.index(device)
+        shape = others.pop(fleet.names[k])
+        return threshold_frame(shape, np.moveaxis(self._actions[..., k] == RESTART, k, 0), others)
+
+    def __repr__(self) -> str:
+        return f"<table of {self.states:,} states, {self.saved:,} minimisations saved>"
+
+
+def tabulate(scenario: Scenario, actions_of: Callable[[Array], Array]) -> PolicyTable:
+    """Ask a policy about every state."""
+    sizes = grid_sizes(scenario.fleet, ASK_INSTEAD)
+    total = math.prod(sizes)
+    actions = np.empty((total, len(sizes)), dtype=np.int8)
+    with progress.task("Tabulating") as report:
+        for start in range(0, total, _STATES_AT_ONCE):
+            codes = np.arange(start, min(start + _STATES_AT_ONCE, total))
+            cells = np.stack(np.unravel_index(codes, sizes), axis=1)
+            actions[codes] = actions_of(joint_states(scenario.fleet, cells))
+            report(start / total, "")
+    return PolicyTable(scenario, actions.reshape(*sizes, -1), total)
