@@ -163,6 +163,23 @@ class Fleet:
         table = np.array([kind.shape.start for kind in self.kinds], dtype=np.int64)
         return np.ascontiguousarray(table[self.kind_of].T)
 
+    @functools.cached_property
+    def has_buffer(self) -> Array:
+        """Which devices have random arrivals."""
+        mask: Array = self.shape_row("source") == ARRIVALS
+        return mask
+
+    @functools.cached_property
+    def _cost_table(self) -> tuple[Array, Array]:
+        tables = [kind.costs for kind in self.kinds]
+        return np.concatenate(tables), np.cumsum([0, *map(len, tables)])[self.kind_of]
+
+    def costs_at(self, receiver_ages: Array) -> Array:
+        """Each device's weighted cost, for capped ages whose last axis is the device."""
+        table, offsets = self._cost_table
+        costs: Array = table[offsets + receiver_ages]
+        return costs
+
     @property
     def has_duty_limits(self) -> bool:
         """Whether any device may not hold a channel all the time."""

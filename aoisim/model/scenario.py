@@ -1,7 +1,6 @@
 """The immutable description of a network."""
 
 import functools
-import html
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -16,6 +15,7 @@ from aoisim.model.settings import Age, Settings
 from aoisim.support import limits
 from aoisim.support.errors import AoisimError, shown
 from aoisim.support.files import PathLike, check_version
+from aoisim.support.notebook import notebook_html
 from aoisim.support.text import plain_keys, read_toml
 from aoisim.support.values import between, whole
 
@@ -120,8 +120,7 @@ class Scenario(Settings):
         )
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(max_rows=20, na_rep="")
-        return f"<p><b>Scenario</b>: {html.escape(str(self))}</p>{table}"
+        return notebook_html(f"Scenario: {self}", self.to_frame())
 
 
 def check_policy_name(field: str, policy: str) -> None:

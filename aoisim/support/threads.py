@@ -4,9 +4,11 @@ Plain threads around kernels that release the interpreter lock, unlike numba's o
 leave a process safe to fork and safe to call from several threads.
 """
 
+import collections
+import itertools
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from aoisim.support.errors import AoisimError
@@ -27,15 +29,38 @@ def cores() -> int:
 
 
 def thread_map(
-    function: Callable[[Item], Outcome], items: Sequence[Item], threads: int | None = None
+    function: Callable[[Item], Outcome],
+    items: Sequence[Item],
+    threads: int | None = None,
+    stop: Callable[[], None] = lambda: None,
 ) -> Iterator[Outcome]:
-    """Like `map`, in order, on several threads. Work not yet begun is dropped on an error."""
+    """Like `map`, in order, on several threads, and only a little ahead of the reader.
+
+    On an error or Ctrl-C, work not yet begun is dropped and `stop` tells the rest to end.
+    """
     threads = min(threads or cores(), len(items))
     if threads <= 1:
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(threads)
     try:
-        yield from pool.map(function, items)
+        yield from in_order(lambda item: pool.submit(function, item), items, 2 * threads)
     finally:
+        stop()
         pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    submit: Callable[[Item], "Future[Outcome]"], items: Iterable[Item], ahead: int
+) -> Iterator[Outcome]:
+    """Submit the first items at once, and the rest as their outcomes are read."""
+    futures = map(submit, items)
+    waiting = collections.deque(itertools.islice(futures, ahead))
+
+    def outcomes() -> Iterator[Outcome]:
+        while waiting:
+            outcome = waiting.popleft().result()
+            waiting.extend(itertools.islice(futures, 1))
+            yield outcome
+
+    return outcomes()

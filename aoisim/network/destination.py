@@ -1,0 +1,34 @@
+"""The destination: reassembles updates, and acknowledges every slot."""
+
+from collections.abc import Sequence
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from aoisim.network.board import Board
+from aoisim.network.device import Sender
+from aoisim.network.messages import ACKNOWLEDGE, RECEIVE, Inbox, Reception
+
+
+def destination(
+    env: simpy.Environment,
+    inbox: Inbox[Reception],
+    board: Board,
+    senders: Sequence[Sender],
+    packets: Sequence[int],
+) -> ProcessGenerator:
+    """It counts each update's packets itself, and posts the timestamp when the last one is in."""
+    collected = [0] * len(senders)
+    while True:
+        first = yield inbox.get()
+        # The other channels' packets land at the same instant, and are answered together.
+        yield env.timeout(ACKNOWLEDGE - RECEIVE)
+        for packet, arrived in (first, *inbox.drain()):
+            device = packet.device
+            if arrived:
+                collected[device] = collected[device] + 1 if packet.number else 1
+                if collected[device] == packets[device]:
+                    board.delivered[device] = packet.generated
+                    board.delivered_stamp[device] = packet.stamp
+                    board.deliveries[device] += 1
+            senders[device].inbox.put(arrived)

@@ -1,0 +1,98 @@
+"""The SimPy engine: the processes wired together, and the scheduler that drives them."""
+
+from typing import Any
+
+import numpy as np
+import simpy
+from simpy.events import ProcessGenerator
+
+from aoisim.model import codes, streams
+from aoisim.model.losses import open_links
+from aoisim.model.scenario import Scenario
+from aoisim.network.board import Board
+from aoisim.network.buffer import buffer
+from aoisim.network.channel import channel
+from aoisim.network.deciders import SolvedDecider, UserDecider
+from aoisim.network.destination import destination
+from aoisim.network.device import Event, Sender
+from aoisim.network.messages import CLOSE, Grant, Inbox, Packet, Reception
+from aoisim.policies.solved import SolvedPolicy
+from aoisim.results.block import Block, blank_frames
+from aoisim.support.errors import AoisimError
+
+
+class SimpyEngine:
+    """One replication."""
+
+    def __init__(self, scenario: Scenario, policy: Any, seed: int, replication: int) -> None:
+        self._fleet = fleet = scenario.fleet
+        self.env = env = simpy.Environment()
+        self.board = board = Board(fleet)
+        self._decider = (
+            SolvedDecider(fleet, policy, seed, replication)
+            if isinstance(policy, SolvedPolicy)
+            else UserDecider(scenario, policy, seed, replication)
+        )
+        self._log: list[Event] = []
+        self._first = 0
+        self._frames, self._scores = blank_frames(0, fleet.size)
+        self._failure: Exception | None = None
+
+        links = open_links(fleet, seed, replication)
+        receptions: Inbox[Reception] = Inbox(env)
+        channels: list[Inbox[Packet]] = [Inbox(env) for _ in range(fleet.channels)]
+        for inbox in channels:
+            env.process(channel(env, inbox, receptions, links))
+        kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
+        self._senders = [Sender(env, board, index, kind.shape) for index, kind in enumerate(kinds)]
+        keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size).tolist()
+        for index, sender in enumerate(self._senders):
+            env.process(sender.run(env, channels, self._log))
+            if rate := kinds[index].device.arrival_rate:
+                env.process(buffer(env, board, index, rate, keys[index]))
+        packets = fleet.shape_row("packets").tolist()
+        env.process(destination(env, receptions, board, self._senders, packets))
+        env.process(self._scheduler())
+
+    def _scheduler(self) -> ProcessGenerator:
+        env, board, senders, slot = self.env, self.board, self._senders, 0
+        while True:
+            row = slot - self._first
+            traced = row < len(self._frames)
+            try:
+                picks = self._decider.decide(board, slot, self._scores[row] if traced else None)
+            except Exception as error:
+                # SimPy would raise a copy, which loses the cause.
+                self._failure = error
+                raise
+            for number, (device, action) in enumerate(picks):
+                senders[device].inbox.put(Grant(slot, number, action == codes.RESTART))
+            if traced:
+                frame = self._frames[row]
+                frame[:4], frame[codes.HELD_SINCE] = board.state, board.held
+                frame[codes.TRUE_AGE] = slot - board.delivered
+                yield env.timeout(CLOSE)
+                frame[codes.ARRIVED] = (board.buffered == slot) & self._fleet.has_buffer
+            slot += 1
+            yield env.timeout(slot - env.now)
+
+    def run_to(self, stop: int, traced: bool) -> Block:
+        """Go on until slot `stop` begins."""
+        if self.env.now != self._first or self._failure:
+            raise AoisimError(
+                "This simulation was stopped within a slot, or its env was run directly. "
+                "Start a new one, and move it on with step() or run()."
+            )
+        self._frames, self._scores = blank_frames((stop - self._first) * traced, self._fleet.size)
+        try:
+            self.env.run(until=stop)
+        except Exception:
+            if self._failure is None:
+                raise
+        if self._failure:
+            raise self._failure
+        self._log.sort()
+        events = np.array(self._log, dtype=np.int64).reshape(-1, codes.EVENT_WIDTH)
+        self._log.clear()
+        first, self._first = self._first, stop
+        return Block(first, events, self._frames, self._scores)

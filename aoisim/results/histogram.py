@@ -1,0 +1,65 @@
+"""The distribution of true age, in memory that does not grow with the run.
+
+Knots lie at every age below 2**exact_bits, and above that at half as many points in each
+doubling. A climb from one age to another is two ramps in the count of slots below an age, so it
+is recorded in constant time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoisim.support.arrays import Array
+
+
+def exact_bits_for(devices: int) -> int:
+    """Ages are exact below 2,048, or less in a network of over 2,048 devices."""
+    return min(max((2**22 // devices).bit_length() - 1, 4), 11)
+
+
+def knots_up_to(age: int, exact_bits: int) -> int:
+    """How many knots hold all ages up to `age`."""
+    shift = max(age.bit_length() - exact_bits, 0)
+    return (shift << (exact_bits - 1)) + (age >> shift) + 2
+
+
+def widened(ramps: Array, knots: int) -> Array:
+    """The same ramps with at least so many knots."""
+    missing = knots - ramps.shape[1]
+    return np.pad(ramps, ((0, 0), (0, missing))) if missing > 0 else ramps
+
+
+@dataclass(frozen=True)
+class AgeHistogram:
+    """below[row, knot] counts the slots with an age under ages[knot]."""
+
+    ages: Array
+    below: Array
+
+    @classmethod
+    def from_ramps(cls, ramps: Array, exact_bits: int) -> "AgeHistogram":
+        knots = np.arange(ramps.shape[1])
+        shifts = np.maximum((knots >> (exact_bits - 1)) - 1, 0)
+        ages = (knots - (shifts << (exact_bits - 1))) << shifts
+        below = np.zeros(ramps.shape)
+        np.cumsum(ramps[:, :-1], axis=1, out=below[:, 1:])
+        below[:, 1:] *= np.diff(ages)
+        return cls(ages, np.cumsum(below, axis=1, out=below))
+
+    def quantile(self, share: float) -> Array:
+        """For each row, the least age that at least this share of slots do not exceed."""
+        wanted = self.below[:, -1] * share * (1 - 1e-12)
+        rows, knot = np.arange(len(wanted)), np.argmax(self.below >= wanted[:, None], axis=1)
+        before, after = self.below[rows, knot - 1], self.below[rows, knot]
+        width = self.ages[knot] - self.ages[knot - 1]
+        steps = np.ceil((wanted - before) / (after - before) * width)
+        result: Array = self.ages[knot - 1] + steps - 1
+        return result
+
+    def share_above(self, age: int) -> Array:
+        """For each row, the share of slots with a higher age."""
+        place = np.interp(age + 1, self.ages, np.arange(len(self.ages)))
+        knot = min(int(place), len(self.ages) - 2)
+        before, after = self.below[:, knot], self.below[:, knot + 1]
+        share: Array = 1 - (before + (after - before) * (place - knot)) / self.below[:, -1]
+        return share

@@ -1,0 +1,69 @@
+"""95% intervals that respect autocorrelation.
+
+Neighbouring slots are far from independent, but the means of long batches of them nearly are.
+With ten replications or more, whole replications serve as the batches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoisim.support.arrays import Array
+
+ENOUGH_REPLICATIONS = 10
+Interval = tuple[float, float]
+
+
+def half_width(count: int, variance: Array, coverage: float) -> Array:
+    """Student's half-width for a mean, of whose slots each of `count` batches holds `coverage`."""
+    from scipy.special import stdtrit
+
+    if count < 2:
+        return np.full_like(variance, np.nan)
+    width: Array = stdtrit(count - 1, 0.975) * np.sqrt(np.maximum(variance, 0) * coverage)
+    return width
+
+
+class Batches(NamedTuple):
+    """The batch means of one figure."""
+
+    means: Array
+    coverage: float
+
+    def interval(self, centre: float) -> Interval | None:
+        """The interval around the figure, or None if the run is too short to have one."""
+        if len(self.means) < 2:
+            return None
+        width = float(half_width(len(self.means), self.means.var(ddof=1), self.coverage))
+        return centre - width, centre + width
+
+    def less(self, other: "Batches") -> "Batches":
+        """The paired differences from a run on the same slots and draws."""
+        return Batches(self.means - other.means, self.coverage)
+
+    @property
+    def trends(self) -> bool:
+        """Whether neighbouring batches are so alike that the interval is too narrow."""
+        centred = self.means - self.means.mean() if len(self.means) > 8 else np.zeros(1)
+        varies = np.abs(centred).max() > 1e-9 * np.abs(self.means).max(initial=0)
+        return bool(varies and centred[1:] @ centred[:-1] > 0.6 * (centred @ centred))
+
+
+class Spread:
+    """The running variance of many figures at once, without keeping their batches."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._count = 0
+        self._mean, self._squares = np.zeros(shape), np.zeros(shape)
+
+    def add(self, batches: Array) -> None:
+        """Take in a batch a row."""
+        for batch in batches:
+            self._count += 1
+            step = batch - self._mean
+            self._mean += step / self._count
+            self._squares += step * (batch - self._mean)
+
+    def half_widths(self, coverage: float) -> Array:
+        """Each figure's half-width."""
+        return half_width(self._count, self._squares / max(self._count - 1, 1), coverage)

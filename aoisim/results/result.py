@@ -1,0 +1,140 @@
+"""What a simulation measured."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aoisim.model.caveats import scenario_caveats
+from aoisim.model.scenario import RunSettings, Scenario
+from aoisim.results import ledger_kernels as columns
+from aoisim.results.diagnosis import diagnose
+from aoisim.results.intervals import Interval
+from aoisim.results.totals import Totals
+from aoisim.support import limits
+from aoisim.support.errors import AoisimError
+from aoisim.support.notebook import notebook_html
+from aoisim.support.values import checked, whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from aoisim.results.trace import Trace
+
+
+def with_interval(value: float, interval: Interval | None) -> str:
+    """A figure and its half-width, to the digits that the interval supports."""
+    if interval is None or not (width := (interval[1] - interval[0]) / 2) > 1e-9 * abs(value):
+        return f"{value:.5g}" + ("" if interval is None else " ± 0")
+    if not 1e-4 < width < 1e6:
+        return f"{value:.5g} ± {width:.1g}"
+    digits = max(1 - math.floor(math.log10(width)), 0)
+    return f"{value:.{digits}f} ± {width:.{digits}f}"
+
+
+def plain(value: Any) -> Any:
+    """A number as JSON can hold it."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _deadline(deadline: int | None) -> int | None:
+    return None if deadline is None else checked("deadline", deadline, whole(0, limits.SLOTS))
+
+
+class Result:
+    """Figures pooled over all replications. Intervals are 95%, as (low, high)."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        run: RunSettings,
+        totals: Totals,
+        trace: "Trace | None" = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.scenario, self.policy, self.engine = scenario, run.policy, run.engine
+        self.slots, self.warmup = run.slots, run.warmup
+        self.seed, self.replications = run.seed, run.replications
+        self.simulate_seconds = 0.0
+        self._totals, self._trace = totals, trace
+        self.mean_age = float(totals.mean(columns.AGES).mean())
+        self.cost = float(totals.mean(columns.COSTS).sum())
+        self.mean_age_ci = totals.batches("mean_age").interval(self.mean_age)
+        self.cost_ci = totals.batches("cost").interval(self.cost)
+        self._diagnosis = found = diagnose(totals, run.slots, run.warmup)
+        self.feasible = found.feasible
+        self.warnings = [*found.alarms, *notes, *scenario_caveats(scenario.fleet), *found.notices]
+
+    @property
+    def trace(self) -> "Trace":
+        """The first replication, slot by slot."""
+        if self._trace is None:
+            raise _NoTrace("This run kept no trace. Pass trace=True, or a file's path.")
+        return self._trace
+
+    def summary(self, deadline: int | None = None) -> "pd.DataFrame":
+        """A row a device. `deadline` counts violations of that age for every device."""
+        import pandas as pd
+
+        metrics = self._totals.by_device(_deadline(deadline))
+        return pd.DataFrame({"name": self.scenario.names, **metrics})
+
+    def overall(self, deadline: int | None = None) -> dict[str, float]:
+        """The columns of `summary`, for the whole network."""
+        return self._totals.overall(_deadline(deadline))
+
+    def age_distribution(self, device: int | str | None = None) -> "pd.DataFrame":
+        """The share of slots at each true age, and above it, for a device or for all."""
+        import pandas as pd
+
+        fleet = self.scenario.fleet
+        chosen = np.arange(fleet.size) if device is None else np.array([fleet.index(device)])
+        histogram = self._totals.histogram(chosen)
+        below = histogram.below[0] / histogram.below[0, -1]
+        share = np.diff(below) / np.diff(histogram.ages)
+        frame = pd.DataFrame({"age": histogram.ages[1:] - 1, "share": share, "tail": 1 - below[1:]})
+        return frame.iloc[1 : np.flatnonzero(share)[-1] + 1].reset_index(drop=True)
+
+    def to_dict(self, deadline: int | None = None) -> dict[str, Any]:
+        """What `aoisim run --json` prints."""
+        metrics = self._totals.by_device(_deadline(deadline))
+        rows = zip(*(map(plain, column.tolist()) for column in metrics.values()), strict=True)
+        caps = self.scenario.fleet.shape_row("receiver_cap").tolist()
+        return {
+            **self._headline(deadline),
+            "devices": [
+                {"name": name, **dict(zip(metrics, row, strict=True)), "age_cap": cap}
+                for name, row, cap in zip(self.scenario.names, rows, caps, strict=True)
+            ],
+        }
+
+    def _headline(self, deadline: int | None = None) -> dict[str, Any]:
+        settings = ("policy", "engine", "slots", "warmup", "seed", "replications")
+        return {
+            **{name: getattr(self, name) for name in settings},
+            **{name: plain(value) for name, value in self.overall(deadline).items()},
+            "mean_age_ci": self.mean_age_ci and list(self.mean_age_ci),
+            "cost_ci": self.cost_ci and list(self.cost_ci),
+            "age_cap": int(self.scenario.fleet.shape_row("receiver_cap").max()),
+            "feasible": self.feasible,
+            "warnings": self.warnings,
+            "simulate_seconds": self.simulate_seconds,
+        }
+
+    def __str__(self) -> str:
+        return (
+            f"{self.policy}: mean age {with_interval(self.mean_age, self.mean_age_ci)}, "
+            f"cost {with_interval(self.cost, self.cost_ci)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result of {self}>"
+
+    def _repr_html_(self) -> str:
+        table = self.summary().dropna(axis=1, how="all")
+        return notebook_html(f"{self} ({self.scenario})", table, self.warnings)
+
+
+class _NoTrace(AoisimError, AttributeError):
+    """Also an AttributeError, so that `hasattr` and notebooks' completion cope."""
