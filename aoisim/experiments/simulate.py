@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 # Below these many slots in all, starting threads or processes costs more than it saves.
 _THREADED_SLOTS = 20_000
-_PROCESS_SLOTS = 200_000
+_PROCESS_SLOTS = 150_000
 _MOST_SLOTS_FOR_PRECISION = {"compiled": 200_000_000, "simpy": 3_000_000}
 
 
@@ -68,7 +68,7 @@ def run_once(
     return driver.ledger.tally()
 
 
-def _unused_copy(policy: Any) -> Any:
+def unused_copy(policy: Any) -> Any:
     """A user's policy as it is now, so that one replication leaves no mark on the next."""
     try:
         return policy if isinstance(policy, SolvedPolicy) else copy.deepcopy(policy)
@@ -81,7 +81,7 @@ def _tallies(
 ) -> Iterator[Tally]:
     total, done, stopped = (run.warmup + run.slots) * run.replications, [0], threading.Event()
     numbers = range(run.replications)
-    unused = _unused_copy(policy) if run.replications > 1 else policy
+    unused = unused_copy(policy) if run.replications > 1 else policy
     with progress.task(f"Simulating {run.policy}") as report:
 
         def advanced(slots: int) -> None:
@@ -91,23 +91,24 @@ def _tallies(
             report(done[0] / total, f"{done[0]:,} slots")
 
         def replicate(number: int) -> Tally:
-            own = _unused_copy(unused) if number else policy
+            own = unused_copy(unused) if number else policy
             return run_once(scenario, own, run, number, None if number else recording, advanced)
 
         if run.engine == "compiled":
             threads = None if total >= _THREADED_SLOTS else 1
             yield from thread_map(replicate, numbers, threads, stopped.set)
             return
-        remote: Iterator[Tally] | None = None
-        here = 1 if recording else 0
-        if total >= _PROCESS_SLOTS and min(cores(), run.replications) > 1:
-            from aoisim.experiments.workers import replicate_in_processes
+        if total < _PROCESS_SLOTS or min(cores(), run.replications) == 1:
+            yield from map(replicate, numbers)
+            return
+        from aoisim.experiments.workers import replications_elsewhere
 
-            remote = replicate_in_processes(scenario, unused, run, numbers[here:])
-        yield from map(replicate, numbers[:here] if remote else numbers)
-        for tally in remote or ():
-            advanced(run.warmup + run.slots)
-            yield tally
+        here = 1 if recording else 0
+        with replications_elsewhere(scenario, unused, run, numbers[here:]) as remote:
+            yield from map(replicate, numbers[:here] if remote else numbers)
+            for tally in remote or ():
+                advanced(run.warmup + run.slots)
+                yield tally
 
 
 def measure(
@@ -190,7 +191,7 @@ def simulate(
         result = measure(scenario, policy, run, trace)
     else:
         [result] = until_precise(
-            run, lambda count: [measure(scenario, _unused_copy(policy), run.replace(slots=count))]
+            run, lambda count: [measure(scenario, unused_copy(policy), run.replace(slots=count))]
         )
         if trace:
             first = run.replace(slots=result.slots, replications=1)

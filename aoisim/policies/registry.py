@@ -87,7 +87,8 @@ def name_of(policy: Any) -> str:
     return name if isinstance(name, str) and name else type(policy).__name__
 
 
-def _solve_builtin(kind: type[SolvedPolicy], scenario: Scenario, given: Mapping[str, Any]) -> Any:
+def check_options(kind: type[SolvedPolicy], given: Mapping[str, Any]) -> tuple[Effort, dict[str, Any]]:
+    """Split a built-in policy's options into the effort and its own."""
     options = dict(given)
     tolerance = check_tolerance(options.pop("tolerance", DEFAULT_TOLERANCE))
     limit = options.pop("max_iterations", None)
@@ -95,6 +96,11 @@ def _solve_builtin(kind: type[SolvedPolicy], scenario: Scenario, given: Mapping[
     for key in options.keys() - set(kind._options):
         hint = suggestion(key, [*kind._options, "tolerance", "max_iterations"])
         raise PolicyError(f"{kind._kind} has no option {shown(key)}. {hint}")
+    return effort, options
+
+
+def _solve_builtin(kind: type[SolvedPolicy], scenario: Scenario, given: Mapping[str, Any]) -> Any:
+    effort, options = check_options(kind, given)
     with stopwatch() as watch:
         policy = kind(scenario, *kind._solve(scenario.fleet, effort, **options))
     policy.solve_seconds = watch.seconds

@@ -8,6 +8,7 @@ import functools
 import hashlib
 import os
 import tempfile
+import threading
 import time
 import types
 from collections.abc import Callable, Iterator
@@ -22,8 +23,10 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 PACKAGE = Path(__file__).parent.parent
+_decorating = threading.RLock()
 
 
+@functools.cache
 def source_digest(containing: bytes = b"") -> str:
     """A digest of the package's source files that contain the given text."""
     digest = hashlib.sha256()
@@ -64,17 +67,16 @@ def cache_folder() -> Path | None:
 
 def _compile(function: Function, **options: Any) -> Function:
     folder = cache_folder()
-    previous = numba.config.CACHE_DIR
-    # numba reads this setting once, while decorating, so other code's caches stay put.
-    numba.config.CACHE_DIR = str(folder) if folder else previous
-    try:
-        # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
-        decorate = numba.njit(
-            cache=folder is not None, nogil=True, error_model="numpy", _nrt=False, **options
-        )
-        return cast(Function, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
+    options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy", "_nrt": False}
+    with _decorating:
+        previous = numba.config.CACHE_DIR
+        # numba reads this setting once, while decorating, so other code's caches stay put.
+        numba.config.CACHE_DIR = str(folder) if folder else previous
+        try:
+            return cast(Function, numba.njit(**options)(function))
+        finally:
+            numba.config.CACHE_DIR = previous
 
 
 def kernel(function: Function) -> Function:

@@ -1,0 +1,128 @@
+"""Sweeps: a grid of scenarios, by policies, by replications, as one tidy table."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from aoisim.experiments.compare import Policies
+from aoisim.experiments.sweep_plan import Plan, make_plan, point_key
+from aoisim.experiments.sweep_runner import Runner, key_of, missing_jobs, runs_in
+from aoisim.experiments.sweep_store import FILE_NAME, Store, open_store
+from aoisim.experiments.workers import open_pool
+from aoisim.model.caveats import has_independent_losses
+from aoisim.model.scenario import Scenario
+from aoisim.support.errors import AoisimWarning
+from aoisim.support.files import PathLike, atomic, check_writable, make_folder, spreadsheet_text
+from aoisim.support.values import checked, whole
+from aoisim.support.version import __version__
+
+FORMAT_VERSION = 1
+TABLES = ("results.parquet", "results.csv")
+_COLUMNS = {
+    "policy": object,
+    "replication": "int64",
+    **dict.fromkeys(("mean_age", "mean_age_low", "mean_age_high"), float),
+    **dict.fromkeys(("cost", "cost_low", "cost_high", "lower_bound", "gap", "peak_age"), float),
+    **dict.fromkeys(("age_p50", "age_p95", "age_p99", "max_age", "deadline_violations"), float),
+    **dict.fromkeys(("time_at_cap", "duty_cycle"), float),
+    **dict.fromkeys(("deliveries", "dropped_updates", "wasted_packets", "lost_packets"), "Int64"),
+    "feasible": "boolean",
+    "seed": "UInt64",
+    "slots": "Int64",
+    "warmup": "Int64",
+    **dict.fromkeys(("engine", "warnings", "error"), object),
+    "format_version": "int64",
+}
+
+
+def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
+    rows = []
+    for labels, scenario, invalid in plan.points:
+        point = point_key(scenario) if scenario else ""
+        bound = (store.get(f"{key_of(point, None)}/0") or {}).get("lower_bound")
+        certified = bound and scenario and has_independent_losses(scenario.fleet)
+        for contender in plan.contenders:
+            for replication in range(plan.replications):
+                key = f"{key_of(point, contender)}/{replication}"
+                row = store.get(key) or {"error": invalid or errors[key]}
+                if certified and row.get("feasible"):
+                    row["gap"] = row["cost"] / bound - 1
+                row |= {"policy": contender.name, "replication": replication, "lower_bound": bound}
+                rows.append({**row, **labels, "format_version": FORMAT_VERSION})
+    kinds = {**dict.fromkeys(plan.points[0].labels), **_COLUMNS}
+    cells = {name: [row.get(name) for row in rows] for name in kinds}
+    return pd.DataFrame(
+        {
+            name: pd.Series(cells[name], dtype="string" if kind is object else kind)
+            for name, kind in kinds.items()
+        }
+    )
+
+
+def _write(table: pd.DataFrame, folder: Path) -> None:
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    stamp = {"format": "aoisim-sweep", "format_version": FORMAT_VERSION, "aoisim": __version__}
+    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, b"aoisim": json.dumps(stamp)})
+    with atomic(folder / TABLES[0]) as draft:
+        pq.write_table(arrow, draft)
+    texts = [name for name in table if pd.api.types.is_string_dtype(table[name].dtype)]
+    safe = table.assign(**{n: table[n].map(spreadsheet_text, na_action="ignore") for n in texts})
+    with atomic(folder / TABLES[1]) as draft:
+        safe.rename(columns=spreadsheet_text).to_csv(draft, index=False)
+
+
+def runs_left(plan: Plan, out: PathLike) -> int:
+    """How many runs a folder lacks. Nothing is created."""
+    with open_store(Path(out) if (Path(out) / FILE_NAME).exists() else None) as store:
+        return runs_in(list(missing_jobs(plan, store)))
+
+
+def carry_out(plan: Plan, out: PathLike | None, jobs: int | None, scheduler: Any) -> pd.DataFrame:
+    """Run what is missing, and write the tables."""
+    jobs = None if jobs is None else checked("jobs", jobs, whole(1, 1024))
+    folder = None if out is None else make_folder(out)
+    for name in TABLES if folder else ():
+        check_writable(Path(folder or "") / name)
+    with open_store(folder) as store, open_pool(jobs, scheduler) as pool:
+        runner = Runner(list(missing_jobs(plan, store)), store, pool)
+        runner.run()
+        table = _table(plan, store, runner.errors)
+    if folder:
+        _write(table, folder)
+    return table
+
+
+def sweep(
+    scenario: Scenario | PathLike,
+    grid: Mapping[str, Any] | None = None,
+    policies: Policies = None,
+    *,
+    slots: int | None = None,
+    warmup: int | None = None,
+    seed: int | None = None,
+    replications: int | None = None,
+    engine: str | None = None,
+    precision: float | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+) -> pd.DataFrame:
+    """Run each policy at each point of a grid. Returns a row a run.
+
+    `scenario` may also be a sweep file. With `out`, runs are stored there as they end, and the
+    same call resumes. `scheduler` is a Dask address or client; else `jobs` local processes work.
+    A run that fails has its reason in the `error` column.
+    """
+    given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
+    plan = make_plan(scenario, grid, policies, **given, engine=engine, precision=precision)
+    table = carry_out(plan, out, jobs, scheduler)
+    if len(errors := table["error"].dropna()):
+        message = f"{len(errors):,} of {len(table):,} runs failed. The first: {errors.iloc[0]}"
+        warnings.warn(message, AoisimWarning, stacklevel=2)
+    return table

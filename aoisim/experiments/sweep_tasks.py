@@ -1,0 +1,103 @@
+"""What a sweep's workers do."""
+
+import functools
+import pickle
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from aoisim.experiments.simulate import engine_for, run_once, until_precise, unused_copy
+from aoisim.model.scenario import RunSettings, Scenario
+from aoisim.model.stored import restore_scenario
+from aoisim.policies.figures import lower_bound
+from aoisim.policies.registry import build, policy_warnings
+from aoisim.results.result import Result, plain
+from aoisim.results.totals import Totals
+from aoisim.support.errors import AoisimError
+from aoisim.support.jit import source_digest
+
+# Runs shorter than this are handed back together, to spare a round trip each.
+SLICE_SECONDS = 0.2
+
+
+class Task(NamedTuple):
+    """Some replications of a policy at a point or, with no policy, the point's lower bound."""
+
+    source: str
+    scenario: dict[str, Any]
+    settings: dict[str, Any]
+    policy: bytes | None
+    solved: bool
+    replications: Sequence[int]
+
+
+class Done(NamedTuple):
+    """Records or errors by replication, and the solved policy if replications are left."""
+
+    records: dict[int, dict[str, Any]]
+    errors: dict[int, str]
+    policy: bytes | None = None
+    seconds_each: float = SLICE_SECONDS
+
+
+@functools.lru_cache(maxsize=1)
+def _unpacked(policy: bytes) -> Any:
+    return pickle.loads(policy)
+
+
+def _record(scenario: Scenario, policy: Any, run: RunSettings, replication: int) -> dict[str, Any]:
+    def measure(slots: int) -> list[Result]:
+        own, totals = run.replace(slots=slots), Totals(scenario.fleet, 1)
+        totals.add(run_once(scenario, unused_copy(policy), own, replication))
+        return [Result(scenario, own, totals, None, policy_warnings(policy))]
+
+    [result] = until_precise(run, measure)
+    low, high = result.cost_ci or (None, None)
+    return {
+        **{name: getattr(result, name) for name in ("seed", "slots", "warmup", "engine", "feasible")},
+        **{name: plain(value) for name, value in result.overall().items()},
+        "cost_low": low,
+        "cost_high": high,
+        "warnings": " ".join(result.warnings),
+    }
+
+
+def _reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, AoisimError) else f"{type(error).__name__}: {error}"
+
+
+def failed(task: Task, reason: str) -> Done:
+    """The end of a task of which nothing can be done."""
+    return Done({}, dict.fromkeys(task.replications, reason))
+
+
+def _perform(task: Task) -> Done:
+    if task.source != source_digest():
+        raise AoisimError("A worker has another version of aoisim. Install the same one everywhere.")
+    scenario = restore_scenario(task.scenario)
+    if task.policy is None:
+        return Done({0: {"lower_bound": lower_bound(scenario).value}}, {})
+    policy = _unpacked(task.policy) if task.solved else build(scenario, *pickle.loads(task.policy))
+    run = RunSettings(**task.settings)
+    run = run.replace(engine=engine_for(policy, None, run.engine or "compiled"), replications=1)
+    records, errors, start = {}, {}, time.perf_counter()
+    for replication in task.replications:
+        try:
+            records[replication] = _record(scenario, policy, run, replication)
+        except (Exception, SystemExit) as error:
+            errors[replication] = _reason(error)
+        if (spent := time.perf_counter() - start) > SLICE_SECONDS:
+            break
+    ended = len(records) + len(errors)
+    passes_on = not task.solved and ended < len(task.replications)
+    return Done(records, errors, cloudpickle.dumps(policy) if passes_on else None, spent / ended)
+
+
+def perform(task: Task) -> Done:
+    """Do a task. A failure comes back as text."""
+    try:
+        return _perform(task)
+    except (Exception, SystemExit) as error:
+        return failed(task, _reason(error))
