@@ -10,36 +10,82 @@ from aoisim.support.version import __version__
 
 if TYPE_CHECKING:
     from aoisim import plots
-    from aoisim.model.codes import Action
-    from aoisim.policies.agent import AgentPolicy
-    from aoisim.support.errors import AoisimError
-    from aoisim.support.errors import AoisimWarning
-    from aoisim.experiments.comparison import Comparison
-    from aoisim.model.device import Device
-    from aoisim.policies.protocol import Observation
-    from aoisim.policies.protocol import Policy
-    from aoisim.support.errors import PolicyError
-    from aoisim.results.result import Result
-    from aoisim.model.scenario import Scenario
-    from aoisim.policies.protocol import ScorePolicy
-    from aoisim.network.simulation import Simulation
-    from aoisim.support.errors import TooLargeError
-    from aoisim.results.trace import Trace
     from aoisim.experiments.compare import compare
-    from aoisim.policies.figures import evaluate
-    from aoisim.policies.registry import load_policy
-    from aoisim.results.trace import load_trace
-    from aoisim.policies.figures import lower_bound
+    from aoisim.experiments.comparison import Comparison
     from aoisim.experiments.make_env import make_env
     from aoisim.experiments.simulate import simulate
-    from aoisim.policies.registry import solve
     from aoisim.experiments.sweep import sweep
+    from aoisim.model.codes import Action
+    from aoisim.model.device import Device
+    from aoisim.model.scenario import Scenario
+    from aoisim.network.simulation import Simulation
+    from aoisim.policies.agent import AgentPolicy
+    from aoisim.policies.figures import evaluate, lower_bound
+    from aoisim.policies.protocol import Observation, Policy, ScorePolicy
+    from aoisim.policies.registry import load_policy, solve
+    from aoisim.results.result import Result
+    from aoisim.results.trace import Trace, load_trace
+    from aoisim.support.errors import AoisimError, AoisimWarning, PolicyError, TooLargeError
     from aoisim.views.viewer import view
 
-__all__ = ['Action', 'AgentPolicy', 'AoisimError', 'AoisimWarning', 'Comparison', 'Device', 'Observation', 'Policy', 'PolicyError', 'Result', 'Scenario', 'ScorePolicy', 'Simulation', 'TooLargeError', 'Trace', '__version__', 'compare', 'evaluate', 'load_policy', 'load_trace', 'lower_bound', 'make_env', 'plots', 'simulate', 'solve', 'sweep', 'view']
+__all__ = [
+    "Action",
+    "AgentPolicy",
+    "AoisimError",
+    "AoisimWarning",
+    "Comparison",
+    "Device",
+    "Observation",
+    "Policy",
+    "PolicyError",
+    "Result",
+    "Scenario",
+    "ScorePolicy",
+    "Simulation",
+    "TooLargeError",
+    "Trace",
+    "__version__",
+    "compare",
+    "evaluate",
+    "load_policy",
+    "load_trace",
+    "lower_bound",
+    "make_env",
+    "plots",
+    "simulate",
+    "solve",
+    "sweep",
+    "view",
+]
 
 # Names load on first use, so that `aoisim --help` waits for no numerical library.
-_HOMES = {'Action': 'model.codes', 'AgentPolicy': 'policies.agent', 'AoisimError': 'support.errors', 'AoisimWarning': 'support.errors', 'Comparison': 'experiments.comparison', 'Device': 'model.device', 'Observation': 'policies.protocol', 'Policy': 'policies.protocol', 'PolicyError': 'support.errors', 'Result': 'results.result', 'Scenario': 'model.scenario', 'ScorePolicy': 'policies.protocol', 'Simulation': 'network.simulation', 'TooLargeError': 'support.errors', 'Trace': 'results.trace', 'compare': 'experiments.compare', 'evaluate': 'policies.figures', 'load_policy': 'policies.registry', 'load_trace': 'results.trace', 'lower_bound': 'policies.figures', 'make_env': 'experiments.make_env', 'simulate': 'experiments.simulate', 'solve': 'policies.registry', 'sweep': 'experiments.sweep', 'view': 'views.viewer'}
+_HOMES = {
+    "Action": "model.codes",
+    "AgentPolicy": "policies.agent",
+    "AoisimError": "support.errors",
+    "AoisimWarning": "support.errors",
+    "Comparison": "experiments.comparison",
+    "Device": "model.device",
+    "Observation": "policies.protocol",
+    "Policy": "policies.protocol",
+    "PolicyError": "support.errors",
+    "Result": "results.result",
+    "Scenario": "model.scenario",
+    "ScorePolicy": "policies.protocol",
+    "Simulation": "network.simulation",
+    "TooLargeError": "support.errors",
+    "Trace": "results.trace",
+    "compare": "experiments.compare",
+    "evaluate": "policies.figures",
+    "load_policy": "policies.registry",
+    "load_trace": "results.trace",
+    "lower_bound": "policies.figures",
+    "make_env": "experiments.make_env",
+    "simulate": "experiments.simulate",
+    "solve": "policies.registry",
+    "sweep": "experiments.sweep",
+    "view": "views.viewer",
+}
 
 if not TYPE_CHECKING:
 

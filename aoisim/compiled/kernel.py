@@ -38,7 +38,13 @@ def _wait(shapes: Array, state: Array, arrived: Array, buffers: bool, generation
 
 @kernel
 def _snapshot(
-    slot: int, state: Array, stamps: Array, arrived: Array, tolls: Array, frame: Array, scores: Array
+    slot: int,
+    state: Array,
+    stamps: Array,
+    arrived: Array,
+    tolls: Array,
+    frame: Array,
+    scores: Array,
 ) -> None:
     for device in range(state.shape[1]):
         for row in range(4):
@@ -75,7 +81,9 @@ def run_slots(
             arrived[device] = uniform(arrival_keys[device], slot) < rates[device]
             stamps[BUFFERED, device] = slot if arrived[device] else stamps[BUFFERED, device]
         if len(frames):
-            _snapshot(slot, state, stamps, arrived, tolls, frames[slot - first], scores[slot - first])
+            _snapshot(
+                slot, state, stamps, arrived, tolls, frames[slot - first], scores[slot - first]
+            )
         for channel in range(senders):
             device, action = picks[0, channel], picks[1, channel]
             shape, before = shape_at(shapes, device), state_at(state, device)

@@ -63,7 +63,9 @@ def _gather(scenario: Scenario, policies: Policies, notes: list[str]) -> dict[st
         if policy is None or (isinstance(policy, str) and policy == "all"):
             names = DEFAULT_POLICIES if policy is None else builtin_names()
             exact = ["optimal"] if optimum_is_cheap(scenario) else []
-            wanted += [(None, find(n), True) for n in (*exact, *(n for n in names if n != "optimal"))]
+            wanted += [
+                (None, find(n), True) for n in (*exact, *(n for n in names if n != "optimal"))
+            ]
         else:
             wanted.append((name, find(policy), False))
     solved: dict[str, Any] = {}
@@ -77,7 +79,9 @@ def _gather(scenario: Scenario, policies: Policies, notes: list[str]) -> dict[st
         else:
             solved[distinct_name(name or name_of(policy), solved)] = policy
     if not solved:
-        raise AoisimError("policies is empty. Name one or more, or leave it out for the usual ones.")
+        raise AoisimError(
+            "policies is empty. Name one or more, or leave it out for the usual ones."
+        )
     return solved
 
 
@@ -91,7 +95,11 @@ def trace_for(trace: bool | PathLike, policy: str) -> bool | Path:
 
 def _bound(scenario: Scenario, solved: Iterable[Any], notes: list[str]) -> float | None:
     for policy in solved:
-        if isinstance(policy, SolvedPolicy) and policy.converged and "lower_bound" in policy.details:
+        if (
+            isinstance(policy, SolvedPolicy)
+            and policy.converged
+            and "lower_bound" in policy.details
+        ):
             return float(policy.details["lower_bound"])
     try:
         return lower_bound(scenario).value
@@ -133,7 +141,9 @@ def compare(
 
     def measure_all(count: int, keep: bool | PathLike = False) -> list[Result]:
         return [
-            measure(scenario, unused_copy(solved[name]), own.replace(slots=count), trace_for(keep, name))
+            measure(
+                scenario, unused_copy(solved[name]), own.replace(slots=count), trace_for(keep, name)
+            )
             for name, own in runs.items()
         ]
 

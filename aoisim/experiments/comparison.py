@@ -50,7 +50,9 @@ class Comparison:
         own = [f"{', '.join(names)}: {warning}" for warning, names in said.items()]
         self.warnings = [*own, *shared, *notes]
 
-    def difference(self, policy: str, other: str, metric: str = "cost") -> tuple[float, Interval | None]:
+    def difference(
+        self, policy: str, other: str, metric: str = "cost"
+    ) -> tuple[float, Interval | None]:
         """One policy's "cost" or "mean_age" less another's, with the paired 95% interval."""
         for word, known in (policy, self.results), (other, self.results), (metric, _METRICS):
             if word not in known:
@@ -87,7 +89,9 @@ class Comparison:
             for key in figures:
                 low, high = row[f"{key}_ci"] or (None, None)
                 flat |= {key: row[key], f"{key}_low": low, f"{key}_high": high}
-            rows.append({**flat, "exact_cost": row["exact_cost"], "time_at_cap": row["time_at_cap"]})
+            rows.append(
+                {**flat, "exact_cost": row["exact_cost"], "time_at_cap": row["time_at_cap"]}
+            )
         frame = pd.DataFrame(rows)
         return frame.astype({"rank": "Int64", **dict.fromkeys(frame.columns[4:], float)})
 

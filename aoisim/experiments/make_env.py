@@ -24,4 +24,6 @@ def make_env(
         disable_env_checker=True,
     )
     slots = scenario.run.overridden(slots=slots).slots
-    return gymnasium.make(spec, scenario=scenario, slots=slots, trace=trace, render_mode=render_mode)
+    return gymnasium.make(
+        spec, scenario=scenario, slots=slots, trace=trace, render_mode=render_mode
+    )

@@ -139,7 +139,9 @@ def _relative_width(result: Result) -> float:
     return max((ci[1] - value) / (value or 1) if ci else math.inf for value, ci in settling)
 
 
-def until_precise(run: RunSettings, measure_all: Callable[[int], Sequence[Result]]) -> Sequence[Result]:
+def until_precise(
+    run: RunSettings, measure_all: Callable[[int], Sequence[Result]]
+) -> Sequence[Result]:
     """Repeat with more slots until each half-width is within `run.precision` of its figure."""
     slots = run.slots if run.precision is None else max(run.slots, 1024)
     while True:

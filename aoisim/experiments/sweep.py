@@ -18,14 +18,14 @@ from aoisim.experiments.workers import open_pool
 from aoisim.model.caveats import has_independent_losses
 from aoisim.model.scenario import Scenario
 from aoisim.support.errors import AoisimWarning
-from aoisim.support.files import PathLike, atomic, check_writable, make_folder, spreadsheet_text
+from aoisim.support.files import PathLike, atomic, check_writable, make_folder, write_csv
 from aoisim.support.values import checked, whole
 from aoisim.support.version import __version__
 
 FORMAT_VERSION = 1
 TABLES = ("results.parquet", "results.csv")
 _COLUMNS = {
-    "policy": object,
+    "policy": "string",
     "replication": "int64",
     **dict.fromkeys(("mean_age", "mean_age_low", "mean_age_high"), float),
     **dict.fromkeys(("cost", "cost_low", "cost_high", "lower_bound", "gap", "peak_age"), float),
@@ -36,7 +36,7 @@ _COLUMNS = {
     "seed": "UInt64",
     "slots": "Int64",
     "warmup": "Int64",
-    **dict.fromkeys(("engine", "warnings", "error"), object),
+    **dict.fromkeys(("engine", "warnings", "error"), "string"),
     "format_version": "int64",
 }
 
@@ -55,11 +55,14 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
                     row["gap"] = row["cost"] / bound - 1
                 row |= {"policy": contender.name, "replication": replication, "lower_bound": bound}
                 rows.append({**row, **labels, "format_version": FORMAT_VERSION})
-    kinds = {**dict.fromkeys(plan.points[0].labels), **_COLUMNS}
-    cells = {name: [row.get(name) for row in rows] for name in kinds}
+    first = plan.points[0].labels
+    kinds = {
+        **{key: "string" if isinstance(first[key], str) else None for key in first},
+        **_COLUMNS,
+    }
     return pd.DataFrame(
         {
-            name: pd.Series(cells[name], dtype="string" if kind is object else kind)
+            name: pd.Series([row.get(name) for row in rows], dtype=kind)
             for name, kind in kinds.items()
         }
     )
@@ -71,10 +74,7 @@ def _write(table: pd.DataFrame, folder: Path) -> None:
     arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, b"aoisim": json.dumps(stamp)})
     with atomic(folder / TABLES[0]) as draft:
         pq.write_table(arrow, draft)
-    texts = [name for name in table if pd.api.types.is_string_dtype(table[name].dtype)]
-    safe = table.assign(**{n: table[n].map(spreadsheet_text, na_action="ignore") for n in texts})
-    with atomic(folder / TABLES[1]) as draft:
-        safe.rename(columns=spreadsheet_text).to_csv(draft, index=False)
+    write_csv(table, folder / TABLES[1])
 
 
 def runs_left(plan: Plan, out: PathLike) -> int:

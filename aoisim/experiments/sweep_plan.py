@@ -92,7 +92,9 @@ def _read_file(path: Path) -> tuple[Scenario, Any, Any]:
             if isinstance(given, str)
             else scenario_from_table(given, path)
         )
-        settings = base.run.replace(**{**plain_keys(run), **{k: table[k] for k in _RUN_KEYS if k in table}})
+        settings = base.run.replace(
+            **{**plain_keys(run), **{k: table[k] for k in _RUN_KEYS if k in table}}
+        )
         check_policy_name("run.policy", settings.policy)
     except AoisimError as error:
         raise type(error)(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
@@ -112,7 +114,9 @@ def make_plan(
         raise AoisimError(f"{shown(source)} is not a Scenario, or a sweep or scenario file's path.")
     base = base.replace(run=base.run.overridden(**run))
     grid = next((each for each in (grid, own_grid) if each is not None), {})
-    policies = next((each for each in (policies, own_policies) if each is not None), [base.run.policy])
+    policies = next(
+        (each for each in (policies, own_policies) if each is not None), [base.run.policy]
+    )
     try:
         axes, contenders = axes_of(grid, base), _contenders(policies)
         runs = len(contenders) * base.run.replications

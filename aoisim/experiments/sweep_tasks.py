@@ -56,7 +56,10 @@ def _record(scenario: Scenario, policy: Any, run: RunSettings, replication: int)
     [result] = until_precise(run, measure)
     low, high = result.cost_ci or (None, None)
     return {
-        **{name: getattr(result, name) for name in ("seed", "slots", "warmup", "engine", "feasible")},
+        **{
+            name: getattr(result, name)
+            for name in ("seed", "slots", "warmup", "engine", "feasible")
+        },
         **{name: plain(value) for name, value in result.overall().items()},
         "cost_low": low,
         "cost_high": high,
@@ -75,7 +78,9 @@ def failed(task: Task, reason: str) -> Done:
 
 def _perform(task: Task) -> Done:
     if task.source != source_digest():
-        raise AoisimError("A worker has another version of aoisim. Install the same one everywhere.")
+        raise AoisimError(
+            "A worker has another version of aoisim. Install the same one everywhere."
+        )
     scenario = restore_scenario(task.scenario)
     if task.policy is None:
         return Done({0: {"lower_bound": lower_bound(scenario).value}}, {})

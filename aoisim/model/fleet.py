@@ -130,6 +130,8 @@ class Fleet:
         if isinstance(device, str):
             if device in self._indices:
                 return self._indices[device]
+            if device.isdecimal() and len(device) < 10:
+                return self.index(int(device))
             raise AoisimError(f"unknown device {shown(device)}. {suggestion(device, self.names)}")
         whole = isinstance(device, int | np.integer) and not isinstance(device, bool)
         if whole and 0 <= (index := int(device)) < self.size:  # type: ignore[call-overload]

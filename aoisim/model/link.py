@@ -60,8 +60,8 @@ class Link(Settings):
 
     def __str__(self) -> str:
         if self.receptions is not None:
-            return f"measured, {len(self.receptions):,} slots"
-        return f"bursts of {self.burst_slots or 1 / (self.bad_to_good or 1):g} slots"
+            return f"measured over {len(self.receptions):,} slots"
+        return f"with bursts of {self.burst_slots or 1 / (self.bad_to_good or 1):g} slots"
 
 
 def as_link(value: Any, folder: Path = Path()) -> Link | None:

@@ -152,4 +152,6 @@ def as_scenario(scenario: "Scenario | PathLike") -> Scenario:
         return scenario
     if isinstance(scenario, str) or hasattr(scenario, "__fspath__"):
         return Scenario.load(scenario)
-    raise AoisimError(f"{shown(scenario)} is not a scenario. Pass a Scenario or a TOML file's path.")
+    raise AoisimError(
+        f"{shown(scenario)} is not a scenario. Pass a Scenario or a TOML file's path."
+    )

@@ -15,7 +15,9 @@ class Board:
 
     def __init__(self, fleet: Fleet) -> None:
         self._stamps = -fleet.start_state()
-        self._caps = np.array([fleet.shape_row(f"{n}_cap") for n in ("buffer", "device", "receiver")])
+        self._caps = np.array(
+            [fleet.shape_row(f"{n}_cap") for n in ("buffer", "device", "receiver")]
+        )
         self.buffered = self._stamps[BUFFER_AGE]
         self.held_stamp = self._stamps[DEVICE_AGE]
         self.delivered_stamp = self._stamps[RECEIVER_AGE]

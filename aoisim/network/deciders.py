@@ -26,7 +26,9 @@ _CODES = {**{name: code for code, name in enumerate(ACTIONS)}, **{code: code for
 def observe(fleet: Fleet, board: Board, slot: int) -> Observation:
     """A copy of what the board shows, over memory that cannot be made writable."""
     state = board.read(slot)
-    rows = np.frombuffer(np.vstack([slot - board.delivered, state, board.deliveries]).tobytes(), np.int64)
+    rows = np.frombuffer(
+        np.vstack([slot - board.delivered, state, board.deliveries]).tobytes(), np.int64
+    )
     *ages, deliveries = rows.reshape(6, -1)
     generating = np.frombuffer((state[REMAINING] > fleet.shape_row("packets")).tobytes(), np.bool_)
     return Observation(slot, fleet.channels, *ages, generating, deliveries)  # type: ignore[call-arg,arg-type]

@@ -71,7 +71,9 @@ class Simulation:
         settings = scenario.run.overridden(seed=seed, warmup=warmup, engine="simpy")
         replication = checked("replication", replication, whole(0, 2**63))
         if not isinstance(trace, bool):
-            raise AoisimError("trace must be True or False. Save it with result().trace.save(path).")
+            raise AoisimError(
+                "trace must be True or False. Save it with result().trace.save(path)."
+            )
         self.policy = policy = resolve(scenario, policy)
         self._settings = settings = settings.replace(policy=name_of(policy), replications=1)
         self._engine = SimpyEngine(scenario, policy, settings.seed, replication)
@@ -140,7 +142,9 @@ class Simulation:
         if self._recording:
             rows = (max(self.slot - self._settings.warmup, 0) + slots) * self.scenario.fleet.size
             remedy = 'Stream it to a file with simulate(..., trace="run.parquet").'
-            limits.require(rows, limits.TRACE_ROWS_IN_MEMORY, "The trace would hold {} rows", remedy)
+            limits.require(
+                rows, limits.TRACE_ROWS_IN_MEMORY, "The trace would hold {} rows", remedy
+            )
 
     def _describe(self, seen: Observation, block: Block) -> Step:
         fleet = self.scenario.fleet

@@ -21,8 +21,10 @@ def decode(action: Any, devices: int, channels: int) -> dict[int, Action]:
     A device that two channels name takes the first, so every action is allowed.
     """
     codes = np.asarray(action).ravel()
-    if codes.dtype.kind not in "iu" or len(codes) != channels or not (
-        0 <= codes.min() <= codes.max() <= 2 * devices
+    if (
+        codes.dtype.kind not in "iu"
+        or len(codes) != channels
+        or not (0 <= codes.min() <= codes.max() <= 2 * devices)
     ):
         raise PolicyError(
             f"{shown(action)} is not an action. Give {channels} whole number"

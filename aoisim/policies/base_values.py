@@ -17,7 +17,9 @@ class BaseValuePolicy(ValuePolicy):
     _options = ("probabilities",)
 
     @classmethod
-    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+    def _solve(
+        cls, fleet: Fleet, effort: Effort, **options: Any
+    ) -> tuple[dict[str, Array], Report]:
         chances = scheduling_chances(fleet, options.get("probabilities"))
         base = solve_base(fleet, chances, effort.max_iterations or MAX_SWEEPS)
         closed = is_closed(base.bounds, effort.tolerance, negligible_cost(fleet.kinds))

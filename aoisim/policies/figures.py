@@ -36,12 +36,13 @@ def lower_bound(
     scenario: Scenario | PathLike,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
-    max_iterations: int = MAX_PRICES,
+    max_iterations: int | None = None,
 ) -> Bound:
     """A bound on every policy that keeps the duty cycles. It holds at any tolerance."""
     fleet = as_scenario(scenario).fleet
+    limit = MAX_PRICES if max_iterations is None else check_iterations(max_iterations)
     with stopwatch() as watch:
-        relaxed = relax(fleet, check_tolerance(tolerance), check_iterations(max_iterations))
+        relaxed = relax(fleet, check_tolerance(tolerance), limit)
     notes = scenario_caveats(fleet)
     if names := fleet.named(relaxed.abandoned(fleet)):
         notes.append(

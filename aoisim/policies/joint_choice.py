@@ -20,7 +20,11 @@ def joint_plan(values: JointValues, mixture: Array, stream: int) -> tuple[Any, .
     shapes = list(dict.fromkeys(chain.shape for chain in space.chains))
     starts = np.cumsum([0, *(shape.size for shape in shapes)])
     offsets = starts[[shapes.index(chain.shape) for chain in space.chains]]
-    lookup = (np.concatenate([chain_of(shape).index for shape in shapes]), offsets, *space.numbering)
+    lookup = (
+        np.concatenate([chain_of(shape).index for shape in shapes]),
+        offsets,
+        *space.numbering,
+    )
     size = space.fleet.size
     scratch = (np.zeros((size, 3, 4), np.int64), np.zeros(size, np.int64), values.action_prices * 0)
     priced = (*space.terms, values.action_prices)

@@ -87,7 +87,9 @@ def name_of(policy: Any) -> str:
     return name if isinstance(name, str) and name else type(policy).__name__
 
 
-def check_options(kind: type[SolvedPolicy], given: Mapping[str, Any]) -> tuple[Effort, dict[str, Any]]:
+def check_options(
+    kind: type[SolvedPolicy], given: Mapping[str, Any]
+) -> tuple[Effort, dict[str, Any]]:
     """Split a built-in policy's options into the effort and its own."""
     options = dict(given)
     tolerance = check_tolerance(options.pop("tolerance", DEFAULT_TOLERANCE))

@@ -92,7 +92,9 @@ class SolvedPolicy(Policy):
         self._prepare()
 
     @classmethod
-    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+    def _solve(
+        cls, fleet: Fleet, effort: Effort, **options: Any
+    ) -> tuple[dict[str, Array], Report]:
         return {}, Report()
 
     def _prepare(self) -> None:
@@ -179,7 +181,9 @@ class SolvedPolicy(Policy):
     def decide(self, observation: Observation) -> Decision:
         """What this policy would do, for use inside another policy."""
         if observation.age.shape != (self._fleet.size,):
-            raise PolicyError(f"{self.name} was solved for another scenario. Solve it for this one.")
+            raise PolicyError(
+                f"{self.name} was solved for another scenario. Solve it for this one."
+            )
         if self._delegated is None:
             self._delegated = self._start(0, 0)
         choose, plan, _ = self._delegated

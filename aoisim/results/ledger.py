@@ -94,10 +94,14 @@ class Ledger:
     def tally(self) -> Tally:
         """The figures so far. Asking changes nothing that comes later."""
         sums, ramps = self._sums.copy(), self._ramps.copy()
-        kernels.settle_all(self._books.copy(), sums, ramps, self._costs, self._exact_bits, self._slot)
+        kernels.settle_all(
+            self._books.copy(), sums, ramps, self._costs, self._exact_bits, self._slot
+        )
         sums[:, COSTS] *= self._weights
         used = knots_up_to(int(sums[:, MAX_AGE].max()) + 1, self._exact_bits)
-        costs, devices = (np.diff(m, axis=0) / self._batch_slots for m in zip(*self._marks, strict=True))
+        costs, devices = (
+            np.diff(m, axis=0) / self._batch_slots for m in zip(*self._marks, strict=True)
+        )
         network = np.column_stack([devices[:, 0].mean(axis=1), costs])
         slots = max(self._slot - self._warmup, 0)
         return Tally(slots, sums, ramps[:, :used], self._batch_slots, network, devices)

@@ -26,7 +26,9 @@ class Engine(Protocol):
 def scored(block: Block, policy: Any) -> Block:
     """A traced block with a solved policy's scores, which follow from the states, filled in."""
     if isinstance(policy, SolvedPolicy) and len(block.frames):
-        block.scores[:, IDLE + 1 :] = policy._scores(np.ascontiguousarray(block.frames[:, :4]))[:, 1:]
+        block.scores[:, IDLE + 1 :] = policy._scores(np.ascontiguousarray(block.frames[:, :4]))[
+            :, 1:
+        ]
     return block
 
 

@@ -85,7 +85,9 @@ class Trace:
         for rows in self._groups(span, columns):
             slot = rows["slot"]
             if slot[0].as_py() < span.start or slot[-1].as_py() >= span.stop:
-                rows = rows.filter(pc.and_(pc.greater_equal(slot, span.start), pc.less(slot, span.stop)))
+                rows = rows.filter(
+                    pc.and_(pc.greater_equal(slot, span.start), pc.less(slot, span.stop))
+                )
             if self._chosen:
                 rows = rows.filter(pc.is_in(rows["device"], wanted))
             if len(rows):
@@ -96,7 +98,11 @@ class Trace:
 
         rows = pa.concat_tables(parts) if parts else SCHEMA.empty_table()
         frame = rows.to_pandas()
-        for name, words in ("device", self.scenario.names), ("action", ACTIONS), ("outcome", OUTCOMES):
+        for name, words in (
+            ("device", self.scenario.names),
+            ("action", ACTIONS),
+            ("outcome", OUTCOMES),
+        ):
             if name in frame:
                 frame[name] = frame[name].cat.set_categories(pd.Index(words))
         return frame.astype({name: "Int64" for name in ("channel", "update") if name in frame})

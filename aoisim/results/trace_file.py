@@ -140,6 +140,8 @@ class TraceFile:
                     if slots is None or (slots.max >= span.start and slots.min < span.stop):
                         yield file.read_row_group(group, columns)
         except FileNotFoundError:
-            raise AoisimError(f"{self._name} was moved since it was opened. Load it again.") from None
+            raise AoisimError(
+                f"{self._name} was moved since it was opened. Load it again."
+            ) from None
         except (OSError, pa.ArrowException) as error:
             raise _damaged(self._name) from error

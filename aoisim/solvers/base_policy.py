@@ -33,7 +33,9 @@ class BaseSolution:
 def scheduling_chances(fleet: Fleet, probabilities: Probabilities) -> Array:
     """Each device's chance to be scheduled: the paper's, optimised, or as given."""
     if probabilities is None:
-        return _proportional(fleet, [kind.device.reliability for kind in fleet.kinds])[fleet.kind_of]
+        return _proportional(fleet, [kind.device.reliability for kind in fleet.kinds])[
+            fleet.kind_of
+        ]
     if isinstance(probabilities, str) and probabilities.lower() in ("optimised", "optimized"):
         return _optimised(fleet)[fleet.kind_of]
     given = np.atleast_1d(np.array(probabilities, dtype=object))

@@ -43,7 +43,9 @@ def _flows(space: JointSpace, numbers: Array) -> tuple[Array, Array, sparse.csr_
         variables = np.flatnonzero(actions == action)
         for term in range(*terms.first_term[action : action + 2]):
             outcome = terms.outcomes[term]
-            moved = [c.next[numbers[states[variables], k], choice[k], outcome[k]] for k, c in chains]
+            moved = [
+                c.next[numbers[states[variables], k], choice[k], outcome[k]] for k, c in chains
+            ]
             rows, columns = space.locate(np.stack(moved, axis=1))
             inflow = np.full(len(variables), -terms.chances[term])
             entries.append((inflow, rows * space.columns + columns, variables))

@@ -63,7 +63,9 @@ def _explore(fleet: Fleet, choices: Choices, most: int) -> tuple[sparse.csr_arra
         np.add.at(use, rows, (actions != IDLE) * shares[:, None])
         cost = sum(kind.costs[cells[:, k] % len(kind.costs)] for k, kind in enumerate(kinds))
         branch, targets, chances = _branch(kinds, cells[rows], actions, most)
-        layers.append((frontier, cost, use, count + rows[branch], targets, chances * shares[branch]))
+        layers.append(
+            (frontier, cost, use, count + rows[branch], targets, chances * shares[branch])
+        )
         count += len(frontier)
         found = np.unique(targets)
         places = np.searchsorted(known, found)

@@ -58,7 +58,10 @@ class _Iteration:
         self._bellman = bellman
         start = relax(fleet, 1e-2)
         by_row, by_column = space.additive([start.devices[kind].values for kind in fleet.kind_of])
-        self._values, self._spare = aligned(space.rows, space.width), aligned(space.rows, space.width)
+        self._values, self._spare = (
+            aligned(space.rows, space.width),
+            aligned(space.rows, space.width),
+        )
         np.add(by_row[:, None], by_column, out=self._values)
         self.proved = self._values
         self._gain = start.bounds[0]

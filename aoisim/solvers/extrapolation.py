@@ -21,7 +21,9 @@ def _jump(values: Array, last: Array, steps: Array, newest: int, shares: Array) 
     for state in range(len(values)):
         fresh[state] = values[state] - last[state]
         last[state] = values[state]
-        values[state] -= first * steps[0, state] + second * steps[1, state] + third * steps[2, state]
+        values[state] -= (
+            first * steps[0, state] + second * steps[1, state] + third * steps[2, state]
+        )
 
 
 class Extrapolation:

@@ -199,7 +199,9 @@ class JointSpace:
         needed = self.rows * (self.width * _BYTES_PER_STATE + 4 * terms)
         size = f"The exact problem has {limits.amount(self.size)} states and needs {{}}"
         limits.require(needed, limits.EXACT_BYTES, size + " bytes", USE_LAGRANGIAN)
-        limits.require(self.size * terms, limits.EXACT_WORK, size + " steps a sweep", USE_LAGRANGIAN)
+        limits.require(
+            self.size * terms, limits.EXACT_WORK, size + " steps a sweep", USE_LAGRANGIAN
+        )
 
     def states(self) -> Array:
         """Every state's per-device state numbers, row by row, where no devices are grouped."""

@@ -7,8 +7,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from aoisim.support.errors import AoisimError, shown
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PathLike = str | os.PathLike[str]
 
@@ -86,3 +90,11 @@ def spreadsheet_text(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return "'" + text if risky else text
+
+
+def write_csv(table: "pd.DataFrame", path: PathLike) -> None:
+    """Write a DataFrame atomically, with text that a spreadsheet will not run."""
+    texts = [name for name in table if table[name].dtype == "string"]
+    safe = table.assign(**{n: table[n].map(spreadsheet_text, na_action="ignore") for n in texts})
+    with atomic(path) as draft:
+        safe.rename(columns=spreadsheet_text).to_csv(draft, index=False)

@@ -16,7 +16,9 @@ class Decomposed(BaseValuePolicy):
         """The paper's Algorithm 1: every state's action, with no minimisation past a threshold."""
         grid = Grid(self._fleet, ASK_INSTEAD)
         parts = zip(self._table_of, grid.sizes, strict=True)
-        grid.sweep(USE_STRUCTURE, grid.additive([self._devices[t].at(np.arange(n)) for t, n in parts]))
+        grid.sweep(
+            USE_STRUCTURE, grid.additive([self._devices[t].at(np.arange(n)) for t, n in parts])
+        )
         actions = grid.terms.actions.astype(np.int8)[grid.policy]
         return PolicyTable(self.scenario, actions.reshape(*grid.sizes, -1), grid.minimisations)
 

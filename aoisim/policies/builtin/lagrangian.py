@@ -50,7 +50,9 @@ class Lagrangian(ValuePolicy):
     _kind = "lagrangian"
 
     @classmethod
-    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+    def _solve(
+        cls, fleet: Fleet, effort: Effort, **options: Any
+    ) -> tuple[dict[str, Array], Report]:
         tolerance = min(effort.tolerance, DEFAULT_TOLERANCE)
         relaxed = relax(fleet, tolerance, effort.max_iterations or MAX_PRICES)
         arrays = value_arrays(relaxed.devices, fleet.kind_of)

@@ -84,7 +84,9 @@ class Optimal(SolvedPolicy):
     _options = ("method",)
 
     @classmethod
-    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+    def _solve(
+        cls, fleet: Fleet, effort: Effort, **options: Any
+    ) -> tuple[dict[str, Array], Report]:
         method = options.get("method") or METHODS[0]
         if method not in METHODS:
             raise AoisimError(f"Unknown method {shown(method)}. {suggestion(method, METHODS)}")

@@ -40,7 +40,9 @@ class Randomized(BaseValuePolicy):
     _kind = "randomized"
 
     @classmethod
-    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+    def _solve(
+        cls, fleet: Fleet, effort: Effort, **options: Any
+    ) -> tuple[dict[str, Array], Report]:
         arrays, report = super()._solve(fleet, effort, **options)
         low, high = report.details["randomized_cost_bounds"]
         return arrays, dataclasses.replace(report, cost_bounds=(low, high), details={})

@@ -22,7 +22,9 @@ class Whittle(RankingPolicy):
     _kind = "whittle"
 
     @classmethod
-    def _solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> tuple[dict[str, Array], Report]:
+    def _solve(
+        cls, fleet: Fleet, effort: Effort, **options: Any
+    ) -> tuple[dict[str, Array], Report]:
         check_grids(fleet.kinds)
 
         def index(kind: Kind) -> tuple[Array, Indices]:

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test figures lint
+
+run: .venv/installed
+	$(BIN)/aoisim compare scenarios/paper-two-devices.toml
+
+test: .venv/installed-test
+	$(BIN)/pytest -n auto
+
+figures: .venv/installed
+	$(BIN)/python analysis/paper_structure.py --out out/figures
+	$(BIN)/python analysis/paper_performance.py --out out/figures
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ .venv/installed

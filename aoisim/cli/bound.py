@@ -1,0 +1,39 @@
+"""aoisim bound"""
+
+from typing import Annotated
+
+from typer import Option
+
+from aoisim.cli import flags
+from aoisim.cli.session import print_json, working
+
+
+def command(
+    scenario: flags.ScenarioFile,
+    tolerance: Annotated[float, Option(help="Relative. The bound holds at any.")] = 1e-8,
+    max_iterations: flags.MaxIterations = None,
+    as_json: flags.Json = False,
+) -> None:
+    """A cost that no policy can beat, at any size."""
+    with working() as shown_later:
+        from aoisim.model.scenario import Scenario
+        from aoisim.policies.figures import lower_bound
+        from aoisim.views.terminal import say, warn
+
+        network = Scenario.load(scenario)
+        bound = lower_bound(network, tolerance=tolerance, max_iterations=max_iterations)
+        shown_later += bound.warnings
+    if as_json:
+        figures = {key: value for key, value in vars(bound).items() if key != "value"}
+        error = bound.error if bound.error < float("inf") else None
+        cap = int(network.fleet.shape_row("receiver_cap").max())
+        print_json({"lower_bound": bound.value, **figures, "error": error, "age_cap": cap})
+        return
+    say(network, "bold")
+    say(
+        f"Lower bound on the cost: {bound.value:.8g}, or {bound.value / len(network.names):.6g} a device"
+    )
+    say(
+        f"A channel slot is priced at {bound.price:.6g}; a better price adds at most {bound.error:.1g}."
+    )
+    warn(bound.warnings)

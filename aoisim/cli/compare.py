@@ -1,0 +1,61 @@
+"""aoisim compare"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from aoisim.cli import flags
+from aoisim.cli.session import print_json, working
+
+
+def command(
+    scenario: flags.ScenarioFile,
+    policy: flags.Policies = None,
+    slots: flags.Slots = None,
+    warmup: flags.Warmup = None,
+    seed: flags.Seed = None,
+    replications: flags.Replications = None,
+    engine: flags.Engine = None,
+    precision: flags.Precision = None,
+    trace: flags.TraceFile = None,
+    plot: Annotated[Path | None, Option(help="Draw the comparison: .png, .pdf or .svg.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Compare policies on the same losses, beside the lower bound.
+
+    Without --policy, the paper's policies and lagrangian run; --policy all runs every built-in
+    one. --trace writes a file a policy.
+    """
+    with working() as shown_later:
+        from aoisim.experiments.compare import compare, trace_for
+        from aoisim.views import reports, terminal
+
+        if plot:
+            from aoisim.views import figure_parts, study_plots
+
+            figure_parts.check_figure_path(plot)
+        comparison = compare(
+            scenario,
+            policy or None,
+            slots=slots,
+            warmup=warmup,
+            seed=seed,
+            replications=replications,
+            engine=engine,
+            precision=precision,
+            trace=trace or False,
+        )
+        shown_later += comparison.warnings
+        if plot:
+            figure = figure_parts.offscreen_figure(height=1.6 + 0.42 * len(comparison.results))
+            study_plots.comparison(comparison, ax=figure.subplots()).set_title(
+                str(comparison.scenario)
+            )
+            figure_parts.save_figure(figure, plot)
+    if as_json:
+        print_json(comparison.to_dict())
+        return
+    reports.show_comparison(comparison)
+    for path in filter(None, [plot, *(trace and trace_for(trace, n) for n in comparison.results)]):
+        terminal.say(f"Wrote {path}")

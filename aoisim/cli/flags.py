@@ -1,0 +1,34 @@
+"""The arguments and flags that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_POLICY = (
+    "optimal, lagrangian, decomposed, greedy, randomized, round-robin, whittle, max-weight, a saved "
+    "policy, or file.py:Class. Options follow a colon: randomized:probabilities=optimised."
+)
+
+ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
+Policy = Annotated[str | None, Option("--policy", "-p", help=f"{_POLICY} Default: lagrangian.")]
+Policies = Annotated[list[str] | None, Option("--policy", "-p", help=f"{_POLICY} Repeatable.")]
+Slots = Annotated[int | None, Option(help="Slots to measure. Default: 10000.")]
+Warmup = Annotated[int | None, Option(help="Slots to run before measuring. Default: 0.")]
+Seed = Annotated[int | None, Option(help="Decides every loss and arrival. Default: 0.")]
+Replications = Annotated[int | None, Option(help="Independent runs to pool. Default: 1.")]
+Engine = Annotated[str | None, Option(help="simpy or compiled. Both give the same results.")]
+Precision = Annotated[
+    float | None, Option(help="Run until the 95% intervals are within this share, such as 0.01.")
+]
+TraceFile = Annotated[
+    Path | None, Option("--trace", help="Record every slot: Parquet, or a plain table if .csv.")
+]
+MaxIterations = Annotated[int | None, Option(help="Stop after so many iterations.")]
+Range = Annotated[
+    str | None, Option("--range", metavar="START:STOP", help="Only these slots, without STOP.")
+]
+Devices = Annotated[
+    list[str] | None, Option("--device", help="Only this name or index. Repeatable.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead.")]

@@ -1,0 +1,40 @@
+"""The `aoisim` command. Each command imports what it needs only when it runs."""
+
+from typing import Annotated
+
+import typer
+
+from aoisim.cli import bound, compare, demo, init, inspect, run, solve, sweep, view
+from aoisim.support.version import __version__
+
+# Plain help, because importing rich alone would take most of the time that --help may.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for _command in (demo, init, run, compare, solve, bound, sweep, inspect, view):
+    app.command(_command.__name__.rpartition(".")[2])(_command.command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"aoisim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate and solve Age of Information scheduling. Start with: aoisim demo"""
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="aoisim")

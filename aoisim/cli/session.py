@@ -1,0 +1,71 @@
+"""What surrounds every command's work: progress, warnings, errors and exit codes."""
+
+import io
+import json
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from aoisim.support.errors import AoisimError, AoisimWarning, shown
+from aoisim.support.files import check_writable
+
+
+@contextmanager
+def working(interrupted: str = "Stopped.") -> Iterator[list[str]]:
+    """Run a command's work. Yields a list of the warnings that the command will show itself.
+
+    Whatever a plug-in prints goes to standard error, which keeps --json clean.
+    """
+    from aoisim.views import terminal
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    shown_later: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AoisimWarning)
+        try:
+            with redirect_stdout(sys.stderr), terminal.progress_on_stderr():
+                yield shown_later
+        except AoisimError as error:
+            terminal.say(f"Error: {error}", "red", stderr=True)
+            raise typer.Exit(2) from None
+        except MemoryError:
+            message = "Error: out of memory. Lower age_cap, or use fewer devices."
+            terminal.say(message, "red", stderr=True)
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            terminal.say(interrupted, stderr=True)
+            raise typer.Exit(130) from None
+    known = "\n".join(shown_later)
+    raised = dict.fromkeys(str(warning.message) for warning in caught)
+    terminal.warn((text for text in raised if text.split(": ", 1)[-1] not in known), stderr=True)
+
+
+def print_json(figures: dict[str, Any]) -> None:
+    """Print one object."""
+    print(json.dumps({"format_version": 1, **figures}, allow_nan=False))
+
+
+def check_outputs(source: Path, *outputs: Path | None) -> None:
+    """Find an output path that is unusable, or would replace the input, before any work."""
+    for path in filter(None, outputs):
+        check_writable(path)
+        if path.resolve() == source.resolve():
+            raise AoisimError(f"{path} is this command's input. Choose another name to write.")
+
+
+def slot_range(text: str | None) -> tuple[int | None, int | None] | None:
+    """A range from START:STOP, either of which may be missing, or from one slot."""
+    if text is None:
+        return None
+    if text.isdecimal():
+        return int(text[:30]), int(text[:30]) + 1
+    if not (match := re.fullmatch(r"(\d{0,30}):(\d{0,30})", text)):
+        raise AoisimError(f"{shown(text)} is not a slot range. Write one such as 100:200.")
+    return int(match[1]) if match[1] else None, int(match[2]) if match[2] else None

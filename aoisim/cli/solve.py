@@ -1,0 +1,75 @@
+"""aoisim solve"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from aoisim.cli import flags
+from aoisim.cli.session import check_outputs, print_json, working
+
+_METHODS = (
+    "For optimal: value-iteration (the default), policy-iteration, structured-value-iteration or "
+    "structured-policy-iteration."
+)
+
+
+def _show(scenario: object, figures: dict[str, Any]) -> None:
+    from aoisim.views.terminal import say, warn
+
+    say(f"{figures['policy']} on {scenario}", "bold")
+    if bounds := figures["cost_bounds"]:
+        say(f"Cost {figures['cost']:.7g}, certainly between {bounds[0]:.8g} and {bounds[1]:.8g}")
+    else:
+        say("Its exact cost is out of reach here. Measure it with: aoisim run")
+    if "lower_bound" in figures:
+        say(f"No policy costs less than {figures['lower_bound']:.7g}")
+    say(
+        f"{figures['states']:,} states, {figures['iterations']:,} iterations, "
+        f"{figures['solve_seconds']:.2g} s, {'' if figures['converged'] else 'not '}converged"
+    )
+    if "saved" in figures:
+        say(
+            f"{figures['minimisations']:,} minimisations; the thresholds saved {figures['saved']:,}"
+        )
+    warn(figures["warnings"])
+
+
+def command(
+    scenario: flags.ScenarioFile,
+    policy: flags.Policy = None,
+    tolerance: Annotated[
+        float | None, Option(help="Relative width of the cost's bounds. Default: 1e-4.")
+    ] = None,
+    max_iterations: flags.MaxIterations = None,
+    method: Annotated[str | None, Option(help=_METHODS)] = None,
+    out: Annotated[Path | None, Option(help="Save the policy, for --policy FILE.")] = None,
+    table: Annotated[Path | None, Option(help="Write every state's action as CSV.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Precompute a policy, and give its exact cost where possible."""
+    with working() as shown_later:
+        from aoisim.experiments.appraisal import appraise
+        from aoisim.policies.registry import solve
+        from aoisim.support.files import write_csv
+        from aoisim.views.terminal import say
+
+        check_outputs(scenario, out, table)
+        options: dict[str, Any] = {"method": method} if method else {}
+        solved = solve(
+            scenario, policy, tolerance=tolerance, max_iterations=max_iterations, **options
+        )
+        if out:
+            solved.save(out)
+        figures = appraise(solved)
+        shown_later += figures["warnings"]
+        if table:
+            full = solved.table()
+            figures = {"minimisations": full.minimisations, "saved": full.saved, **figures}
+            write_csv(full.to_frame().assign(format_version=1), table)
+    if as_json:
+        print_json(figures)
+        return
+    _show(solved.scenario, figures)
+    for path in filter(None, (out, table)):
+        say(f"Wrote {path}")

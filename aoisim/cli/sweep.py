@@ -1,0 +1,81 @@
+"""aoisim sweep"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from aoisim.cli import flags
+from aoisim.cli.session import print_json, working
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLOT = "plot.png"
+_RESUME = "Stopped. Finished runs are kept, and the same command resumes."
+
+
+def _failures(table: "pd.DataFrame") -> list[str]:
+    keys = list(table.columns[: table.columns.get_loc("policy") + 1])
+    failed = table.dropna(subset="error").drop_duplicates([*keys, "error"]).to_dict("records")
+    return [f"{', '.join(f'{key} {row[key]}' for key in keys)}: {row['error']}" for row in failed]
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="A sweep file (TOML).")],
+    out: Annotated[Path | None, Option(help="The output folder. Default: FILE-results.")] = None,
+    jobs: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Count the runs, and start none.")] = False,
+    policy: flags.Policies = None,
+    slots: flags.Slots = None,
+    seed: flags.Seed = None,
+    replications: flags.Replications = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Run a grid of scenarios and policies. Resumes where it stopped.
+
+    Exits with 1 if any run failed, after writing the rest.
+    """
+    out = out or Path(f"{file.stem}-results")
+    with working(_RESUME):
+        from aoisim.experiments.sweep_plan import make_plan
+        from aoisim.views.terminal import say
+
+        plan = make_plan(
+            file, None, policy or None, slots=slots, seed=seed, replications=replications
+        )
+        from aoisim.experiments.sweep import TABLES, carry_out, runs_left
+
+        counts = {"points": len(plan.points), "policies": len(plan.contenders), "runs": plan.runs}
+        figures: dict[str, Any] = {**counts, "replications": plan.replications}
+        figures |= {"to_run": runs_left(plan, out), "files": []}
+        figures["failures"] = [f"{each.labels}: {each.error}" for each in plan.points if each.error]
+        if not dry_run:
+            from aoisim.views import figure_parts, study_plots
+
+            table = carry_out(plan, out, jobs, scheduler)
+            figure = figure_parts.offscreen_figure(9, 5)
+            study_plots.sweep(table, ax=figure.subplots())
+            figure_parts.save_figure(figure, out / _PLOT)
+            figures["failures"] = _failures(table)
+            figures["engines"] = sorted(table["engine"].dropna().unique())
+            figures["warned"] = int((table["warnings"].fillna("") != "").sum())
+            figures["files"] = [str(out / name) for name in (*TABLES, _PLOT)]
+    if as_json:
+        print_json(figures)
+    else:
+        say(
+            "{runs:,} runs: {points:,} points x {policies:,} policies x {replications:,} replications; "
+            "{to_run:,} {0}".format("still to run" if dry_run else "were not yet stored", **figures)
+        )
+        if figures.get("engines"):
+            say(f"Engines: {', '.join(figures['engines'])}")
+        if figures.get("warned"):
+            say(f"{figures['warned']:,} runs have warnings: see the warnings column.", "yellow")
+        for path in figures["files"]:
+            say(f"Wrote {path}")
+    for failure in figures["failures"][:20]:
+        say(f"Failed at {failure}", "red", stderr=True)
+    raise typer.Exit(1 if figures["failures"] else 0)

@@ -1,0 +1,54 @@
+"""aoisim view"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from aoisim.cli import flags
+from aoisim.cli.session import check_outputs, slot_range, working
+
+
+def command(
+    sources: Annotated[
+        list[Path],
+        Argument(metavar="SCENARIO_OR_TRACE...", help="A scenario, or one or two traces."),
+    ],
+    out: Annotated[Path | None, Option(help="The page to write. Default: NAME.html.")] = None,
+    policy: flags.Policies = None,
+    slots: flags.Slots = None,
+    warmup: flags.Warmup = None,
+    seed: flags.Seed = None,
+    replications: Annotated[int | None, Option(min=1, help="The first one is shown.")] = None,
+    engine: flags.Engine = None,
+    trace: Annotated[Path | None, Option(help="Also save the slots shown, as a trace.")] = None,
+    part: flags.Range = None,
+    device: flags.Devices = None,
+) -> None:
+    """Write a page that steps through a run. Two --policy flags go side by side."""
+    out = out or Path(f"{sources[0].stem}.html")
+    with working():
+        from aoisim.experiments.compare import trace_for
+        from aoisim.views.terminal import say
+        from aoisim.views.viewer import view
+
+        for source in sources:
+            check_outputs(source, out, trace)
+        page = view(
+            sources,
+            policy or None,
+            slots=slots,
+            warmup=warmup,
+            seed=seed,
+            engine=engine,
+            slot_range=slot_range(part),
+            devices=device or None,
+            out=out,
+        )
+        for shown in page.traces if trace else ():
+            shown.save(
+                str(trace if len(page.traces) == 1 else trace_for(trace or "", shown.policy))
+            )
+    for notice in page.notices:
+        say(notice, "yellow")
+    say(f"Wrote {out}. Open it in a browser; it works offline.")

@@ -1,0 +1,61 @@
+// One plain sentence on a slot.
+
+import { figure } from "./data.js";
+
+const MOST_SENDERS = 2;
+
+function margin(row) {
+  const scores = [row.continue_score, row.restart_score].filter((score) => !Number.isNaN(score));
+  return Math.max(...scores) - row.idle_score;
+}
+
+// A reason is given only where the scores bear it out.
+function reason(run, row, rows) {
+  if (run.policy.startsWith("round-robin")) return "has its turn and ";
+  if (run.policy.startsWith("randomized")) return "is drawn at random and ";
+  const score = row[`${row.action}_score`];
+  const beaten = rows.some((other) => other.action === "idle" && margin(other) > margin(row) * 1.000001);
+  if (run.filtered || beaten || !(score >= row.idle_score)) return "";
+  return `has ${run.channels > 1 ? "a top" : "the top"} score (${figure(score)}) and `;
+}
+
+function deed(row) {
+  const { packets } = row.device;
+  if (row.outcome === "sampled") return "begins to generate a new update";
+  if (row.action === "continue") return `sends packet ${packets - row.remaining + 1} of ${packets}`;
+  const sent = packets - row.remaining;
+  if (sent === 0) return "starts a fresh update";
+  return `drops an update with ${sent} of ${packets} packets sent to start a fresh one`;
+}
+
+function result(row, slot) {
+  if (row.outcome === "lost") return ", but the packet is lost";
+  if (row.outcome === "received") return ", and the packet arrives";
+  if (row.outcome === "sampled") return "";
+  return `, which delivers the update and takes its age from ${row.age} to ${slot + 1 - row.generated}`;
+}
+
+function silence(run, rows) {
+  if (run.filtered) return "None of the devices shown sends";
+  if (rows.every((row) => row.remaining > row.device.packets)) {
+    return "Nobody sends, because every device is still generating an update";
+  }
+  const held = rows.some((row) => row.device.duty_cycle !== null && margin(row) < 0);
+  return held ? "Nobody sends, which saves channel slots under the duty cycle" : "Nobody sends";
+}
+
+export function sentenceOn(run, rows, slot) {
+  const senders = rows.filter((row) => row.action !== "idle");
+  const parts = senders
+    .slice(0, MOST_SENDERS)
+    .map((row) => `${row.device.name} ${reason(run, row, rows)}${deed(row)}${result(row, slot)}`);
+  const more = senders.length - parts.length;
+  if (more > 0) parts.push(`${more} more ${more > 1 ? "send" : "sends"}`);
+  if (parts.length === 0) parts.push(silence(run, rows));
+  const arrivals = rows.filter((row) => row.arrival);
+  if (arrivals.length > 0) {
+    const where = arrivals.length > 1 ? `${arrivals.length} buffers` : `the buffer of ${arrivals[0].device.name}`;
+    parts.push(`a new update reaches ${where}`);
+  }
+  return `${parts.join("; ")}.`;
+}

@@ -1,0 +1,154 @@
+"""Choosing what the viewer shows."""
+
+import html
+import os
+from pathlib import Path
+from typing import Any
+
+from aoisim.experiments.compare import Policies, labelled
+from aoisim.experiments.comparison import Comparison
+from aoisim.experiments.simulate import engine_for, measure, unused_copy
+from aoisim.model.scenario import Scenario, as_scenario
+from aoisim.policies.registry import name_of, resolve
+from aoisim.results.result import Result
+from aoisim.results.trace import Devices, SlotRange, Trace, load_trace, slot_ends
+from aoisim.support import limits
+from aoisim.support.errors import AoisimError, shown
+from aoisim.support.files import PathLike, check_writable, write_text
+from aoisim.views.page_data import page_of
+
+_SIMULATED_ROWS = 3_000_000
+_TWO_AT_MOST = "The viewer shows one policy, or two side by side. Give one or two."
+
+
+class View:
+    """A page. A notebook shows it inline."""
+
+    def __init__(self, traces: list[Trace], notices: list[str]) -> None:
+        self.traces, self.notices = traces, notices
+        self.html = page_of(traces, notices)
+
+    def save(self, path: PathLike) -> None:
+        """Write the page as one file that works offline."""
+        write_text(path, self.html)
+
+    def __repr__(self) -> str:
+        return f"<View of {' beside '.join(map(str, self.traces))}>"
+
+    def _repr_html_(self) -> str:
+        style = "width: 100%; height: 820px; border: 0"
+        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+
+
+def _is_scenario(source: Any) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Scenario)
+    if (suffix := Path(source).suffix.lower()) in (".parquet", ".csv", ".npz") or suffix == ".toml":
+        return suffix == ".toml"
+    try:
+        with Path(source).open("rb") as handle:
+            return handle.read(4) != b"PAR1"
+    except OSError:
+        return True
+
+
+def _as_trace(source: Any) -> Trace:
+    if isinstance(source, Result):
+        return source.trace
+    if isinstance(source, str | os.PathLike):
+        return load_trace(source)
+    if not isinstance(source, Trace):
+        raise AoisimError(f"Cannot view {shown(source)}. Pass a scenario, a result or a trace.")
+    return source
+
+
+def _simulated(
+    scenario: Scenario, policies: Policies, wanted: SlotRange, given: dict[str, Any]
+) -> tuple[list[Trace], range, list[str]]:
+    """Traces of as many of the wanted slots as a page can hold, and the whole run's slots."""
+    run, chosen = scenario.run.overridden(**given), labelled(policies)
+    if not 1 <= len(chosen) <= 2:
+        raise AoisimError(_TWO_AT_MOST)
+    start, stop = slot_ends(wanted)
+    # A range with an end of its own says how far to run, unless the slots are given too.
+    open_ended = stop > limits.SLOTS or given["slots"] is not None
+    whole = range(
+        run.warmup, run.warmup + run.slots if open_ended else max(stop, run.warmup + run.slots)
+    )
+    start, stop = max(start, whole.start), min(stop, whole.stop)
+    if start >= stop:
+        raise AoisimError(
+            f"No slot in that range: the run has {whole.start:,} to {whole.stop - 1:,}."
+        )
+    count = min(stop - start, limits.VIEW_ROWS, max(1, _SIMULATED_ROWS // scenario.fleet.size))
+    traces, alarms = [], []
+    for name, spec in chosen:
+        policy = unused_copy(resolve(scenario, spec))
+        engine = engine_for(policy, given["engine"], run.engine or "simpy")
+        own = run.replace(policy=name or name_of(policy), engine=engine, warmup=start, slots=count)
+        result = measure(scenario, policy, own.replace(replications=1), trace=True)
+        traces.append(result.trace)
+        alarms += [f"{result.policy}: {alarm}" for alarm in result._diagnosis.alarms]
+    return traces, whole, alarms
+
+
+def _fitted(traces: list[Trace], slots: SlotRange, devices: Devices) -> list[Trace]:
+    """The selection, cut to the slots that all traces have and to what a page can hold."""
+    traces = [trace.select(slots, devices) for trace in traces]
+    traces = [trace.select(devices=trace.devices[: limits.VIEW_DEVICES]) for trace in traces]
+    start = max(trace.slot_range.start for trace in traces)
+    room = limits.VIEW_ROWS // max(len(trace.devices) for trace in traces)
+    stop = min(start + room, *(trace.slot_range.stop for trace in traces))
+    return [trace.select((start, stop)) for trace in traces]
+
+
+def view(
+    source: Any,
+    policies: Policies = None,
+    *,
+    slots: int | None = None,
+    warmup: int | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+    slot_range: SlotRange = None,
+    devices: Devices = None,
+    out: PathLike | None = None,
+) -> View:
+    """The slot-by-slot viewer, of a scenario under one or two policies, or of one or two traces.
+
+    `source` is a scenario, trace or result, the path of a scenario or trace, or a list of two
+    traces. `slot_range` and `devices` choose a part.
+    """
+    if out is not None:
+        check_writable(out)
+    given = {"slots": slots, "warmup": warmup, "seed": seed, "engine": engine}
+    if isinstance(source, Comparison):
+        source = list(source.results.values())[:2]
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if len(sources) == 1 and _is_scenario(sources[0]):
+        traces, whole, notices = _simulated(as_scenario(sources[0]), policies, slot_range, given)
+    else:
+        if not 1 <= len(sources) <= 2:
+            raise AoisimError(_TWO_AT_MOST)
+        traces, notices = [_as_trace(each) for each in sources], []
+        whole = traces[0].slot_range
+        if policies is not None or any(value is not None for value in given.values()):
+            raise AoisimError(
+                "A trace is already run, so it takes no policy, slots, warmup, seed or engine. "
+                "Choose a part with a slot range (--range 100:200) or devices (--device)."
+            )
+    traces = _fitted(traces, slot_range, devices)
+    first, span, size = traces[0], traces[0].slot_range, traces[0].scenario.fleet.size
+    if span != whole or len(first.devices) < size:
+        notices.insert(
+            0,
+            f"Showing slots {span.start:,} to {span.stop - 1:,} of {whole.start:,} to "
+            f"{whole.stop - 1:,}, and {len(first.devices):,} of {size:,} devices. "
+            "Choose others with --range and --device.",
+        )
+    if len({(trace.seed, trace.scenario.fleet.problem) for trace in traces}) > 1:
+        notices.append("These traces differ in seed or scenario, so their losses are not the same.")
+    page = View(traces, notices)
+    if out is not None:
+        page.save(out)
+    return page
