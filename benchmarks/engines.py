@@ -72,7 +72,8 @@ if __name__ == "__main__":
             print(f"  {selection}: {rows:,} rows in {seconds:.2f} s, {peak:.2f} GB")
     small = str(Path(__file__).parent.parent / "scenarios/paper-two-devices.toml")
     print(
-        f"python alone: {start_up('-c', 'pass'):.2f} s; numba: {start_up('-c', 'import numba'):.2f} s"
+        f"python alone: {start_up('-c', 'pass'):.2f} s; "
+        f"numba: {start_up('-c', 'import numba'):.2f} s"
     )
     print(f"--help: {start_up('-m', 'aoisim', '--help'):.2f} s")
     print(f"a small run: {start_up('-m', 'aoisim', 'run', small, '--slots', '1000'):.2f} s")

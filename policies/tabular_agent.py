@@ -37,6 +37,4 @@ if __name__ == "__main__":
     comparison = aoisim.compare(scenario, policies, slots=steps // 3, seed=1)
     gap, (low, high) = comparison.difference("q-learning", "optimal")
     best = comparison.optimum
-    print(
-        f"gap to the optimum of {best:.4f}: {gap / best:.1%} ({low / best:.1%} to {high / best:.1%})"
-    )
+    print(f"gap to optimum {best:.4f}: {gap / best:.1%} ({low / best:.1%} to {high / best:.1%})")

@@ -31,9 +31,11 @@ def command(
         return
     say(network, "bold")
     say(
-        f"Lower bound on the cost: {bound.value:.8g}, or {bound.value / len(network.names):.6g} a device"
+        f"Lower bound on the cost: {bound.value:.8g}, "
+        f"or {bound.value / len(network.names):.6g} a device"
     )
     say(
-        f"A channel slot is priced at {bound.price:.6g}; a better price adds at most {bound.error:.1g}."
+        f"A channel slot is priced at {bound.price:.6g}; "
+        f"a better price adds at most {bound.error:.1g}."
     )
     warn(bound.warnings)

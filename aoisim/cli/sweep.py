@@ -67,8 +67,10 @@ def command(
         print_json(figures)
     else:
         say(
-            "{runs:,} runs: {points:,} points x {policies:,} policies x {replications:,} replications; "
-            "{to_run:,} {0}".format("still to run" if dry_run else "were not yet stored", **figures)
+            "{runs:,} runs: {points:,} points x {policies:,} policies x "
+            "{replications:,} replications; {to_run:,} {0}".format(
+                "still to run" if dry_run else "were not yet stored", **figures
+            )
         )
         if figures.get("engines"):
             say(f"Engines: {', '.join(figures['engines'])}")

@@ -131,7 +131,7 @@ def compare(
     if trace:
         from aoisim.results.recording import check_trace
 
-        check_trace(scenario, run.slots, None if trace is True else trace_for(trace, "policy"))
+        check_trace(scenario, run.slots, None if trace is True else str(trace_for(trace, "policy")))
     notes: list[str] = []
     solved = _gather(scenario, policies, notes)
     runs = {

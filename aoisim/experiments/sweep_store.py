@@ -57,5 +57,5 @@ def open_store(folder: Path | None) -> Iterator[Store]:
         ) from error
     except sqlite3.DatabaseError as error:
         raise AoisimError(
-            f"{path} is damaged or not a sweep store ({error}). Move it away, or use another folder."
+            f"{path} is damaged or not a sweep store ({error}). Move it away, and run again."
         ) from error

@@ -49,7 +49,7 @@ def fluid_cycles(devices: Sequence[Device], counts: Array, channels: int) -> tup
         curves.append((np.array(group), saving[: int(np.argmax(saving)) + 1]))
 
     def cycles(price: float) -> Array:
-        result = shortest.copy()
+        result: Array = shortest.copy()
         for group, saving in curves:
             wanted = price * service[group] / np.maximum(weight[group], 1e-100)
             cycle = np.where(weight[group] > 0, np.searchsorted(saving, wanted) + 1, 0)

@@ -103,7 +103,7 @@ def as_age_cost(value: Any) -> AgeCost:
     if value is None or words == ["linear"]:
         return AgeCost()
     if len(words) == 2:
-        return AgeCost(**{words[0]: words[1]})
+        return as_age_cost({words[0]: words[1]})
     raise AoisimError(
         'must be "linear", { power = 2 }, { exponential = 0.1 }, { deadline = 20 } or a function'
     )

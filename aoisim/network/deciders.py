@@ -20,7 +20,7 @@ from aoisim.support.errors import AoisimError, PolicyError, shown
 Picks = Iterable[tuple[int, int]]
 """Devices in rising order, each with its action."""
 
-_CODES = {**{name: code for code, name in enumerate(ACTIONS)}, **{code: code for code in range(3)}}
+_CODES: dict[object, int] = {key: n for n, name in enumerate(ACTIONS) for key in (n, name)}
 
 
 def observe(fleet: Fleet, board: Board, slot: int) -> Observation:
@@ -31,7 +31,7 @@ def observe(fleet: Fleet, board: Board, slot: int) -> Observation:
     )
     *ages, deliveries = rows.reshape(6, -1)
     generating = np.frombuffer((state[REMAINING] > fleet.shape_row("packets")).tobytes(), np.bool_)
-    return Observation(slot, fleet.channels, *ages, generating, deliveries)  # type: ignore[call-arg,arg-type]
+    return Observation(slot, fleet.channels, *ages, generating, deliveries)  # type: ignore[call-arg]
 
 
 class SolvedDecider:

@@ -69,7 +69,7 @@ class PolicyTable:
         import pandas as pd
 
         cells = np.unravel_index(np.arange(self.states), self._actions.shape[:-1])
-        columns = {}
+        columns: dict[str, object] = {}
         for k, (name, shape) in enumerate(self._shapes().items()):
             columns |= _columns(shape, cells[k], f"{name}.")
             actions = self._actions[..., k].ravel()

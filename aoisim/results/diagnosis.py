@@ -54,8 +54,8 @@ def diagnose(totals: Totals, slots: int, warmup: int) -> Diagnosis:
     if names := fleet.named(capped):
         alarms.append(
             f"The age cap matters for {listed(names)}: up to "
-            f"{totals.mean(columns.AT_CAP)[capped].max():.1%} of slots are spent at it, so the cost "
-            "understates their age. Raise age_cap, or leave it out."
+            f"{totals.mean(columns.AT_CAP)[capped].max():.1%} of slots are spent at it, so the "
+            "cost understates their age. Raise age_cap, or leave it out."
         )
     duty, limit = totals.mean(columns.BUSY), fleet.column("duty_cycle", 1.0)
     # A limit holds in the long run, so noise and a few updates' slots do not count against it.

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from concurrent.futures import ThreadPoolExecutor
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -80,8 +80,8 @@ class Bellman:
                 stages.append([start + (stop - start) * n // threads for n in range(threads + 1)])
         return stages
 
-    def _sweep(self, stages: list[list[int]], *arguments: object) -> tuple[float, float]:
-        sweep = functools.partial(kernels.sweep_rows, *self._problem, *arguments)
+    def _sweep(self, stages: list[list[int]], *arguments: Any) -> tuple[float, float]:
+        sweep: Any = functools.partial(kernels.sweep_rows, *self._problem, *arguments)
         spans = []
         for edges in stages:
             first, *rest = zip(edges, edges[1:], self._scratch, strict=False)

@@ -129,7 +129,7 @@ def _useful_actions(shape: Shape, cells: Array, useful: Array) -> None:
 def successors_of(shape: Shape, cells: Array) -> Array:
     """The cell that each action and outcome leads to from each of `cells`."""
     successors = np.empty((len(cells), 3, outcome_count(shape)), dtype=np.int32)
-    _fill_successors(shape, np.require(cells, np.int64, "CW"), successors)
+    _fill_successors(shape, np.require(cells, np.int64, ["C", "W"]), successors)
     return successors
 
 

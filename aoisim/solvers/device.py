@@ -65,7 +65,7 @@ def action_gains(kind: Kind, chain: Chain, values: Array, states: Array) -> tupl
         outcome_chances(kind.device),
         chain.index,
         np.ascontiguousarray(values),
-        np.require(states, np.int64, "CW"),
+        np.require(states, np.int64, ["C", "W"]),
         gains,
     )
     return gains, complete

@@ -41,7 +41,7 @@ class _Tables(NamedTuple):
 @kernel
 def _sweep(
     tables: _Tables,
-    terms: tuple[Array, Array, Array, Array],
+    terms: tuple[Array, ...],
     mode: int,
     values: Array,
     changes: Array,

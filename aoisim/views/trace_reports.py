@@ -40,9 +40,7 @@ def update_life(trace: Trace, number: int) -> tuple[pd.Series, pd.DataFrame]:
     updates = trace.updates.set_index("update", drop=False)
     if number not in updates.index:
         held = f"{updates.index[0]} to {updates.index[-1]}" if len(updates) else "none"
-        raise AoisimError(
-            f"{trace.devices[0]} has no update {number} in these slots, only: {held}."
-        )
+        raise AoisimError(f"{trace.devices[0]} has no update {number} here, only: {held}.")
     update = updates.loc[number]
     stop = None if pd.isna(update["end_slot"]) else int(update["end_slot"]) + 1
     return update, trace.select((int(update["first_slot"]), stop)).slots

@@ -36,8 +36,8 @@ class View:
         return f"<View of {' beside '.join(map(str, self.traces))}>"
 
     def _repr_html_(self) -> str:
-        style = "width: 100%; height: 820px; border: 0"
-        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        frame = 'sandbox="allow-scripts" style="width: 100%; height: 820px; border: 0"'
+        return f'<iframe {frame} srcdoc="{html.escape(self.html)}"></iframe>'
 
 
 def _is_scenario(source: Any) -> bool:

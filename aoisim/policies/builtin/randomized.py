@@ -66,7 +66,7 @@ class Randomized(BaseValuePolicy):
     def _evaluate(self, most: int = 0) -> Evaluation:
         fleet, bounds = self._fleet, self._report.cost_bounds
         assert bounds is not None
-        duty = {}
+        duty: dict[str, float] = {}
         for members, device in zip(self._members, self._devices, strict=True):
             if (device.kind.device.duty_cycle or 1) < 1:
                 usage = float(DeviceSolver(device.kind).solve(chance=device.chance).usage)
