@@ -1,0 +1,61 @@
+"""Every script, scenario and documented example runs."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+
+import pytest
+from helpers import ROOT, cli
+from matplotlib import pyplot
+
+import aoisim
+
+SCRIPTS = [p for folder in ("scenarios", "policies", "analysis") for p in sorted(ROOT.glob(f"{folder}/*.py"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.name)
+def test_script(here, monkeypatch, capsys, path):
+    monkeypatch.syspath_prepend(path.parent)
+    monkeypatch.setattr(sys, "argv", [path.name, "--quick"])
+    defined = runpy.run_path(str(path), run_name="__main__")
+    pyplot.close("all")
+    plugins = [v for v in defined.values() if isinstance(v, type) and issubclass(v, aoisim.Policy)]
+    for plugin in plugins:
+        assert aoisim.simulate(ROOT / "scenarios/factory.toml", plugin, slots=300).overall()["deliveries"]
+    assert plugins or capsys.readouterr().out or path.name == "common.py"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*.toml")), ids=lambda path: path.name)
+def test_scenario(path):
+    assert len(cli("compare", path, "--slots", 300, "--json")["policies"]) >= 5
+
+
+def test_sweep_file(here):
+    figures = cli("sweep", ROOT / "scenarios/sweeps/reliability.toml", "--slots", 99, "--replications", 1, "--json")
+    assert figures["runs"] == 30 and all((here / name).stat().st_size for name in figures["files"])
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_page(here, path):
+    """Runs python blocks and `$ aoisim` lines in order. A block that opens with `# name` is a file."""
+    for folder in ("scenarios", "policies"):
+        shutil.copytree(ROOT / folder, folder)
+    text, names = path.read_text("utf-8"), {"__name__": "__main__"}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if file := re.match(r"# (\S+\.(?:toml|py))\n", block):
+            (here / file[1]).write_text(block)
+        elif language == "python":
+            exec(block, names)
+        for command in re.findall(r"^\$ aoisim (.*)", block, re.MULTILINE):
+            cli(*shlex.split(command, comments=True))
+    pyplot.close("all")
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (path.parent / link).exists(), link
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/reference/api.md").read_text("utf-8")
+    assert [name for name in aoisim.__all__ if name not in page or not getattr(aoisim, name)] == []
