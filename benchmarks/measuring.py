@@ -1,10 +1,11 @@
 """What the benchmarks share."""
 
 import multiprocessing
-import resource
+import re
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import aoisim
@@ -13,7 +14,10 @@ warnings.simplefilter("ignore", aoisim.AoisimWarning)
 
 
 def _with_peak(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    return function(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    result = function(*arguments)
+    # getrusage would report the parent's peak if that is higher.
+    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    return result, int(peak) * 1024 / 1e9
 
 
 def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -10,7 +10,13 @@ from aoisim.cli.main import app
 ROOT = Path(__file__).parent.parent
 VALUES = json.loads((ROOT / "tests/reference/values.json").read_text())
 POLICIES = (
-    "optimal", "lagrangian", "decomposed", "greedy", "randomized", "round-robin", "whittle",
+    "optimal",
+    "lagrangian",
+    "decomposed",
+    "greedy",
+    "randomized",
+    "round-robin",
+    "whittle",
     "max-weight",
 )
 SOURCES = {"at will": {}, "arrivals": {"arrival_rate": 0.4}, "generation": {"generation_slots": 2}}

@@ -17,8 +17,19 @@ def test_json_keys_and_a_saved_policy(here):
     assert solved["cost_bounds"][0] <= 14.03504 <= solved["cost_bounds"][1]
     assert solved.keys() >= {"cost", "converged", "states", "solve_seconds"}
     run = cli("run", TWO, "--policy", "p.npz", "--slots", 500, "--json")
-    assert run.keys() >= {"mean_age", "mean_age_ci", "cost", "cost_ci", "warnings", "simulate_seconds"}
-    assert run["engine"] == "simpy" and run["devices"][0].keys() >= {"name", "mean_age", "duty_cycle"}
+    assert run.keys() >= {
+        "mean_age",
+        "mean_age_ci",
+        "cost",
+        "cost_ci",
+        "warnings",
+        "simulate_seconds",
+    }
+    assert run["engine"] == "simpy" and run["devices"][0].keys() >= {
+        "name",
+        "mean_age",
+        "duty_cycle",
+    }
     compared = cli("compare", TWO, "--slots", 500, "--json", "--plot", "c.png")
     assert compared["lower_bound"] == cli("bound", TWO, "--json")["lower_bound"]
     assert {row["policy"]: row["cost"] for row in compared["policies"]}["optimal"] == run["cost"]
@@ -31,7 +42,9 @@ def test_init_run_and_inspect(here):
     cli("run", "scenario.toml", "--slots", 300, "--trace", "t.parquet")
     trace = aoisim.load_trace("t.parquet")
     lost = cli("inspect", "t.parquet", "--only", "loss", "--range", "50:99", "--json")["rows"]
-    assert [row["slot"] for row in lost] == trace.slots.query("outcome == 'lost' and 50 <= slot < 99")["slot"].tolist()
+    assert [row["slot"] for row in lost] == trace.slots.query(
+        "outcome == 'lost' and 50 <= slot < 99"
+    )["slot"].tolist()
     update = trace.updates.query("device == 'camera' and status == 'delivered'").iloc[1]
     life = cli("inspect", "t.parquet", "--device", "camera", "--update", update["update"])
     assert f"delivered in slot {update['end_slot']}" in life
@@ -62,23 +75,37 @@ def test_names_stay_text(here):
         assert [text.get_text() for text in ax.get_legend().texts][:3] == [*NAMES[:2], r"\$a_\$"]
         pyplot.close(figure)
     hostile = network((1, 0.5, {"name": "<b>x"}))
-    for thing in (hostile, aoisim.compare(hostile, {"<b>x": "greedy"}, slots=9), aoisim.simulate(hostile, slots=9)):
+    for thing in (
+        hostile,
+        aoisim.compare(hostile, {"<b>x": "greedy"}, slots=9),
+        aoisim.simulate(hostile, slots=9),
+    ):
         assert "&lt;b&gt;x" in thing._repr_html_() and "<b>x" not in thing._repr_html_()
 
 
 def test_the_sawtooth_draws_the_trace():
     result = aoisim.simulate(network((2, 0.5)), slots=60, trace=True)
-    assert aoisim.plots.sawtooth(result).lines[0].get_ydata().tolist() == result.trace.slots["age"].tolist()
+    assert (
+        aoisim.plots.sawtooth(result).lines[0].get_ydata().tolist()
+        == result.trace.slots["age"].tolist()
+    )
 
 
 def test_an_entry_point_policy(here, monkeypatch):
     (here / "pack-1.dist-info").mkdir()
     (here / "pack-1.dist-info/METADATA").write_text("Name: pack\nVersion: 1\n")
-    (here / "pack-1.dist-info/entry_points.txt").write_text("[aoisim.policies]\nmine = age_per_slot:AgePerSlot\n")
+    (here / "pack-1.dist-info/entry_points.txt").write_text(
+        "[aoisim.policies]\nmine = age_per_slot:AgePerSlot\n"
+    )
     monkeypatch.syspath_prepend(here)
     monkeypatch.syspath_prepend(ROOT / "policies")
-    rows = cli("compare", TWO, "-p", "mine", "-p", f"{ROOT}/policies/oldest_first.py:OldestFirst", "--json")["policies"]
-    assert {row["policy"]: row["engine"] for row in rows} == {"mine": "compiled", "OldestFirst": "simpy"}
+    rows = cli(
+        "compare", TWO, "-p", "mine", "-p", f"{ROOT}/policies/oldest_first.py:OldestFirst", "--json"
+    )["policies"]
+    assert {row["policy"]: row["engine"] for row in rows} == {
+        "mine": "compiled",
+        "OldestFirst": "simpy",
+    }
 
 
 def test_help_loads_no_numerical_library():

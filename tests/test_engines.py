@@ -13,8 +13,11 @@ import aoisim
 
 STATE = ["buffer_age", "device_age", "receiver_age", "remaining"]
 EXTRAS = (
-    {"link": {"burst_slots": 4}}, {"link": {"receptions": "1101001"}}, {"duty_cycle": 0.3},
-    {"device_age_cap": 2, "buffer_age_cap": 1}, {"count": 3},
+    {"link": {"burst_slots": 4}},
+    {"link": {"receptions": "1101001"}},
+    {"duty_cycle": 0.3},
+    {"device_age_cap": 2, "buffer_age_cap": 1},
+    {"count": 3},
 )
 
 
@@ -47,7 +50,10 @@ def test_engines_agree_exactly(policy, data):
     small = policy == "optimal"
     scenario = data.draw(scenarios(2 if small else 4, 4 if small else 9, EXTRAS[: 5 - small]))
     solved, run = aoisim.solve(scenario, policy), {"slots": 150, "warmup": 9, "replications": 2}
-    first, second = (aoisim.simulate(scenario, solved, engine=e, trace=True, **run) for e in ("simpy", "compiled"))
+    first, second = (
+        aoisim.simulate(scenario, solved, engine=e, trace=True, **run)
+        for e in ("simpy", "compiled")
+    )
     pd.testing.assert_frame_equal(first.trace.slots, second.trace.slots, check_exact=True)
     pd.testing.assert_frame_equal(first.summary(), second.summary(), check_exact=True)
     assert first.cost_ci == second.cost_ci
@@ -66,20 +72,31 @@ def test_metrics_equal_those_counted_from_the_trace(scenario):
         assert row.deadline_violations == pytest.approx((own["age"] > 4).mean())
         assert row.duty_cycle == pytest.approx(own["channel"].notna().mean())
         assert row.deliveries == len(delivered) == (mine["status"] == "delivered").sum()
-        assert (row.dropped_updates, row.wasted_packets) == (len(dropped), dropped["packets_received"].sum())
+        assert (row.dropped_updates, row.wasted_packets) == (
+            len(dropped),
+            dropped["packets_received"].sum(),
+        )
         assert row.lost_packets == mine["packets_lost"].sum()
 
 
 def test_quantiles_of_an_age_that_never_falls():
-    row = aoisim.simulate(network((1, 1, {"arrival_rate": 0}), age_cap=5), slots=10**6, engine="compiled").overall()
+    row = aoisim.simulate(
+        network((1, 1, {"arrival_rate": 0}), age_cap=5), slots=10**6, engine="compiled"
+    ).overall()
     assert (row["age_p50"], row["age_p99"]) == pytest.approx((500_000, 990_000), rel=1e-3)
 
 
 @pytest.mark.parametrize("replications", [1, 3, 10])
 def test_intervals_cover_the_exact_cost(replications):
     scenario = reference("two-unequal")
-    policy, run = aoisim.solve(scenario, "greedy"), {"slots": 3000, "warmup": 100, "engine": "compiled"}
-    intervals = [aoisim.simulate(scenario, policy, seed=s, replications=replications, **run).cost_ci for s in range(300)]
+    policy, run = (
+        aoisim.solve(scenario, "greedy"),
+        {"slots": 3000, "warmup": 100, "engine": "compiled"},
+    )
+    intervals = [
+        aoisim.simulate(scenario, policy, seed=s, replications=replications, **run).cost_ci
+        for s in range(300)
+    ]
     assert 0.91 <= np.mean([low <= policy.cost <= high for low, high in intervals]) <= 0.985
 
 
@@ -137,7 +154,12 @@ def test_a_policy_that_breaks_the_rules_is_told(decide, message):
 
 
 def test_bursts_have_their_mean_and_length():
-    result = aoisim.simulate(network((1, 0.8, {"link": {"burst_slots": 5}})), slots=300_000, engine="compiled", trace=True)
+    result = aoisim.simulate(
+        network((1, 0.8, {"link": {"burst_slots": 5}})),
+        slots=300_000,
+        engine="compiled",
+        trace=True,
+    )
     lost = (result.trace.slots["outcome"] == "lost").to_numpy()
     assert lost.mean() == pytest.approx(0.2, abs=0.01)
     assert lost.sum() / (np.diff(lost.astype(int)) == 1).sum() == pytest.approx(5, abs=0.2)
@@ -165,7 +187,9 @@ def test_precision_and_pairing():
 def test_replications_in_processes_equal_those_in_threads(monkeypatch):
     monkeypatch.setattr("aoisim.experiments.simulate._PROCESS_SLOTS", 1)
     run = {"slots": 9000, "replications": 3}
-    first, second = (aoisim.simulate(reference("two-equal"), engine=e, **run) for e in ("simpy", "compiled"))
+    first, second = (
+        aoisim.simulate(reference("two-equal"), engine=e, **run) for e in ("simpy", "compiled")
+    )
     pd.testing.assert_frame_equal(first.summary(), second.summary(), check_exact=True)
 
 
@@ -187,5 +211,7 @@ def test_the_callers_arrays_and_random_state_stay_as_they_were():
 
     before, chances = state(), np.array([0.3, 0.7])
     scenario = reference("two-equal")
-    aoisim.compare(scenario, [aoisim.solve(scenario, "randomized", probabilities=chances), Dice], slots=50)
+    aoisim.compare(
+        scenario, [aoisim.solve(scenario, "randomized", probabilities=chances), Dice], slots=50
+    )
     assert state() == before and chances.tolist() == [0.3, 0.7] and chances.flags.writeable

@@ -12,7 +12,11 @@ from matplotlib import pyplot
 
 import aoisim
 
-SCRIPTS = [p for folder in ("scenarios", "policies", "analysis") for p in sorted(ROOT.glob(f"{folder}/*.py"))]
+SCRIPTS = [
+    p
+    for folder in ("scenarios", "policies", "analysis")
+    for p in sorted(ROOT.glob(f"{folder}/*.py"))
+]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
@@ -24,7 +28,9 @@ def test_script(here, monkeypatch, capsys, path):
     pyplot.close("all")
     plugins = [v for v in defined.values() if isinstance(v, type) and issubclass(v, aoisim.Policy)]
     for plugin in plugins:
-        assert aoisim.simulate(ROOT / "scenarios/factory.toml", plugin, slots=300).overall()["deliveries"]
+        assert aoisim.simulate(ROOT / "scenarios/factory.toml", plugin, slots=300).overall()[
+            "deliveries"
+        ]
     assert plugins or capsys.readouterr().out or path.name == "common.py"
 
 
@@ -34,7 +40,15 @@ def test_scenario(path):
 
 
 def test_sweep_file(here):
-    figures = cli("sweep", ROOT / "scenarios/sweeps/reliability.toml", "--slots", 99, "--replications", 1, "--json")
+    figures = cli(
+        "sweep",
+        ROOT / "scenarios/sweeps/reliability.toml",
+        "--slots",
+        99,
+        "--replications",
+        1,
+        "--json",
+    )
     assert figures["runs"] == 30 and all((here / name).stat().st_size for name in figures["files"])
 
 

@@ -20,7 +20,9 @@ def test_a_stored_policy_opens_and_acts_as_a_fresh_one(here, name):
     fresh.save("p.npz")
     expected = aoisim.simulate(scenario, fresh, slots=300).summary()
     for path in ("p.npz", STORED / f"policy-1-{name}.npz"):
-        pd.testing.assert_frame_equal(aoisim.simulate(scenario, path, slots=300).summary(), expected)
+        pd.testing.assert_frame_equal(
+            aoisim.simulate(scenario, path, slots=300).summary(), expected
+        )
     with pytest.raises(aoisim.PolicyError, match="another scenario"):
         aoisim.simulate(scenario.replace(channels=2), "p.npz")
 
@@ -43,20 +45,33 @@ def test_a_streamed_trace_loads_in_parts(here):
     expected = whole.query("8000 <= slot < 9000 and device == 'device-7'").reset_index(drop=True)
     part.save("part.parquet")
     pd.testing.assert_frame_equal(aoisim.load_trace("part.parquet").slots, expected)
-    assert result.trace.summary()["mean_age"].tolist() == pytest.approx(result.summary()["mean_age"].tolist())
+    assert result.trace.summary()["mean_age"].tolist() == pytest.approx(
+        result.summary()["mean_age"].tolist()
+    )
 
 
 @pytest.mark.parametrize("kind", ["trace", "policy"])
 def test_truncated_foreign_and_newer_files_are_named(here, monkeypatch, kind):
-    load, module = {"trace": (aoisim.load_trace, "results.trace_file"), "policy": (aoisim.load_policy, "policies.storage")}[kind]
+    load, module = {
+        "trace": (aoisim.load_trace, "results.trace_file"),
+        "policy": (aoisim.load_policy, "policies.storage"),
+    }[kind]
     scenario = reference("one-device")
-    thing = aoisim.solve(scenario) if kind == "policy" else aoisim.simulate(scenario, slots=9, trace=True).trace
+    thing = (
+        aoisim.solve(scenario)
+        if kind == "policy"
+        else aoisim.simulate(scenario, slots=9, trace=True).trace
+    )
     with monkeypatch.context() as patch:
         patch.setattr(f"aoisim.{module}.FORMAT_VERSION", 2)
         thing.save("newer")
     (here / "truncated").write_bytes((here / "newer").read_bytes()[:-40])
     pd.DataFrame({"a": [1]}).to_parquet("foreign")
-    for name, message in {"newer": "Upgrade", "truncated": "or damaged", "foreign": "not an aoisim"}.items():
+    for name, message in {
+        "newer": "Upgrade",
+        "truncated": "or damaged",
+        "foreign": "not an aoisim",
+    }.items():
         with pytest.raises(aoisim.AoisimError, match=message):
             load(name)
 
@@ -69,9 +84,13 @@ def test_an_interrupted_write_leaves_the_old_file(here):
     assert [path.read_text() for path in here.iterdir()] == ["old"]
 
 
-@pytest.mark.parametrize(("command", "flag"), [("run", "--trace"), ("compare", "--plot"), ("view", "--out")])
+@pytest.mark.parametrize(
+    ("command", "flag"), [("run", "--trace"), ("compare", "--plot"), ("view", "--out")]
+)
 def test_an_unwritable_path_is_found_before_the_run(here, command, flag):
-    assert "does not exist" in cli(command, reference_path("two-equal"), "--slots", 10**9, flag, "no/f.png", code=2)
+    assert "does not exist" in cli(
+        command, reference_path("two-equal"), "--slots", 10**9, flag, "no/f.png", code=2
+    )
 
 
 def test_too_long_a_trace_is_refused():
@@ -98,7 +117,9 @@ def test_an_install_that_cannot_be_written_runs_and_an_edit_is_never_stale(here)
     homeless = {"PATH": os.environ["PATH"], "HOME": os.devnull, "TMPDIR": str(here)}
 
     def answer():
-        return subprocess.check_output([sys.executable, "-c", code], env=homeless, text=True).strip()
+        return subprocess.check_output(
+            [sys.executable, "-c", code], env=homeless, text=True
+        ).strip()
 
     assert answer() == "True"
     callee = here / "aoisim/model/streams.py"

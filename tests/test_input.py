@@ -15,7 +15,9 @@ SAVED = {
 TABLES = {
     **SAVED,
     "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode(),
-    "headers": lambda t: (t[: t.index("\n")].upper().replace(",", " , ") + t[t.index("\n") :]).encode(),
+    "headers": lambda t: (
+        t[: t.index("\n")].upper().replace(",", " , ") + t[t.index("\n") :]
+    ).encode(),
     "title and empty rows": lambda text: ("My table\n\n" + text.replace("\n", "\n,,\n")).encode(),
     "words": lambda text: text.replace("0.8", "80%").replace(",1,", ",TRUE,").encode(),
 }
@@ -32,19 +34,29 @@ def test_tables_as_people_save_them(here, way):
 
 @pytest.mark.parametrize("way", SAVED)
 def test_scenarios_as_people_save_them(here, way):
-    (here / "s.toml").write_bytes(SAVED[way]('[[Devices]]\nName = "é"\npackets = 2\nreliability = 80%\n'))
+    (here / "s.toml").write_bytes(
+        SAVED[way]('[[Devices]]\nName = "é"\npackets = 2\nreliability = 80%\n')
+    )
     assert aoisim.Scenario.load("s.toml").devices == network((2, 0.8, {"name": "é"})).devices
 
 
 def test_a_dataframe_goes_both_ways():
-    scenario = aoisim.Scenario(devices=pd.DataFrame({"packets": [1, 2], "reliability": 0.5, "arrival_rate": [0.3, None]}))
+    scenario = aoisim.Scenario(
+        devices=pd.DataFrame({"packets": [1, 2], "reliability": 0.5, "arrival_rate": [0.3, None]})
+    )
     assert [device.source for device in scenario.devices] == ["arrivals", "at will"]
     assert aoisim.Scenario(devices=scenario.to_frame()).fleet.problem == scenario.fleet.problem
 
 
 @pytest.mark.parametrize(
     ("row", "cause"),
-    [("c,1,80", "80%"), ("c,1,NaN", "not a number"), ("c,2.5,1", "whole"), ("b,1,1", "duplicate"), ("c,1", "cells")],
+    [
+        ("c,1,80", "80%"),
+        ("c,1,NaN", "not a number"),
+        ("c,2.5,1", "whole"),
+        ("b,1,1", "duplicate"),
+        ("c,1", "cells"),
+    ],
 )
 def test_a_bad_row_is_named(here, row, cause):
     (here / "f.csv").write_text(FLEET + row, "utf-8")
@@ -82,7 +94,9 @@ def test_bad_scenarios_exit_2_with_the_remedy(here, more, message):
 
 def test_costs():
     def cost(age_cost):
-        return aoisim.solve(network((1, 0.5, {"age_cost": age_cost}), age_cap=120), "randomized").cost
+        return aoisim.solve(
+            network((1, 0.5, {"age_cost": age_cost}), age_cap=120), "randomized"
+        ).cost
 
     assert cost({"power": 2}) == cost(lambda age: age * age) == pytest.approx(6)
     assert cost({"deadline": 3}) == pytest.approx(0.5**3)

@@ -31,7 +31,10 @@ def test_optimised_probabilities():
     assert policy.probabilities == pytest.approx([1 / 3, 2 / 3])
     assert policy.cost / 2 == pytest.approx(4.5)
     mixed = network((1, 0.9), (4, 0.5), age_cap=80)
-    given = [aoisim.solve(mixed, "randomized", probabilities=[q, 1 - q]).cost for q in np.r_[0.1:0.6:0.02]]
+    given = [
+        aoisim.solve(mixed, "randomized", probabilities=[q, 1 - q]).cost
+        for q in np.r_[0.1:0.6:0.02]
+    ]
     assert aoisim.solve(mixed, "randomized", probabilities="optimised").cost <= min(given) + 1e-6
 
 
@@ -43,7 +46,9 @@ def test_randomized_keeps_clipped_marginals():
 
 def test_round_robin_meets_its_renewal_formula():
     count, p = 3, 0.6
-    result = aoisim.simulate(network((1, p, {"count": count})), "round-robin", slots=10**6, engine="compiled")
+    result = aoisim.simulate(
+        network((1, p, {"count": count})), "round-robin", slots=10**6, engine="compiled"
+    )
     cycle, variance = count / p, count * (1 - p) / p**2
     expected = (variance + cycle**2) / (2 * cycle) + 0.5
     assert abs(result.mean_age - expected) < np.ptp(result.mean_age_ci)
@@ -61,8 +66,12 @@ def test_round_robin_meets_its_renewal_formula():
     ],
 )
 def test_lagrangian_is_near_the_bound(classes, channels, cap):
-    scenario = network(*((n, p, {"count": k}) for k, n, p in classes), channels=channels, age_cap=cap)
-    comparison = aoisim.compare(scenario, ["lagrangian", "decomposed", "greedy"], slots=10**6, warmup=2000)
+    scenario = network(
+        *((n, p, {"count": k}) for k, n, p in classes), channels=channels, age_cap=cap
+    )
+    comparison = aoisim.compare(
+        scenario, ["lagrangian", "decomposed", "greedy"], slots=10**6, warmup=2000
+    )
     assert 1 < comparison.results["lagrangian"].cost / comparison.lower_bound < 1.015
     for other in ("decomposed", "greedy"):
         assert comparison.difference("lagrangian", other)[1][0] <= 0
@@ -75,7 +84,9 @@ def test_duty_cycle_reference():
     assert exact.duty_cycles["device-0"] == pytest.approx(0.2, abs=1e-6)
     comparison = aoisim.compare(scenario, ["greedy", "lagrangian", "optimal"], slots=10**6)
     rows = comparison.summary().set_index("policy")
-    assert rows.loc[["lagrangian", "optimal"], "cost"].tolist() == pytest.approx([8.0199] * 2, rel=0.02)
+    assert rows.loc[["lagrangian", "optimal"], "cost"].tolist() == pytest.approx(
+        [8.0199] * 2, rel=0.02
+    )
     assert rows.index[-1] == "greedy"
     assert rows.loc["greedy", ["rank", "gap"]].isna().all()
 
@@ -83,7 +94,9 @@ def test_duty_cycle_reference():
 def test_lagrangian_keeps_limits_in_a_mixed_network():
     limits = [0.01, 0.3, 0.05]
     devices = [(n, 0.7, {"duty_cycle": d, "count": 4}) for n, d in enumerate(limits, 1)]
-    result = aoisim.simulate(network(*devices, (1, 0.9), channels=2, age_cap=250), slots=400_000, engine="compiled")
+    result = aoisim.simulate(
+        network(*devices, (1, 0.9), channels=2, age_cap=250), slots=400_000, engine="compiled"
+    )
     assert result.feasible
     assert (result.summary()["duty_cycle"][:12] <= 1.01 * np.repeat(limits, 4)).all()
 

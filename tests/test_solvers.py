@@ -35,7 +35,9 @@ def test_bound_optimum_and_policies_are_ordered(scenario):
         low, high = solved.cost_bounds
         assert low - 1e-8 <= best <= aoisim.evaluate(scenario, solved).cost + 1e-7 <= high + 2e-7
         assert aoisim.lower_bound(scenario, tolerance=tolerance).value <= best + 1e-8
-    decomposed, randomized = (aoisim.evaluate(scenario, n).cost for n in ("decomposed", "randomized"))
+    decomposed, randomized = (
+        aoisim.evaluate(scenario, n).cost for n in ("decomposed", "randomized")
+    )
     assert best - 1e-7 <= decomposed <= randomized + 1e-7
 
 
@@ -124,7 +126,11 @@ def test_an_iteration_limit_is_obeyed_and_reported(policy):
     with pytest.warns(aoisim.AoisimWarning, match="did not converge"):
         solved = aoisim.solve(reference("two-unequal"), policy, max_iterations=2)
     assert (solved.iterations, solved.converged) == (2, False)
-    assert solved.cost_bounds[0] <= VALUES["two-unequal"][policy.split(":")[0]] <= solved.cost_bounds[1]
+    assert (
+        solved.cost_bounds[0]
+        <= VALUES["two-unequal"][policy.split(":")[0]]
+        <= solved.cost_bounds[1]
+    )
 
 
 @pytest.mark.parametrize("count", [8, 100_000])

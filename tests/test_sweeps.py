@@ -66,7 +66,9 @@ def test_a_killed_sweep_resumes_and_edits_are_never_reused(study):
     process.wait()
     assert 0 < left("-p", BOTH[0], "-p", BOTH[1]) < 36
     resumed = aoisim.sweep("s.toml", policies=BOTH, out="out", jobs=2)
-    pd.testing.assert_frame_equal(resumed, aoisim.sweep("s.toml", policies=BOTH, jobs=1), check_exact=True)
+    pd.testing.assert_frame_equal(
+        resumed, aoisim.sweep("s.toml", policies=BOTH, jobs=1), check_exact=True
+    )
     assert left("-p", BOTH[0]) == left() == 0
     (study / "mine.py").write_text(PLUGIN.replace(": 1}", ": 2}"))
     assert left("-p", BOTH[0]) == 18
@@ -120,7 +122,9 @@ def test_a_full_disk_is_reported_and_loses_nothing(study, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(sqlite3, "connect", cramped)
-        assert "Finished runs are kept" in cli("sweep", "s.toml", "--out", "out", "--jobs", 1, code=2)
+        assert "Finished runs are kept" in cli(
+            "sweep", "s.toml", "--out", "out", "--jobs", 1, code=2
+        )
     assert 0 < left() < 18
 
 
@@ -137,7 +141,10 @@ def test_a_policy_from_a_notebook_is_told_apart_by_what_it_uses():
 
 @pytest.mark.parametrize(
     ("grid", "message"),
-    [({"reliabilty": [1]}, "Did you mean"), ({"weight": range(10**4), "packets": range(1, 99)}, "points")],
+    [
+        ({"reliabilty": [1]}, "Did you mean"),
+        ({"weight": range(10**4), "packets": range(1, 99)}, "points"),
+    ],
 )
 def test_bad_grids_are_refused(grid, message):
     with pytest.raises(aoisim.AoisimError, match=message):

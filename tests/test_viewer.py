@@ -7,8 +7,11 @@ import aoisim
 
 HOSTILE = "</script><b>x"
 SCENARIO = network(
-    (3, 0.7, {"name": HOSTILE}), (2, 0.8, {"arrival_rate": 0.4}),
-    (2, 0.8, {"generation_slots": 3, "duty_cycle": 0.3}), channels=2, age_cap=30,
+    (3, 0.7, {"name": HOSTILE}),
+    (2, 0.8, {"arrival_rate": 0.4}),
+    (2, 0.8, {"generation_slots": 3, "duty_cycle": 0.3}),
+    channels=2,
+    age_cap=30,
 )
 
 
@@ -69,7 +72,11 @@ def test_the_page_equals_the_traces(show):
 def test_controls(show):
     view = aoisim.view(SCENARIO, slots=300)
     page, rows = show(view.html), view.traces[0].slots
-    events = {"delivery": "outcome == 'delivered'", "loss": "outcome == 'lost'", "restart": "action == 'restart'"}
+    events = {
+        "delivery": "outcome == 'delivered'",
+        "loss": "outcome == 'lost'",
+        "restart": "action == 'restart'",
+    }
     for name, query in events.items():
         first, second = sorted(set(rows.query(f"{query} and slot > {slot_of(page)}")["slot"]))[:2]
         page.click(f"#next-{name}")

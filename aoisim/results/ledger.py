@@ -49,7 +49,7 @@ class Ledger:
     """Takes events in order. Slots before `warmup` leave no mark on the figures."""
 
     def __init__(self, fleet: Fleet, warmup: int) -> None:
-        self._warmup, self._slot = warmup, 0
+        self._warmup, self._slot, self._room_until = warmup, 0, 0
         self._weights = fleet.column("weight")
         self._costs, offsets = _cost_tables(fleet)
         self._books = books = np.zeros((fleet.size, kernels.BOOK_WIDTH), dtype=np.int64)
@@ -74,8 +74,11 @@ class Ledger:
 
     def record(self, events: Array, until: int) -> None:
         """Take the events of the slots up to `until`."""
-        oldest = int((self._books[:, AGE] - self._books[:, SINCE]).max()) + until
-        self._ramps = widened(self._ramps, knots_up_to(oldest, self._exact_bits))
+        if until > self._room_until:
+            # Widening copies the histogram, so leave room for ages to double.
+            oldest = int((self._books[:, AGE] - self._books[:, SINCE]).max()) + until
+            self._ramps = widened(self._ramps, knots_up_to(2 * oldest, self._exact_bits))
+            self._room_until = until + oldest
         arrays = (self._books, self._sums, self._ramps, self._costs, self._exact_bits)
         kernels.book(*arrays, events)
         if until == self.next_stop:
