@@ -19,6 +19,7 @@ TABLES = {
         t[: t.index("\n")].upper().replace(",", " , ") + t[t.index("\n") :]
     ).encode(),
     "title and empty rows": lambda text: ("My table\n\n" + text.replace("\n", "\n,,\n")).encode(),
+    "notes": lambda text: text.replace("\n", ",Remarks\n").encode(),
     "words": lambda text: text.replace("0.8", "80%").replace(",1,", ",TRUE,").encode(),
 }
 

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
+from aoisim.compiled.engine import CompiledEngine
 from aoisim.model.scenario import RunSettings, Scenario, as_scenario
+from aoisim.network.engine import SimpyEngine
 from aoisim.policies.registry import name_of, policy_warnings, resolve
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.results.block import Block
@@ -52,15 +54,11 @@ def run_once(
     advanced: Callable[[int], None] = lambda slots: None,
 ) -> Tally:
     """One replication. `advanced` hears of each stride."""
-    engine: Engine
-    if run.engine == "compiled":
-        from aoisim.compiled.engine import CompiledEngine
-
-        engine = CompiledEngine(scenario.fleet, policy, run.seed, replication)
-    else:
-        from aoisim.network.engine import SimpyEngine
-
-        engine = SimpyEngine(scenario, policy, run.seed, replication)
+    engine: Engine = (
+        CompiledEngine(scenario.fleet, policy, run.seed, replication)
+        if run.engine == "compiled"
+        else SimpyEngine(scenario, policy, run.seed, replication)
+    )
     driver, stop = Run(scenario.fleet, engine, run.warmup, recorder), run.warmup + run.slots
     while (start := driver.slot) < stop:
         driver.advance(stop)

@@ -18,7 +18,9 @@ _NESTED = {
     **{f"link_{key}": ("link", key) for key in (*Link.model_fields, "trace", "column")},
     **{f"age_cost_{key}": ("age_cost", key) for key in ("power", "exponential", "deadline")},
 }
-_COLUMNS = (*Device.model_fields, *_NESTED)
+# Other unknown columns are refused, since they may be misspelt keys.
+_IGNORED = ("notes", "note", "remarks", "comment", "comments", "description")
+_COLUMNS = (*Device.model_fields, *_NESTED, *_IGNORED)
 _TEXT_COLUMNS = ("name", "link_trace", "link_column")
 _TRUTH = {"true": "1", "false": "0"}
 
@@ -58,7 +60,7 @@ def _devices(rows: Iterable[tuple[str, dict[str, Any]]], folder: Path) -> tuple[
     devices = []
     named: dict[str, str] = {}
     for where, cells in rows:
-        fields = {column: cell for column, cell in cells.items() if column not in _NESTED}
+        fields = {column: cell for column, cell in cells.items() if column in Device.model_fields}
         for column in cells.keys() & _NESTED.keys():
             field, key = _NESTED[column]
             if field in cells:

@@ -67,11 +67,12 @@ class _Iteration:
         self._gain = start.bounds[0]
         self._history = Extrapolation(self._values, space.additive(space.costs))
         # A sweep in age order covers about the slots between the slowest group's deliveries.
+        # Overstating them damps the gain, which converges faster than overshooting.
         slowest = space.outer[-1] if space.outer else space.inner
         kind, usage = space.kinds[slowest], start.usage[fleet.kind_of[slowest]]
         cycle = kind.device.packets / kind.device.reliability / max(usage, 1e-9)
         twins = np.count_nonzero(space.group_of[space.outer] == space.group_of[slowest])
-        self._slots = max(1.5 * min(cycle, kind.shape.receiver_cap) / twins, 1.0) if twins else 1.0
+        self._slots = max(3 * min(cycle, kind.shape.receiver_cap) / twins, 1.0) if twins else 1.0
 
     def sweeps(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
         """Sweep without end, yielding each sweep's bounds."""
@@ -96,7 +97,7 @@ class _Iteration:
             move = history.sketch(self._values, self._gain * slots) - before
             self._gain = history.jump(self._values, self._gain, move)
 
-    def remember(self) -> None:
+    def rebase(self) -> None:
         """Go on from the values last proved, with their level taken out."""
         np.subtract(self.proved, self.proved.min(), out=self._values)
 
@@ -128,5 +129,5 @@ def solve_exact(
                     best_gap, since = high - low, iterations
                 elif iterations - since >= tactic.patience:
                     break
-            iteration.remember()
+            iteration.rebase()
     raise AssertionError("the last tactic never gives up")

@@ -8,22 +8,23 @@ import numpy as np
 
 from aoisim.support.arrays import Array
 from aoisim.support.jit import vector_kernel
+from aoisim.support.threads import thread_map
 
 MEMORY = 3
 _SAMPLE = 4096
+_STATES_AT_ONCE = 2**21
 _GOLDEN = 0.6180339887498949
 
 
 @vector_kernel
-def _jump(values: Array, last: Array, steps: Array, newest: int, shares: Array) -> None:
-    fresh = steps[newest]
+def _jump(
+    values: Array, last: Array, fresh: Array, older: Array, oldest: Array, shares: Array
+) -> None:
     first, second, third = shares[0], shares[1], shares[2]
     for state in range(len(values)):
-        fresh[state] = values[state] - last[state]
-        last[state] = values[state]
-        values[state] -= (
-            first * steps[0, state] + second * steps[1, state] + third * steps[2, state]
-        )
+        step = values[state] - last[state]
+        fresh[state], last[state] = step, values[state]
+        values[state] -= first * step + second * older[state] + third * oldest[state]
 
 
 class Extrapolation:
@@ -70,5 +71,13 @@ class Extrapolation:
             shares[:known] = np.linalg.lstsq(self._moves[:known].T, move, rcond=1e-7)[0]
         if not np.abs(shares).max() < 1e3:
             shares[:] = 0
-        _jump(values.ravel(), self._last, self._steps, newest, shares)
+        order = np.roll(np.arange(MEMORY), -newest)
+        vectors = [values.ravel(), self._last, *(self._steps[row] for row in order)]
+        parts = [slice(at, at + _STATES_AT_ONCE) for at in range(0, values.size, _STATES_AT_ONCE)]
+
+        def jump_part(part: slice) -> None:
+            current, last, fresh, older, oldest = (vector[part] for vector in vectors)
+            _jump(current, last, fresh, older, oldest, shares[order])
+
+        list(thread_map(jump_part, parts))
         return gain - float(shares @ self._gain_steps)

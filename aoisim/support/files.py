@@ -77,6 +77,8 @@ def write_text(path: PathLike, text: str) -> None:
 
 def check_version(found: object, newest: int, what: str) -> None:
     """Refuse a stored thing whose format this release does not know."""
+    if isinstance(found, str) and found.isdecimal():
+        found = int(found[:9])
     if type(found) is not int or found < 1:
         raise AoisimError(f"{what} has format version {shown(found)}. Versions count from 1.")
     if found > newest:

@@ -72,7 +72,7 @@ def read_text(path: PathLike, limit: int) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise AoisimError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+        raise AoisimError(f"{path} is not text in a known encoding. Save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
     return re.sub(r"\r+\n|\r", "\n", text).replace("\xa0", " ")
 

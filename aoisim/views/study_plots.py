@@ -36,12 +36,13 @@ def comparison(comparison: Comparison, metric: str = "cost", *, ax: Axes | None 
         ax.annotate(
             f"{row[metric]:.4g}",
             (row[metric], place),
-            (0, 7),
+            (4, 7),
             textcoords="offset points",
-            ha="center",
+            ha="left",
         )
     ax.set_yticks(range(len(rows)), labels)
     ax.set(xlabel=f"{_TITLES[metric]}, with 95% interval", ylim=(len(rows) - 0.5, -0.8))
+    ax.margins(x=0.1)
     ax.grid(axis="y", color="0.92")
     model = "" if has_independent_losses(comparison.scenario.fleet) else " (independent losses)"
     marks = {"lower bound": (comparison.lower_bound, "--"), "optimum": (comparison.optimum, ":")}

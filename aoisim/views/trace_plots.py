@@ -98,7 +98,7 @@ def _draw_distributions(source: Trace | Result, devices: Devices, column: str, a
         style = {"color": colour, "linestyle": _DASHES[index % 4], "marker": ".", "mew": 0}
         shown = frame[frame[column] > 1e-12] if column == "tail" else frame
         ax.plot(shown["age"], shown[column], **style)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     add_legend(ax, ax.lines[drawn:], list(frames))
 
 

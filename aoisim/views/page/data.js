@@ -3,8 +3,8 @@
 export const ACTIONS = ["idle", "continue", "restart"];
 export const OUTCOMES = ["none", "sampled", "lost", "received", "delivered"];
 
-// Okabe and Ito's colours, which stay apart for colour-blind readers.
-const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"];
+// Six of Okabe and Ito's colours and a dark violet, which stay apart for colour-blind readers.
+const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6f4e9c"];
 
 export function colourOf(device) {
   return PALETTE[device % PALETTE.length];
