@@ -54,7 +54,7 @@ def test_sweep_file(here):
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_page(here, path):
-    """Runs python blocks and `$ aoisim` lines in order. A block that opens with `# name` is a file."""
+    """Runs python blocks and `$ aoisim` lines. A block that opens with `# name` is a file."""
     for folder in ("scenarios", "policies"):
         shutil.copytree(ROOT / folder, folder)
     text, names = path.read_text("utf-8"), {"__name__": "__main__"}

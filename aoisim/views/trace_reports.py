@@ -49,7 +49,7 @@ def update_life(trace: Trace, number: int) -> tuple[pd.Series, pd.DataFrame]:
 def life_sentence(update: pd.Series) -> str:
     """What became of an update."""
     endings = {
-        "delivered": f"delivered in slot {update['end_slot']}, leaving age {update['delivery_age']}",
+        "delivered": f"delivered in slot {update['end_slot']}, at age {update['delivery_age']}",
         "dropped": f"dropped in slot {update['end_slot']}",
         "unfinished": "still unfinished at the end",
     }
