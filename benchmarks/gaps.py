@@ -19,6 +19,8 @@ for classes, channels, cap in NETWORKS:
     scenario = aoisim.Scenario(devices=devices, channels=channels, age_cap=cap)
     comparison = aoisim.compare(scenario, POLICIES, slots=2_000_000, warmup=2_000)
     rows = comparison.summary().set_index("policy").loc[POLICIES]
-    gaps = [f"{100 * row.gap:.2f} ± {100 * (row.gap_high - row.gap):.2f}" for row in rows.itertuples()]
+    gaps = [
+        f"{100 * row.gap:.2f} ± {100 * (row.gap_high - row.gap):.2f}" for row in rows.itertuples()
+    ]
     name = ", ".join(f"{k} x {n}@{p}" for k, n, p in classes)
     print("|", " | ".join([name, str(channels), str(cap), *gaps]), "|")

@@ -61,31 +61,31 @@ def _newest(values: Array, updated: Array, row: int, fresh_below: int) -> Array:
     return newest
 
 
-@vector_kernel
+@inline_kernel
 def _blend(out: Array, base: float, a: float, first: Array, b: float, second: Array) -> None:
     for column in range(len(out)):
         out[column] = base + a * first[column] + b * second[column]
 
 
-@vector_kernel
+@inline_kernel
 def _least_blend(out: Array, base: float, a: float, first: Array, b: float, second: Array) -> None:
     for column in range(len(out)):
         out[column] = min(out[column], base + a * first[column] + b * second[column])
 
 
-@vector_kernel
+@inline_kernel
 def _add(out: Array, share: float, row: Array) -> None:
     for column in range(len(out)):
         out[column] += share * row[column]
 
 
-@vector_kernel
+@inline_kernel
 def _fill(out: Array, value: float) -> None:
     for column in range(len(out)):
         out[column] = value
 
 
-@vector_kernel
+@inline_kernel
 def _inner_any(best: Array, mixed: Array, steps: Array, chances: Array, price: float) -> None:
     """The best of the three actions of an inner device without arrivals."""
     through, lost = chances[CONTINUE, 0], chances[CONTINUE, 1]
@@ -101,7 +101,7 @@ def _inner_any(best: Array, mixed: Array, steps: Array, chances: Array, price: f
         best[column] = min(best[column], min(idle, price + sending))
 
 
-@vector_kernel
+@inline_kernel
 def _inner_one(best: Array, mixed: Array, steps: Array, chances: Array, price: float) -> None:
     """One action of an inner device with arrivals."""
     a, b, c, d = chances[0], chances[1], chances[2], chances[3]
@@ -111,7 +111,7 @@ def _inner_one(best: Array, mixed: Array, steps: Array, chances: Array, price: f
         best[column] = min(best[column], price + arrival + none)
 
 
-@vector_kernel
+@inline_kernel
 def _finish(
     new: Array, old: Array, row_cost: float, costs: Array, gain: float, damping: float, work: Array
 ) -> None:
