@@ -1,7 +1,7 @@
 """Computed figures: the lower bound, and the exact cost of a policy."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from aoisim.model.caveats import scenario_caveats
@@ -69,7 +69,8 @@ def lower_bound(
 
 def evaluate(scenario: Scenario | PathLike, policy: Any = None) -> Evaluation:
     """The exact long-run cost of a stationary policy; of `randomized`, at any size."""
-    solved = resolve(as_scenario(scenario), policy)
+    scenario = as_scenario(scenario)
+    solved = resolve(scenario, policy)
     if not isinstance(solved, SolvedPolicy):
         raise PolicyError(
             f"{name_of(solved)} decides slot by slot, so it has no exact cost. Simulate it, or "
@@ -79,4 +80,4 @@ def evaluate(scenario: Scenario | PathLike, policy: Any = None) -> Evaluation:
     if not evaluation.converged:
         message = f"The cost of {solved.name} did not converge. Its bounds still hold."
         warnings.warn(message, AoisimWarning, stacklevel=2)
-    return evaluation
+    return replace(evaluation, warnings=tuple(scenario_caveats(scenario.fleet)))

@@ -68,6 +68,7 @@ class Evaluation:
     states: int
     duty_cycles: Mapping[str, float]
     """The share of slots on a channel, for each device that has a limit."""
+    warnings: tuple[str, ...] = ()
 
 
 class SolvedPolicy(Policy):
