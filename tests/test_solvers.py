@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from brute_force import bellman, optimal_cost, whole_grid
 from helpers import VALUES, network, reference, scenarios
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import aoisim
 from aoisim.policies.builtin.optimal import METHODS
@@ -55,6 +55,7 @@ def test_values_and_actions_solve_the_bellman_equation_on_the_whole_grid(scenari
 
 @pytest.mark.parametrize("name", ["optimal", "decomposed"])
 @given(scenario=scenarios())
+@example(scenario=network((1, 0.5), (2, 0.5, {"generation_slots": 2}), age_cap=2, channels=2))
 def test_values_are_monotone_and_restarts_have_thresholds(name, scenario):
     policy, states = aoisim.solve(scenario, name, tolerance=1e-10), whole_grid(scenario)
     values, actions = policy.value(**states), policy.action(**states)

@@ -27,14 +27,14 @@ def joint_plan(values: JointValues, mixture: Array, stream: int) -> tuple[Any, .
     )
     size = space.fleet.size
     scratch = (np.zeros((size, 3, 4), np.int64), np.zeros(size, np.int64), values.action_prices * 0)
-    priced = (*space.terms, values.action_prices)
+    priced = (*space.terms, values.action_prices, values.tie_margin)
     return values.matrix, lookup, priced, scratch, mixture, stream
 
 
 @kernel
 def _cheapest(plan: tuple[Any, ...], shapes: Array, state: Array) -> int:
     matrix, (index, offsets, places, binomials), terms, (steps, local, expected), _, _ = plan
-    actions, first_term, outcomes, chances, prices = terms
+    actions, first_term, outcomes, chances, prices, margin = terms
     devices, best = len(offsets), np.inf
     for k in range(devices):
         shape, own = shape_at(shapes, k), state_at(state, k)
@@ -58,7 +58,7 @@ def _cheapest(plan: tuple[Any, ...], shapes: Array, state: Array) -> int:
         expected[action] = total + prices[action]
         best = min(best, expected[action])
     action = 0
-    while expected[action] > best + TIE * abs(best):
+    while expected[action] > best + TIE * abs(best) + margin:
         action += 1
     return action
 

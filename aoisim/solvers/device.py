@@ -107,10 +107,15 @@ class DeviceSolver:
         self.bounds = (give_up, give_up)
         if not self.abandoned:
             self._iterate(give_up, max_sweeps)
-        self.converged = is_closed(self.bounds, TOLERANCE, self._negligible)
+        self.converged = self._is_closed(self.bounds)
         if self.abandoned:
             self._wind_down(give_up, max_sweeps)
         return self
+
+    def _is_closed(self, bounds: tuple[float, float]) -> bool:
+        # Rounding adds up along a delivery cycle, so a long one cannot close as far.
+        cycle = self.kind.shape.receiver_cap
+        return is_closed(bounds, TOLERANCE * max(1.0, cycle / 200), self._negligible)
 
     def price_slopes(self) -> Array:
         """How each value changes with the price, while the policy stays the same."""
@@ -161,10 +166,10 @@ class DeviceSolver:
                 step *= 0.6
             kernels.recentre(self.work, anchor, step)
             self._gain += step
-            if is_closed(now, TOLERANCE, self._negligible):
+            if self._is_closed(now) or (before is not None and self._is_closed((low, high))):
                 settled += 1
                 steady = mode == SCHEDULED or abs(self.usage - previous) < 1e-10
-                if steady or settled > _USAGE_SWEEPS:
+                if (steady and self._is_closed(now)) or settled > _USAGE_SWEEPS:
                     return
 
     def _wind_down(self, give_up: float, max_sweeps: int) -> None:

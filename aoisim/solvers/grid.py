@@ -76,7 +76,7 @@ def _sweep(
                     total = np.inf
             expected[action] = total
             best = min(best, total)
-        while expected[first] > best + TIE * abs(best):
+        while expected[first] > best + TIE * (abs(best) + cost):
             first += 1
         policy[state] = first
         changes[state] = cost + best - values[state]

@@ -18,10 +18,10 @@ TIE = 1e-11
 _TERMS_AT_ONCE = 2_000_000
 
 
-def first_best(costs: Array) -> Array:
+def first_best(costs: Array, margin: float) -> Array:
     """The first action in each row that is cheapest, up to rounding."""
     least = costs.min(axis=1, keepdims=True)
-    chosen: Array = np.argmax(costs <= least + TIE * np.abs(least), axis=1)
+    chosen: Array = np.argmax(costs <= least + TIE * np.abs(least) + margin, axis=1)
     return chosen
 
 
@@ -44,6 +44,11 @@ class JointValues:
     matrix: Array
     gain: float
     prices: Array
+
+    @property
+    def tie_margin(self) -> float:
+        """Values have an arbitrary level, so near 0 only the gain says what is rounding."""
+        return 100 * TIE * self.gain
 
     @functools.cached_property
     def action_prices(self) -> Array:

@@ -45,7 +45,9 @@ def _mixed_choices(values: JointValues, mixture: Array, cells: Array) -> Array:
         rows, columns = values.space.locate(numbers[solved])
         chances[solved] = mixture[rows * values.space.columns + columns]
     if len(open_rows := np.flatnonzero(~chances.any(axis=1))):
-        chances[open_rows, first_best(values.action_costs(cells[open_rows]))] = 1.0
+        chances[open_rows, first_best(values.action_costs(cells[open_rows]), values.tie_margin)] = (
+            1.0
+        )
     return chances
 
 
