@@ -93,6 +93,7 @@ def test_policy_iteration_converges_where_an_abandoned_device_leaves_values_open
 
 
 @given(scenarios(cap=4))
+@example(network((2, 0.5, {"generation_slots": 2}), (1, 0.8), age_cap=2))
 def test_algorithm_one_equals_the_ranking(scenario):
     policy = aoisim.solve(scenario, "decomposed")
     table = policy.table().to_frame()

@@ -29,6 +29,11 @@ def negligible_cost(kinds: Iterable[Kind]) -> float:
     return 1e-12 * min((float(step[0]) for step in steps if len(step)), default=1.0)
 
 
+def tie_margin(kinds: Iterable[Kind]) -> float:
+    """A difference in value that is only rounding, even where the values themselves are near 0."""
+    return max(max(1e3 * negligible_cost([k]), 1e-9 * k.costs[k.shape.start[2]]) for k in kinds)
+
+
 def is_closed(bounds: tuple[float, float], tolerance: float, negligible: float) -> bool:
     """Whether bounds meet a relative tolerance."""
     return bounds[1] - bounds[0] <= tolerance * bounds[0] + negligible

@@ -14,7 +14,7 @@ import numpy as np
 
 from aoisim.model.fleet import Kind
 from aoisim.solvers import device_kernels as kernels
-from aoisim.solvers.certificate import bracket, is_closed, negligible_cost
+from aoisim.solvers.certificate import bracket, is_closed, negligible_cost, tie_margin
 from aoisim.solvers.chain import Chain, chain_of, outcome_chances
 from aoisim.solvers.device_kernels import FREE, PERSISTENT, SCHEDULED, TIME, USAGE, VALUE
 from aoisim.support.arrays import Array
@@ -53,11 +53,14 @@ class DeviceValues:
 
     def gains(self, states: Array) -> Array:
         """How far CONTINUE (row 0) and RESTART (row 1) beat idling in each state."""
-        gains, complete = action_gains(self.kind, self.chain, self.values, states)
-        return gains if complete else action_gains(self.kind, *self._everywhere, states)[0]
+        margin = tie_margin([self.kind])
+        gains, complete = action_gains(self.kind, self.chain, self.values, states, margin)
+        return gains if complete else action_gains(self.kind, *self._everywhere, states, margin)[0]
 
 
-def action_gains(kind: Kind, chain: Chain, values: Array, states: Array) -> tuple[Array, bool]:
+def action_gains(
+    kind: Kind, chain: Chain, values: Array, states: Array, margin: float = 0.0
+) -> tuple[Array, bool]:
     """The gains over idling under some values, and whether the chain held every successor."""
     gains = np.empty((2, states.shape[1]))
     complete = kernels.sending_gains(
@@ -66,6 +69,7 @@ def action_gains(kind: Kind, chain: Chain, values: Array, states: Array) -> tupl
         chain.index,
         np.ascontiguousarray(values),
         np.require(states, np.int64, ["C", "W"]),
+        float(margin),
         gains,
     )
     return gains, complete

@@ -105,7 +105,13 @@ def recentre(work: Array, anchor: int, gain_step: float) -> None:
 
 @kernel
 def sending_gains(
-    shape: Shape, chances: Array, index: Array, values: Array, states: Array, gains: Array
+    shape: Shape,
+    chances: Array,
+    index: Array,
+    values: Array,
+    states: Array,
+    margin: float,
+    gains: Array,
 ) -> bool:
     """Fill gains[action - 1, n] with how far each action beats idling in expected next value.
 
@@ -129,8 +135,8 @@ def sending_gains(
             else:
                 gains[action - 1, column] = idle - expected
         for action in (CONTINUE, RESTART):
-            if abs(gains[action - 1, column]) <= TIE * size:
+            if abs(gains[action - 1, column]) <= TIE * size + margin:
                 gains[action - 1, column] = 0.0
-        if abs(gains[0, column] - gains[1, column]) <= TIE * size:
+        if abs(gains[0, column] - gains[1, column]) <= TIE * size + margin:
             gains[1, column] = gains[0, column]
     return True

@@ -13,7 +13,14 @@ import numpy as np
 from aoisim.model.codes import IDLE, REMAINING, RESTART
 from aoisim.model.fleet import Fleet
 from aoisim.solvers.bellman import Bellman, aligned
-from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost, share_done
+from aoisim.solvers.certificate import (
+    SLACK,
+    bracket,
+    is_closed,
+    negligible_cost,
+    share_done,
+    tie_margin,
+)
 from aoisim.solvers.chain import grid_states, successors_of
 from aoisim.solvers.exact import ExactSolution
 from aoisim.solvers.joint import JointSpace, joint_terms
@@ -42,6 +49,7 @@ class _Tables(NamedTuple):
 def _sweep(
     tables: _Tables,
     terms: tuple[Array, ...],
+    margin: float,
     mode: int,
     values: Array,
     changes: Array,
@@ -76,7 +84,7 @@ def _sweep(
                     total = np.inf
             expected[action] = total
             best = min(best, total)
-        while expected[first] > best + TIE * (abs(best) + cost):
+        while expected[first] > best + TIE * abs(best) + margin:
             first += 1
         policy[state] = first
         changes[state] = cost + best - values[state]
@@ -124,12 +132,20 @@ class Grid:
         self.policy = np.zeros(self.size, dtype=np.int32)
         self.changes = np.zeros(self.size)
         self.minimisations = self.saved = 0
+        self._margin = float(tie_margin(fleet.kinds))
 
     def sweep(self, mode: int, values: Array) -> tuple[float, float]:
         """Update `policy` and `changes` under some values. Returns the bounds that they suggest."""
         scratch = np.zeros(len(self.sizes), dtype=np.int64), np.zeros(len(self.terms.actions))
         least, greatest, made = _sweep(
-            self._tables, tuple(self.terms), mode, values, self.changes, self.policy, *scratch
+            self._tables,
+            tuple(self.terms),
+            self._margin,
+            mode,
+            values,
+            self.changes,
+            self.policy,
+            *scratch,
         )
         if mode != KEEP_POLICY:
             self.minimisations += made
