@@ -57,6 +57,9 @@ def test_values_and_actions_solve_the_bellman_equation_on_the_whole_grid(scenari
 @given(scenario=scenarios())
 @example(scenario=network((1, 0.5), (2, 0.5, {"generation_slots": 2}), age_cap=2, channels=2))
 def test_values_are_monotone_and_restarts_have_thresholds(name, scenario):
+    if name == "optimal" and any(device.age_cost.deadline for device in scenario.devices):
+        # A flat cost can give the Bellman equation many solutions; the lemma is about this one.
+        name = "optimal:method=structured-value-iteration"
     policy, states = aoisim.solve(scenario, name, tolerance=1e-10), whole_grid(scenario)
     values, actions = policy.value(**states), policy.action(**states)
     for device, older in enumerate(np.eye(len(scenario.names), dtype=int)):
