@@ -7,30 +7,36 @@ import numpy as np
 
 import aoisim
 
-DISCOUNT = 0.9
+DISCOUNT = 0.8
+
+
+def features(observation: np.ndarray) -> tuple[int, ...]:
+    """Receiver ages and packets left. Leaving the device ages out keeps the table small."""
+    return (*observation[2::4], *observation[3::4])
 
 
 def train(scenario: aoisim.Scenario, steps: int, seed: int = 0) -> aoisim.AgentPolicy:
     env, rng = aoisim.make_env(scenario, slots=steps), np.random.default_rng(seed)
     actions = env.action_space.n
-    values = collections.defaultdict(lambda: np.zeros(actions))
+    # A low first guess keeps the trained agent from actions that it never tried.
+    values = collections.defaultdict(lambda: np.full(actions, -16 / (1 - DISCOUNT)))
     visits = collections.defaultdict(lambda: np.zeros(actions))
-    state = tuple(env.reset(seed=seed)[0])
+    state = features(env.reset(seed=seed)[0])
     for _ in range(steps):
         action = rng.integers(actions) if rng.random() < 0.2 else values[state].argmax()
         observation, reward, *_ = env.step(action)
-        following = tuple(observation)
+        following = features(observation)
         visits[state][action] += 1
         error = reward + DISCOUNT * values[following].max() - values[state][action]
         values[state][action] += error / visits[state][action] ** 0.6
         state = following
-    return aoisim.AgentPolicy(lambda seen: values[tuple(seen)].argmax(), name="q-learning")
+    return aoisim.AgentPolicy(lambda seen: values[features(seen)].argmax(), name="q-learning")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="train only briefly")
-    steps = 2_000 if parser.parse_args().quick else 150_000
+    steps = 2_000 if parser.parse_args().quick else 90_000
     devices = [aoisim.Device(packets=2, reliability=p) for p in (0.7, 0.9)]
     scenario = aoisim.Scenario(devices=devices, age_cap=8)
     policies = [train(scenario, steps), "optimal"]
