@@ -7,7 +7,7 @@ import numpy as np
 
 import aoisim
 
-DISCOUNT = 0.8
+DISCOUNT = 0.9
 
 
 def features(observation: np.ndarray) -> tuple[int, ...]:
@@ -18,12 +18,12 @@ def features(observation: np.ndarray) -> tuple[int, ...]:
 def train(scenario: aoisim.Scenario, steps: int, seed: int = 0) -> aoisim.AgentPolicy:
     env, rng = aoisim.make_env(scenario, slots=steps), np.random.default_rng(seed)
     actions = env.action_space.n
-    # A low first guess keeps the trained agent from actions that it never tried.
-    values = collections.defaultdict(lambda: np.full(actions, -16 / (1 - DISCOUNT)))
+    # A first guess near the best that can be had makes the agent try each action.
+    values = collections.defaultdict(lambda: np.full(actions, -9 / (1 - DISCOUNT)))
     visits = collections.defaultdict(lambda: np.zeros(actions))
     state = features(env.reset(seed=seed)[0])
     for _ in range(steps):
-        action = rng.integers(actions) if rng.random() < 0.2 else values[state].argmax()
+        action = rng.integers(actions) if rng.random() < 0.3 else values[state].argmax()
         observation, reward, *_ = env.step(action)
         following = features(observation)
         visits[state][action] += 1
