@@ -10,22 +10,22 @@ from aoisim.support.version import __version__
 
 if TYPE_CHECKING:
     from aoisim import plots
+    from aoisim.engines.simpy.simulation import Simulation
     from aoisim.experiments.compare import compare
     from aoisim.experiments.comparison import Comparison
     from aoisim.experiments.make_env import make_env
     from aoisim.experiments.simulate import simulate
     from aoisim.experiments.sweep import sweep
+    from aoisim.metrics.result import Result
     from aoisim.model.codes import Action
     from aoisim.model.device import Device
     from aoisim.model.scenario import Scenario
-    from aoisim.network.simulation import Simulation
     from aoisim.policies.agent import AgentPolicy
     from aoisim.policies.figures import evaluate, lower_bound
     from aoisim.policies.protocol import Observation, Policy, ScorePolicy
     from aoisim.policies.registry import load_policy, solve
-    from aoisim.results.result import Result
-    from aoisim.results.trace import Trace, load_trace
     from aoisim.support.errors import AoisimError, AoisimWarning, PolicyError, TooLargeError
+    from aoisim.traces.trace import Trace, load_trace
     from aoisim.views.viewer import view
 
 __all__ = [
@@ -69,16 +69,16 @@ _HOMES = {
     "Observation": "policies.protocol",
     "Policy": "policies.protocol",
     "PolicyError": "support.errors",
-    "Result": "results.result",
+    "Result": "metrics.result",
     "Scenario": "model.scenario",
     "ScorePolicy": "policies.protocol",
-    "Simulation": "network.simulation",
+    "Simulation": "engines.simpy.simulation",
     "TooLargeError": "support.errors",
-    "Trace": "results.trace",
+    "Trace": "traces.trace",
     "compare": "experiments.compare",
     "evaluate": "policies.figures",
     "load_policy": "policies.registry",
-    "load_trace": "results.trace",
+    "load_trace": "traces.trace",
     "lower_bound": "policies.figures",
     "make_env": "experiments.make_env",
     "simulate": "experiments.simulate",

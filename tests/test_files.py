@@ -53,7 +53,7 @@ def test_a_streamed_trace_loads_in_parts(here):
 @pytest.mark.parametrize("kind", ["trace", "policy"])
 def test_truncated_foreign_and_newer_files_are_named(here, monkeypatch, kind):
     load, module = {
-        "trace": (aoisim.load_trace, "results.trace_file"),
+        "trace": (aoisim.load_trace, "traces.trace_file"),
         "policy": (aoisim.load_policy, "policies.storage"),
     }[kind]
     scenario = reference("one-device")

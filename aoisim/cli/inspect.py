@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Summarise a trace, list its slots, or follow one update."""
     with working():
-        from aoisim.results.trace import load_trace
+        from aoisim.traces.trace import load_trace
         from aoisim.views import trace_reports
         from aoisim.views.terminal import say, show_table
 

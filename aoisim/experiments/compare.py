@@ -9,11 +9,11 @@ from typing import Any
 
 from aoisim.experiments.comparison import Comparison
 from aoisim.experiments.simulate import engine_for, measure, until_precise, unused_copy
+from aoisim.metrics.result import Result
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.figures import lower_bound
 from aoisim.policies.registry import build, builtin_names, find, name_of, resolve
 from aoisim.policies.solved import SolvedPolicy
-from aoisim.results.result import Result
 from aoisim.solvers.joint import JointSpace, refuse_hopeless
 from aoisim.support.errors import AoisimError, AoisimWarning, TooLargeError
 from aoisim.support.files import PathLike
@@ -129,7 +129,7 @@ def compare(
     given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
     run = scenario.run.overridden(**given, engine=engine, precision=precision)
     if trace:
-        from aoisim.results.recording import check_trace
+        from aoisim.traces.recording import check_trace
 
         check_trace(scenario, run.slots, None if trace is True else str(trace_for(trace, "policy")))
     notes: list[str] = []

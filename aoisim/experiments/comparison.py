@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from aoisim.metrics.intervals import Interval
+from aoisim.metrics.result import Result
 from aoisim.model.caveats import has_independent_losses, scenario_caveats
 from aoisim.model.scenario import Scenario
-from aoisim.results.intervals import Interval
-from aoisim.results.result import Result
 from aoisim.support.errors import AoisimError, shown, suggestion
 from aoisim.support.notebook import notebook_html
 

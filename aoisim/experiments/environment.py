@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
+from aoisim.engines.simpy.simulation import Simulation, Step
 from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario
-from aoisim.network.simulation import Simulation, Step
 from aoisim.policies.agent import decode, encode
 from aoisim.policies.protocol import Observation, Policy
 from aoisim.support.arrays import Array

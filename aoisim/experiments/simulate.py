@@ -8,24 +8,24 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
-from aoisim.compiled.engine import CompiledEngine
+from aoisim.engines.compiled.engine import CompiledEngine
+from aoisim.engines.run import Engine, Run
+from aoisim.engines.simpy.engine import SimpyEngine
+from aoisim.metrics.ledger import Tally
+from aoisim.metrics.result import Result
+from aoisim.metrics.totals import Totals
 from aoisim.model.scenario import RunSettings, Scenario, as_scenario
-from aoisim.network.engine import SimpyEngine
 from aoisim.policies.registry import name_of, policy_warnings, resolve
 from aoisim.policies.solved import SolvedPolicy
-from aoisim.results.block import Block
-from aoisim.results.ledger import Tally
-from aoisim.results.result import Result
-from aoisim.results.run import Engine, Run
-from aoisim.results.totals import Totals
 from aoisim.support import progress
 from aoisim.support.errors import AoisimError, AoisimWarning, PolicyError
 from aoisim.support.files import PathLike
 from aoisim.support.jit import stopwatch
 from aoisim.support.threads import cores, thread_map
+from aoisim.traces.block import Block
 
 if TYPE_CHECKING:
-    from aoisim.results.recording import Recording
+    from aoisim.traces.recording import Recording
 
 # Below these many slots in all, starting threads or processes costs more than it saves.
 _THREADED_SLOTS = 20_000
@@ -115,7 +115,7 @@ def measure(
     """Run a resolved policy under complete settings."""
     recording = None
     if trace:
-        from aoisim.results.recording import Recording, check_trace
+        from aoisim.traces.recording import Recording, check_trace
 
         path = None if trace is True else trace
         check_trace(scenario, run.slots, path)
@@ -178,7 +178,7 @@ def simulate(
     given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
     run = scenario.run.overridden(**given, engine=engine, precision=precision)
     if trace:
-        from aoisim.results.recording import check_trace
+        from aoisim.traces.recording import check_trace
 
         if not isinstance(trace, bool | str) and not hasattr(trace, "__fspath__"):
             raise AoisimError("trace must be True, False or the path of a file.")

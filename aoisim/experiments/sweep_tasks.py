@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from aoisim.experiments.simulate import engine_for, run_once, until_precise, unused_copy
+from aoisim.metrics.result import Result, plain
+from aoisim.metrics.totals import Totals
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.model.stored import restore_scenario
 from aoisim.policies.figures import lower_bound
 from aoisim.policies.registry import build, policy_warnings
-from aoisim.results.result import Result, plain
-from aoisim.results.totals import Totals
 from aoisim.support.errors import AoisimError
 from aoisim.support.jit import source_digest
 

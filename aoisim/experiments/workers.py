@@ -17,9 +17,9 @@ from typing import Any
 from loky import ProcessPoolExecutor
 
 from aoisim.experiments.shipping import pack
+from aoisim.metrics.ledger import Tally
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.model.stored import restore_scenario, store_scenario
-from aoisim.results.ledger import Tally
 from aoisim.support.errors import AoisimError, PolicyError, import_extra, shown
 from aoisim.support.threads import cores, in_order
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from aoisim.model.device import Device
-from aoisim.results.slot_rows import SCORES
-from aoisim.results.trace import Trace
+from aoisim.traces.slot_rows import SCORES
+from aoisim.traces.trace import Trace
 
 _PAGE = Path(__file__).parent / "page"
 _SCRIPTS = ("data", "sentence", "why", "network", "timeline", "controls", "main")

@@ -3,8 +3,8 @@
 from typing import Any
 
 from aoisim.experiments.comparison import Comparison
+from aoisim.metrics.result import Result, with_interval
 from aoisim.model.caveats import has_independent_losses
-from aoisim.results.result import Result, with_interval
 from aoisim.views.terminal import percent, say, show_table, warn
 
 _MOST_DEVICES = 40

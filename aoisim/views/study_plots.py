@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from aoisim.experiments.comparison import Comparison
+from aoisim.metrics.intervals import half_width
 from aoisim.model.caveats import has_independent_losses
-from aoisim.results.intervals import half_width
 from aoisim.support.errors import AoisimError, shown, suggestion
 from aoisim.views.figure_parts import add_legend, as_text, axes_or_new, colours
 

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from aoisim.results.result import Result
-from aoisim.results.trace import Devices, SlotRange, Trace
+from aoisim.metrics.result import Result
+from aoisim.traces.trace import Devices, SlotRange, Trace
 from aoisim.views.figure_parts import add_legend, axes_or_new, colours
 
 _DEFAULT_SLOTS = 100

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from aoisim.results.trace import Trace
 from aoisim.support.errors import AoisimError, suggestion
+from aoisim.traces.trace import Trace
 
 EVENTS = {
     "sent": ("channel", None),

@@ -8,13 +8,13 @@ from typing import Any
 from aoisim.experiments.compare import Policies, labelled
 from aoisim.experiments.comparison import Comparison
 from aoisim.experiments.simulate import engine_for, measure, unused_copy
+from aoisim.metrics.result import Result
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.registry import name_of, resolve
-from aoisim.results.result import Result
-from aoisim.results.trace import Devices, SlotRange, Trace, load_trace, slot_ends
 from aoisim.support import limits
 from aoisim.support.errors import AoisimError, shown
 from aoisim.support.files import PathLike, check_writable, write_text
+from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace, slot_ends
 from aoisim.views.page_data import page_of
 
 _SIMULATED_ROWS = 3_000_000

@@ -6,19 +6,19 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
+from aoisim.engines.simpy.board import Board
+from aoisim.engines.simpy.buffer import buffer
+from aoisim.engines.simpy.channel import channel
+from aoisim.engines.simpy.deciders import SolvedDecider, UserDecider
+from aoisim.engines.simpy.destination import destination
+from aoisim.engines.simpy.device import Event, Sender
+from aoisim.engines.simpy.messages import CLOSE, Grant, Inbox, Packet, Reception
 from aoisim.model import codes, streams
 from aoisim.model.losses import open_links
 from aoisim.model.scenario import Scenario
-from aoisim.network.board import Board
-from aoisim.network.buffer import buffer
-from aoisim.network.channel import channel
-from aoisim.network.deciders import SolvedDecider, UserDecider
-from aoisim.network.destination import destination
-from aoisim.network.device import Event, Sender
-from aoisim.network.messages import CLOSE, Grant, Inbox, Packet, Reception
 from aoisim.policies.solved import SolvedPolicy
-from aoisim.results.block import Block, blank_frames
 from aoisim.support.errors import AoisimError
+from aoisim.traces.block import Block, blank_frames
 
 
 class SimpyEngine:

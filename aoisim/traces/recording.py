@@ -7,13 +7,12 @@ from typing import Any
 import pyarrow as pa
 
 from aoisim.model.scenario import RunSettings, Scenario
-from aoisim.results.block import Block
-from aoisim.results.run import scored
-from aoisim.results.slot_rows import RowMaker
-from aoisim.results.trace import HeldRows, Trace, load_trace
-from aoisim.results.trace_file import Sink, csv_sink, is_csv, parquet_sink, versions
 from aoisim.support import limits
 from aoisim.support.files import PathLike, check_writable
+from aoisim.traces.block import Block, scored
+from aoisim.traces.slot_rows import RowMaker
+from aoisim.traces.trace import HeldRows, Trace, load_trace
+from aoisim.traces.trace_file import Sink, csv_sink, is_csv, parquet_sink, versions
 
 
 def check_trace(scenario: Scenario, slots: int, path: PathLike | None) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from aoisim.metrics import ledger_kernels as columns
+from aoisim.metrics.histogram import AgeHistogram, exact_bits_for, widened
+from aoisim.metrics.intervals import ENOUGH_REPLICATIONS, Batches, Spread
+from aoisim.metrics.ledger import Tally, deadlines
 from aoisim.model.fleet import Fleet
-from aoisim.results import ledger_kernels as columns
-from aoisim.results.histogram import AgeHistogram, exact_bits_for, widened
-from aoisim.results.intervals import ENOUGH_REPLICATIONS, Batches, Spread
-from aoisim.results.ledger import Tally, deadlines
 from aoisim.support.arrays import Array
 
 _QUANTILES = {"age_p50": 0.5, "age_p95": 0.95, "age_p99": 0.99}

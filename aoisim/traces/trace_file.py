@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import restore_scenario, store_scenario
-from aoisim.results.slot_rows import SCHEMA
 from aoisim.support.errors import AoisimError
 from aoisim.support.files import PathLike, atomic, check_version, spreadsheet_text
 from aoisim.support.version import __version__
+from aoisim.traces.slot_rows import SCHEMA
 
 FORMAT = "aoisim-trace"
 FORMAT_VERSION = 1

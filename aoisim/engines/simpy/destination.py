@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import simpy
 from simpy.events import ProcessGenerator
 
-from aoisim.network.board import Board
-from aoisim.network.device import Sender
-from aoisim.network.messages import ACKNOWLEDGE, RECEIVE, Inbox, Reception
+from aoisim.engines.simpy.board import Board
+from aoisim.engines.simpy.device import Sender
+from aoisim.engines.simpy.messages import ACKNOWLEDGE, RECEIVE, Inbox, Reception
 
 
 def destination(

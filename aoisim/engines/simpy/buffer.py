@@ -3,9 +3,9 @@
 import simpy
 from simpy.events import ProcessGenerator
 
+from aoisim.engines.simpy.board import Board
+from aoisim.engines.simpy.messages import ARRIVE
 from aoisim.model.streams import first_below
-from aoisim.network.board import Board
-from aoisim.network.messages import ARRIVE
 
 _HORIZON = 2**20
 

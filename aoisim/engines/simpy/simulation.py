@@ -7,26 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import simpy
 
+from aoisim.engines.run import Run
+from aoisim.engines.simpy.deciders import observe
+from aoisim.engines.simpy.engine import SimpyEngine
+from aoisim.metrics.result import Result
+from aoisim.metrics.totals import Totals
 from aoisim.model import codes
 from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.network.deciders import observe
-from aoisim.network.engine import SimpyEngine
 from aoisim.policies.protocol import Observation
 from aoisim.policies.registry import name_of, policy_warnings, resolve
-from aoisim.results.block import Block
-from aoisim.results.result import Result
-from aoisim.results.run import Run, scored
-from aoisim.results.story import slot_sentence
-from aoisim.results.totals import Totals
 from aoisim.support import limits
 from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimError
 from aoisim.support.files import PathLike
 from aoisim.support.values import checked, whole
+from aoisim.traces.block import Block, scored
+from aoisim.traces.story import slot_sentence
 
 if TYPE_CHECKING:
-    from aoisim.results.recording import Recording
+    from aoisim.traces.recording import Recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Simulation:
         self._recorders: list[Callable[[Step], object]] = []
         self._recording: Recording | None = None
         if trace:
-            from aoisim.results import recording
+            from aoisim.traces import recording
 
             self._recording = recording.Recording(scenario, policy, settings)
         self._run = Run(scenario.fleet, self._engine, settings.warmup, self._recording)

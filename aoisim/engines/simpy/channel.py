@@ -3,8 +3,8 @@
 import simpy
 from simpy.events import ProcessGenerator
 
+from aoisim.engines.simpy.messages import RECEIVE, SEND, Inbox, Packet, Reception
 from aoisim.model.losses import Links, gets_through
-from aoisim.network.messages import RECEIVE, SEND, Inbox, Packet, Reception
 
 
 def channel(

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim.metrics import ledger_kernels as kernels
+from aoisim.metrics.histogram import exact_bits_for, knots_up_to, widened
+from aoisim.metrics.ledger_kernels import AGE, AGES, BUSY, COSTS, MAX_AGE, SINCE
 from aoisim.model.codes import AT_WILL, RECEIVER_AGE
 from aoisim.model.fleet import Fleet
-from aoisim.results import ledger_kernels as kernels
-from aoisim.results.histogram import exact_bits_for, knots_up_to, widened
-from aoisim.results.ledger_kernels import AGE, AGES, BUSY, COSTS, MAX_AGE, SINCE
 from aoisim.support.arrays import Array
 
 _MOST_BATCHES = 32

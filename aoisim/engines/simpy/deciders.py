@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from aoisim.engines.simpy.board import Board
 from aoisim.model import streams
 from aoisim.model.codes import ACTIONS, IDLE, REMAINING
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
-from aoisim.network.board import Board
 from aoisim.policies.plugins import blamed_on, policy_failure
 from aoisim.policies.protocol import Observation
 from aoisim.policies.registry import name_of

@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from aoisim.model import codes
 from aoisim.model.fleet import Fleet
-from aoisim.results.block import Block
 from aoisim.support.arrays import Array
+from aoisim.traces.block import Block
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
 SCORES = tuple(f"{action}_score" for action in codes.ACTIONS)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aoisim.metrics import ledger_kernels as columns
+from aoisim.metrics.diagnosis import diagnose
+from aoisim.metrics.intervals import Interval
+from aoisim.metrics.totals import Totals
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.scenario import RunSettings, Scenario
-from aoisim.results import ledger_kernels as columns
-from aoisim.results.diagnosis import diagnose
-from aoisim.results.intervals import Interval
-from aoisim.results.totals import Totals
 from aoisim.support import limits
 from aoisim.support.errors import AoisimError
 from aoisim.support.notebook import notebook_html
@@ -20,7 +20,7 @@ from aoisim.support.values import checked, whole
 if TYPE_CHECKING:
     import pandas as pd
 
-    from aoisim.results.trace import Trace
+    from aoisim.traces.trace import Trace
 
 
 def with_interval(value: float, interval: Interval | None) -> str:

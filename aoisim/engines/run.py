@@ -1,15 +1,11 @@
 """One replication: drives an engine, and passes what it reports to the ledger and the trace."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
-import numpy as np
-
-from aoisim.model.codes import IDLE
+from aoisim.metrics.ledger import Ledger
 from aoisim.model.fleet import Fleet
-from aoisim.policies.solved import SolvedPolicy
-from aoisim.results.block import Block
-from aoisim.results.ledger import Ledger
+from aoisim.traces.block import Block
 
 _EVENTS_AT_ONCE = 2**14
 _ROWS_AT_ONCE = 2**16
@@ -21,15 +17,6 @@ class Engine(Protocol):
 
     def run_to(self, stop: int, traced: bool) -> Block:
         """Go on until slot `stop` begins."""
-
-
-def scored(block: Block, policy: Any) -> Block:
-    """A traced block with a solved policy's scores, which follow from the states, filled in."""
-    if isinstance(policy, SolvedPolicy) and len(block.frames):
-        block.scores[:, IDLE + 1 :] = policy._scores(np.ascontiguousarray(block.frames[:, :4]))[
-            :, 1:
-        ]
-    return block
 
 
 class Run:

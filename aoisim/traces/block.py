@@ -1,10 +1,11 @@
 """What an engine hands over for a stretch of slots."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoisim.model.codes import FRAME_HEIGHT
+from aoisim.model.codes import FRAME_HEIGHT, IDLE
+from aoisim.policies.solved import SolvedPolicy
 from aoisim.support.arrays import Array
 
 
@@ -23,3 +24,12 @@ def blank_frames(slots: int, devices: int) -> tuple[Array, Array]:
     """Frames and scores for an engine to fill."""
     frames = np.zeros((slots, FRAME_HEIGHT, devices), dtype=np.int64)
     return frames, np.full((slots, 3, devices), np.nan)
+
+
+def scored(block: Block, policy: Any) -> Block:
+    """A traced block with a solved policy's scores, which follow from the states, filled in."""
+    if isinstance(policy, SolvedPolicy) and len(block.frames):
+        block.scores[:, IDLE + 1 :] = policy._scores(np.ascontiguousarray(block.frames[:, :4]))[
+            :, 1:
+        ]
+    return block

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from aoisim.compiled.kernel import BUFFERED, HELD, NEWEST, run_slots
+from aoisim.engines.compiled.kernel import BUFFERED, HELD, NEWEST, run_slots
 from aoisim.model import streams
 from aoisim.model.codes import DEVICE_AGE, EVENT_WIDTH
 from aoisim.model.fleet import Fleet
 from aoisim.model.losses import open_links
 from aoisim.policies.solved import SolvedPolicy
-from aoisim.results.block import Block, blank_frames
 from aoisim.support.jit import specialise
+from aoisim.traces.block import Block, blank_frames
 
 
 class CompiledEngine:

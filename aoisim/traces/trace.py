@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 
 from aoisim.model.codes import ACTIONS, OUTCOMES
 from aoisim.model.scenario import Scenario
-from aoisim.results.slot_rows import SCHEMA
-from aoisim.results.trace_file import TraceFile, csv_sink, is_csv, parquet_sink
 from aoisim.support import limits
 from aoisim.support.errors import AoisimError, shown
 from aoisim.support.files import PathLike
 from aoisim.support.notebook import notebook_html
 from aoisim.support.values import checked, whole
+from aoisim.traces.slot_rows import SCHEMA
+from aoisim.traces.trace_file import TraceFile, csv_sink, is_csv, parquet_sink
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,7 +116,7 @@ class Trace:
     @functools.cached_property
     def updates(self) -> "pd.DataFrame":
         """A row for each update that was begun, as far as the selected slots show it."""
-        from aoisim.results.updates import updates_of
+        from aoisim.traces.updates import updates_of
 
         busy: list[pa.Table] = []
         columns = ["slot", "device", "action", "channel", "outcome", "update", "generated"]

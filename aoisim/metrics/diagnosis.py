@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoisim.results import ledger_kernels as columns
-from aoisim.results.ledger import deadlines
-from aoisim.results.totals import Totals
+from aoisim.metrics import ledger_kernels as columns
+from aoisim.metrics.ledger import deadlines
+from aoisim.metrics.totals import Totals
 from aoisim.support.arrays import Array
 from aoisim.support.errors import listed
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import simpy
 from simpy.events import ProcessGenerator
 
+from aoisim.engines.simpy.board import Board
+from aoisim.engines.simpy.messages import SEND, Grant, Inbox, Packet
 from aoisim.model import codes
 from aoisim.model.codes import Shape
-from aoisim.network.board import Board
-from aoisim.network.messages import SEND, Grant, Inbox, Packet
 
 Event = tuple[int, ...]
 

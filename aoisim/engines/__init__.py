@@ -1,0 +1,1 @@
+"""The two engines, and the loop that drives either through a run."""

@@ -1,0 +1,1 @@
+"""The ledger of metrics, confidence intervals, results and their warnings."""

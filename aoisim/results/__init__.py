@@ -1,1 +1,0 @@
-"""Metrics, confidence intervals, traces and their files."""

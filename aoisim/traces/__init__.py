@@ -1,0 +1,1 @@
+"""Recording a run slot by slot, and the tables and files that hold it."""
