@@ -9,7 +9,7 @@ from aoisim.traces.block import Block
 
 _EVENTS_AT_ONCE = 2**14
 _ROWS_AT_ONCE = 2**16
-_DEVICE_SLOTS_AT_ONCE = 2**24
+_DEVICE_SLOTS_AT_ONCE = 2**27
 
 
 class Engine(Protocol):
@@ -20,13 +20,18 @@ class Engine(Protocol):
 
 
 class Run:
-    """`recorder` takes each block after the warm-up."""
+    """`recorder` takes each block after the warm-up. `slots` is the run's length, if known."""
 
     def __init__(
-        self, fleet: Fleet, engine: Engine, warmup: int, recorder: Callable[[Block], None] | None
+        self,
+        fleet: Fleet,
+        engine: Engine,
+        warmup: int,
+        recorder: Callable[[Block], None] | None,
+        slots: int | None = None,
     ) -> None:
         self.slot = 0
-        self.ledger = Ledger(fleet, warmup)
+        self.ledger = Ledger(fleet, warmup, slots)
         self._engine, self._warmup, self._recorder = engine, warmup, recorder
         rows = _ROWS_AT_ONCE if recorder else _DEVICE_SLOTS_AT_ONCE
         self._stride = max(1, min(_EVENTS_AT_ONCE // fleet.channels, rows // fleet.size))

@@ -59,7 +59,10 @@ def run_once(
         if run.engine == "compiled"
         else SimpyEngine(scenario, policy, run.seed, replication)
     )
-    driver, stop = Run(scenario.fleet, engine, run.warmup, recorder), run.warmup + run.slots
+    driver, stop = (
+        Run(scenario.fleet, engine, run.warmup, recorder, run.slots),
+        run.warmup + run.slots,
+    )
     while (start := driver.slot) < stop:
         driver.advance(stop)
         advanced(driver.slot - start)

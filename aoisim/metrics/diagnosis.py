@@ -30,7 +30,7 @@ def _abandoned(totals: Totals, slots: int, service: Array) -> Array:
 def _cap_matters(totals: Totals) -> Array:
     fleet, at_cap = totals.fleet, totals.mean(columns.AT_CAP)
     caps = fleet.shape_row("receiver_cap")
-    top_cost = np.array([kind.costs[-1] for kind in fleet.kinds])[fleet.kind_of]
+    top_cost = np.array([k.costs[-1] if k.has_cap else 0.0 for k in fleet.kinds])[fleet.kind_of]
     hides_age = totals.mean(columns.CAPPED_AGES) < 0.99 * totals.mean(columns.AGES)
     decides_cost = at_cap * top_cost > 0.05 * totals.mean(columns.COSTS)
     # Past its deadline a cost is flat, so a higher cap would not change it.

@@ -9,12 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoisim.model.fleet import Fleet
+from aoisim.support import limits
 from aoisim.support.arrays import Array
 
 
-def exact_bits_for(devices: int) -> int:
-    """Ages are exact below 2,048, or less in a network of over 2,048 devices."""
-    return min(max((2**22 // devices).bit_length() - 1, 4), 11)
+def histogram_rows(fleet: Fleet) -> Array:
+    """Each device's row. Where a row each would not fit, the devices of an entry share one."""
+    return np.arange(fleet.size) if fleet.size <= limits.DEVICE_ENTRIES else fleet.entry_of
+
+
+def exact_bits_for(rows: int) -> int:
+    """Ages are exact below 2,048, or less in a histogram of over 2,048 rows."""
+    return min(max((2**22 // rows).bit_length() - 1, 4), 11)
 
 
 def knots_up_to(age: int, exact_bits: int) -> int:
@@ -25,8 +32,12 @@ def knots_up_to(age: int, exact_bits: int) -> int:
 
 def widened(ramps: Array, knots: int) -> Array:
     """The same ramps with at least so many knots."""
-    missing = knots - ramps.shape[1]
-    return np.pad(ramps, ((0, 0), (0, missing))) if missing > 0 else ramps
+    if knots <= ramps.shape[1]:
+        return ramps
+    # Devices peak at like ages, so with each knot's rows together few pages are in use.
+    wider = np.zeros((len(ramps), knots), order="F")
+    wider[:, : ramps.shape[1]] = ramps
+    return wider
 
 
 @dataclass(frozen=True)

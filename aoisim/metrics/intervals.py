@@ -53,16 +53,24 @@ class Spread:
     """The running variance of many figures at once, without keeping their batches."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._count = 0
+        self.shape, self._count = shape, 0
         self._mean, self._squares = np.zeros(shape), np.zeros(shape)
 
-    def add(self, batches: Array) -> None:
-        """Take in a batch a row."""
-        for batch in batches:
-            self._count += 1
-            step = batch - self._mean
-            self._mean += step / self._count
-            self._squares += step * (batch - self._mean)
+    def add(self, batch: Array) -> None:
+        """Take in one batch's figures."""
+        self._pool(1, batch)
+
+    def merge(self, other: "Spread") -> None:
+        """Take in all the batches of another."""
+        if other._count:
+            self._squares += other._squares
+            self._pool(other._count, other._mean)
+
+    def _pool(self, count: int, mean: Array) -> None:
+        step, share = mean - self._mean, count / (self._count + count)
+        self._mean += step * share
+        self._squares += step**2 * (self._count * share)
+        self._count += count
 
     def half_widths(self, coverage: float) -> Array:
         """Each figure's half-width."""

@@ -1,13 +1,15 @@
 """One run's running totals. Both engines feed it the same events, so their metrics are equal."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from aoisim.metrics import ledger_kernels as kernels
-from aoisim.metrics.histogram import exact_bits_for, knots_up_to, widened
-from aoisim.metrics.ledger_kernels import AGE, AGES, BUSY, COSTS, MAX_AGE, SINCE
-from aoisim.model.codes import AT_WILL, RECEIVER_AGE
+from aoisim.metrics.histogram import exact_bits_for, histogram_rows, knots_up_to, widened
+from aoisim.metrics.intervals import Spread
+from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, SINCE, Accounts
+from aoisim.model.codes import AT_WILL, NO_CAP, RECEIVER_AGE
 from aoisim.model.fleet import Fleet
 from aoisim.support.arrays import Array
 
@@ -23,21 +25,15 @@ class Tally(NamedTuple):
     batch_slots: int
     network_batches: Array
     """[batch, (mean age, cost)]"""
-    device_batches: Array
-    """[batch, (mean age, duty cycle), device]"""
+    device_batches: Spread
+    """Of [(mean age, duty cycle), device]"""
 
 
-def _cost_tables(fleet: Fleet) -> tuple[Array, Array]:
-    """Each distinct cost table's running sums and values, and where each device's begins."""
-    starts: dict[int, int] = {}
-    tables, length = [], 0
-    for kind in fleet.kinds:
-        if id(kind.unit_costs) not in starts:
-            starts[id(kind.unit_costs)], costs = length, kind.unit_costs
-            tables.append([np.append(0.0, np.cumsum(costs[:-1])), costs])
-            length += len(costs)
-    offsets = np.array([starts[id(kind.unit_costs)] for kind in fleet.kinds])
-    return np.concatenate(tables, axis=1), offsets[fleet.kind_of]
+class _Mark(NamedTuple):
+    """The totals at the end of a batch."""
+
+    cost: float
+    devices: Array
 
 
 def deadlines(fleet: Fleet) -> Array:
@@ -45,66 +41,96 @@ def deadlines(fleet: Fleet) -> Array:
     return np.array([k.device.age_cost.deadline or np.nan for k in fleet.kinds])[fleet.kind_of]
 
 
-class Ledger:
-    """Takes events in order. Slots before `warmup` leave no mark on the figures."""
+def _open_accounts(fleet: Fleet) -> Accounts:
+    kinds = [
+        (
+            k.shape.receiver_cap,
+            curve,
+            k.device.age_cost.deadline or NO_CAP,
+            k.shape.source == AT_WILL,
+        )
+        for k, curve in zip(fleet.kinds, fleet.curve_of_kind, strict=True)
+    ]
+    books = np.zeros((fleet.size, kernels.BOOK_WIDTH), dtype=np.int64)
+    books[:, kernels.KIND] = fleet.kind_of
+    books[:, kernels.HISTOGRAM_ROW] = rows = histogram_rows(fleet)
+    books[:, AGE] = fleet.shape_row("longest")
+    books[:, kernels.RECEIVER] = fleet.start_state()[RECEIVER_AGE]
+    sums, ramps = np.zeros((fleet.size, kernels.SUM_WIDTH)), np.zeros((rows[-1] + 1, 0))
+    table = np.array(kinds, dtype=np.int64)
+    return Accounts(books, sums, ramps, exact_bits_for(len(ramps)), table, *fleet.curves)
 
-    def __init__(self, fleet: Fleet, warmup: int) -> None:
+
+class Ledger:
+    """Takes events in order. Slots before `warmup` leave no mark on the figures.
+
+    Batches double in length as a run goes on. Told the run's `slots`, the ledger starts with the
+    last length, and so need not keep every device's totals for every batch.
+    """
+
+    def __init__(self, fleet: Fleet, warmup: int, slots: int | None = None) -> None:
         self._warmup, self._slot, self._room_until = warmup, 0, 0
-        self._weights = fleet.column("weight")
-        self._costs, offsets = _cost_tables(fleet)
-        self._books = books = np.zeros((fleet.size, kernels.BOOK_WIDTH), dtype=np.int64)
-        books[:, kernels.CAP] = fleet.shape_row("receiver_cap")
-        books[:, kernels.COSTS_AT] = offsets
-        books[:, kernels.DEADLINE] = np.nan_to_num(deadlines(fleet), nan=2.0**60)
-        books[:, kernels.RESAMPLES] = fleet.shape_row("source") == AT_WILL
-        books[:, AGE] = fleet.shape_row("longest")
-        books[:, kernels.RECEIVER] = fleet.start_state()[RECEIVER_AGE]
-        self._sums = np.zeros((fleet.size, kernels.SUM_WIDTH))
-        self._exact_bits = exact_bits_for(fleet.size)
-        self._ramps = np.zeros((fleet.size, 2))
-        self._batch_slots = 1
-        self._marks = [self._mark()]
+        self._weights = fleet.by_kind("weight")
+        self._accounts = _open_accounts(fleet)
+        self._length_known = slots is not None
+        self._batch_slots = 1 << ((slots or 0) // _MOST_BATCHES).bit_length()
+        self._network: list[tuple[float, float]] = []
+        self._devices = Spread((2, fleet.size))
+        self._marks = [self._mark(0)]
 
     @property
     def next_stop(self) -> int:
         """The slot at which `record` must next be called, at the latest."""
         if self._slot < self._warmup:
             return self._warmup
-        return self._warmup + len(self._marks) * self._batch_slots
+        return self._warmup + (len(self._network) + len(self._marks)) * self._batch_slots
 
     def record(self, events: Array, until: int) -> None:
         """Take the events of the slots up to `until`."""
         if until > self._room_until:
-            # Widening copies the histogram, so leave room for ages to double.
-            oldest = int((self._books[:, AGE] - self._books[:, SINCE]).max()) + until
-            self._ramps = widened(self._ramps, knots_up_to(2 * oldest, self._exact_bits))
-            self._room_until = until + oldest
-        arrays = (self._books, self._sums, self._ramps, self._costs, self._exact_bits)
-        kernels.book(*arrays, events)
-        if until == self.next_stop:
-            kernels.settle_all(*arrays, until)
-            if until == self._warmup:
-                self._sums[:] = self._ramps[:] = 0
-            else:
-                self._marks.append(self._mark())
-            if len(self._marks) > _MOST_BATCHES:
+            self._make_room(until)
+        kernels.book(self._accounts, events)
+        if until == self._warmup:
+            kernels.settle_all(self._accounts, until)
+            self._accounts.sums[:] = self._accounts.ramps[:] = 0
+        elif until == self.next_stop:
+            self._marks.append(self._mark(until))
+            if self._length_known:
+                self._add_batches(self._network, self._devices)
+                del self._marks[0]
+            elif len(self._marks) > _MOST_BATCHES:
                 self._marks, self._batch_slots = self._marks[::2], 2 * self._batch_slots
         self._slot = until
 
-    def _mark(self) -> tuple[float, Array]:
-        return float((self._weights * self._sums[:, COSTS]).sum()), self._sums[:, [AGES, BUSY]].T
+    def _make_room(self, until: int) -> None:
+        # Widening copies the histogram, so leave room for ages to grow fourfold.
+        accounts = self._accounts
+        oldest = int((accounts.books[:, AGE] - accounts.books[:, SINCE]).max()) + until
+        if knots_up_to(2 * oldest, accounts.exact_bits) > accounts.ramps.shape[1]:
+            knots = knots_up_to(4 * oldest, accounts.exact_bits)
+            self._accounts = accounts._replace(ramps=widened(accounts.ramps, knots))
+        self._room_until = until + oldest
+
+    def _mark(self, slot: int) -> _Mark:
+        totals = np.empty((2, len(self._accounts.books)))
+        return _Mark(kernels.totals_before(self._accounts, self._weights, slot, totals), totals)
+
+    def _add_batches(self, network: list[tuple[float, float]], devices: Spread) -> None:
+        for before, after in itertools.pairwise(self._marks):
+            means = (after.devices - before.devices) / self._batch_slots
+            network.append((means[0].mean(), (after.cost - before.cost) / self._batch_slots))
+            devices.add(means)
 
     def tally(self) -> Tally:
-        """The figures so far. Asking changes nothing that comes later."""
-        sums, ramps = self._sums.copy(), self._ramps.copy()
-        kernels.settle_all(
-            self._books.copy(), sums, ramps, self._costs, self._exact_bits, self._slot
-        )
-        sums[:, COSTS] *= self._weights
-        used = knots_up_to(int(sums[:, MAX_AGE].max()) + 1, self._exact_bits)
-        costs, devices = (
-            np.diff(m, axis=0) / self._batch_slots for m in zip(*self._marks, strict=True)
-        )
-        network = np.column_stack([devices[:, 0].mean(axis=1), costs])
-        slots = max(self._slot - self._warmup, 0)
-        return Tally(slots, sums, ramps[:, :used], self._batch_slots, network, devices)
+        """The figures so far. This ends a run of known length, and leaves any other as it is."""
+        accounts, network, devices = self._accounts, self._network, self._devices
+        if not self._length_known:
+            copies = {n: getattr(accounts, n).copy("K") for n in ("books", "sums", "ramps")}
+            accounts, network, devices = accounts._replace(**copies), [], Spread(devices.shape)
+            self._add_batches(network, devices)
+        kernels.settle_all(accounts, self._slot)
+        sums = accounts.sums
+        sums[:, COSTS] *= self._weights[accounts.books[:, kernels.KIND]]
+        used = knots_up_to(int(sums[:, MAX_AGE].max()) + 1, accounts.exact_bits)
+        slots, batches = max(self._slot - self._warmup, 0), np.array(network).reshape(-1, 2)
+        return Tally(slots, sums, accounts.ramps[:, :used], self._batch_slots, batches, devices)

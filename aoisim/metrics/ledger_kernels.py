@@ -1,6 +1,8 @@
 """Accounting from events. Between deliveries an age only climbs, so it is summed in closed form."""
 
-import math
+from typing import NamedTuple
+
+import numpy as np
 
 from aoisim.model.codes import (
     ACTION,
@@ -15,12 +17,16 @@ from aoisim.model.codes import (
     SLOT,
     UPDATE,
 )
+from aoisim.model.cost_curves import cost_between
 from aoisim.support.arrays import Array
-from aoisim.support.jit import inline_kernel, kernel
+from aoisim.support.jit import kernel
 
-# The columns of `books`: what is fixed, where the device stands, and the update being sent.
-CAP, COSTS_AT, DEADLINE, RESAMPLES, SINCE, AGE, RECEIVER, UPDATES, SENDING, HELD_PACKETS = range(10)
-BOOK_WIDTH = 10
+# The columns of `books`: the device's rows in other tables, where it stands, and its update.
+KIND, HISTOGRAM_ROW, SINCE, AGE, RECEIVER, UPDATES, SENDING, HELD_PACKETS = range(8)
+BOOK_WIDTH = 8
+
+# The columns of `kinds`.
+CAP, CURVE, DEADLINE, RESAMPLES = range(4)
 
 # The columns of `sums`.
 AGES, COSTS, CAPPED_AGES, PEAKS, AT_CAP, LATE, BUSY, DELIVERIES, DROPS, WASTE, LOSSES = range(11)
@@ -28,58 +34,86 @@ MAX_AGE = 11
 SUM_WIDTH = 12
 
 
-@inline_kernel
-def _bend(ramps: Array, device: int, exact_bits: int, age: int, sign: float) -> None:
+class Accounts(NamedTuple):
+    """A run's running totals, and the tables that they are counted by."""
+
+    books: Array
+    sums: Array
+    ramps: Array
+    exact_bits: int
+    kinds: Array
+    cost_forms: Array
+    cost_sums: Array
+
+
+@kernel
+def _bend(ramps: Array, row: int, exact_bits: int, age: int, sign: float) -> None:
     """Add a ramp that starts at `age`, shared between the knots on either side."""
     if age >> exact_bits == 0:
-        ramps[device, age] += sign
+        ramps[row, age] += sign
     else:
-        shift = int(math.log2(age >> exact_bits)) + 1
+        shift = (np.float64(age >> exact_bits).view(np.int64) >> 52) - 1022  # its bit length
         knot = (shift << (exact_bits - 1)) + (age >> shift)
         beyond = (age & ((1 << shift) - 1)) / (1 << shift)
-        ramps[device, knot] += sign * (1 - beyond)
-        ramps[device, knot + 1] += sign * beyond
+        ramps[row, knot] += sign * (1 - beyond)
+        ramps[row, knot + 1] += sign * beyond
 
 
-@inline_kernel
-def _settle(
-    books: Array, sums: Array, ramps: Array, costs: Array, exact_bits: int, device: int, until: int
-) -> None:
+@kernel
+def _unsettled_cost(accounts: Accounts, device: int, slots: int) -> float:
+    books, forms, sums = accounts.books, accounts.cost_forms, accounts.cost_sums
+    curve, age = accounts.kinds[books[device, KIND], CURVE], float(books[device, RECEIVER])
+    return cost_between(forms, sums, curve, age, age + slots)
+
+
+@kernel
+def _settle(accounts: Accounts, device: int, until: int) -> None:
     """Account for a device's slots before `until`."""
+    books, sums, ramps, exact_bits, kinds, _, _ = accounts
     slots = until - books[device, SINCE]
     if slots > 0:
-        age, receiver, cap = books[device, AGE], books[device, RECEIVER], books[device, CAP]
-        climbing = min(slots, cap - receiver)
-        at = books[device, COSTS_AT]
+        age, receiver, kind = books[device, AGE], books[device, RECEIVER], books[device, KIND]
+        climbing = min(slots, kinds[kind, CAP] - receiver)
         sums[device, AGES] += slots * (age + (slots - 1) / 2)
         sums[device, CAPPED_AGES] += climbing * (receiver + (climbing - 1) / 2)
-        sums[device, COSTS] += costs[0, at + receiver + climbing] - costs[0, at + receiver]
-        if climbing < slots:
-            sums[device, CAPPED_AGES] += (slots - climbing) * cap
-            sums[device, COSTS] += (slots - climbing) * costs[1, at + cap]
-            sums[device, AT_CAP] += slots - climbing
-        sums[device, LATE] += min(max(age + slots - 1 - books[device, DEADLINE], 0), slots)
+        sums[device, CAPPED_AGES] += (slots - climbing) * kinds[kind, CAP]
+        sums[device, AT_CAP] += slots - climbing
+        sums[device, COSTS] += _unsettled_cost(accounts, device, slots)
+        sums[device, LATE] += min(max(age + slots - 1 - kinds[kind, DEADLINE], 0), slots)
         sums[device, MAX_AGE] = max(sums[device, MAX_AGE], age + slots - 1)
-        _bend(ramps, device, exact_bits, age, 1.0)
-        _bend(ramps, device, exact_bits, age + slots, -1.0)
+        _bend(ramps, books[device, HISTOGRAM_ROW], exact_bits, age, 1.0)
+        _bend(ramps, books[device, HISTOGRAM_ROW], exact_bits, age + slots, -1.0)
         books[device, SINCE], books[device, AGE] = until, age + slots
         books[device, RECEIVER] = receiver + climbing
 
 
 @kernel
-def settle_all(
-    books: Array, sums: Array, ramps: Array, costs: Array, exact_bits: int, until: int
-) -> None:
+def settle_all(accounts: Accounts, until: int) -> None:
     """Account for every device's slots before `until`."""
-    for device in range(len(books)):
-        _settle(books, sums, ramps, costs, exact_bits, device, until)
+    for device in range(len(accounts.books)):
+        _settle(accounts, device, until)
 
 
 @kernel
-def book(
-    books: Array, sums: Array, ramps: Array, costs: Array, exact_bits: int, events: Array
-) -> None:
+def totals_before(accounts: Accounts, weights: Array, until: int, totals: Array) -> float:
+    """The network's cost so far; and into `totals`, each device's ages and busy slots.
+
+    Nothing is settled, so the histogram stays out of the processor's cache.
+    """
+    books, sums, cost = accounts.books, accounts.sums, 0.0
+    for device in range(len(books)):
+        slots = until - books[device, SINCE]
+        totals[0, device] = sums[device, AGES] + slots * (books[device, AGE] + (slots - 1) / 2)
+        totals[1, device] = sums[device, BUSY]
+        own = sums[device, COSTS] + _unsettled_cost(accounts, device, slots)
+        cost += weights[books[device, KIND]] * own
+    return cost
+
+
+@kernel
+def book(accounts: Accounts, events: Array) -> None:
     """Account for events, and write each one's update number into it."""
+    books, sums, kinds = accounts.books, accounts.sums, accounts.kinds
     for row in range(len(events)):
         device, outcome = events[row, DEVICE], events[row, OUTCOME]
         restarts = events[row, ACTION] == RESTART
@@ -97,12 +131,12 @@ def book(
         events[row, UPDATE] = books[device, UPDATES] - 1
         sums[device, LOSSES] += outcome == LOST
         books[device, HELD_PACKETS] += outcome != LOST
-        if outcome == LOST and restarts and books[device, RESAMPLES]:
+        if outcome == LOST and restarts and kinds[books[device, KIND], RESAMPLES]:
             sums[device, DROPS] += 1
             books[device, SENDING] = 0
         elif outcome == DELIVERED:
             following = events[row, SLOT] + 1
-            _settle(books, sums, ramps, costs, exact_bits, device, following)
+            _settle(accounts, device, following)
             sums[device, PEAKS] += books[device, AGE] - 1
             sums[device, DELIVERIES] += 1
             books[device, AGE] = following - events[row, GENERATED]

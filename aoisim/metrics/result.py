@@ -1,7 +1,7 @@
 """What a simulation measured."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from aoisim.metrics.totals import Totals
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.support import limits
+from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimError
 from aoisim.support.notebook import notebook_html
 from aoisim.support.values import checked, whole
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from aoisim.traces.trace import Trace
+
+_ROWS_AT_ONCE = 10_000
 
 
 def with_interval(value: float, interval: Interval | None) -> str:
@@ -88,8 +91,7 @@ class Result:
         """The share of slots at each true age, and above it, for a device or for all."""
         import pandas as pd
 
-        fleet = self.scenario.fleet
-        chosen = np.arange(fleet.size) if device is None else np.array([fleet.index(device)])
+        chosen = None if device is None else self.scenario.fleet.index(device)
         histogram = self._totals.histogram(chosen)
         below = histogram.below[0] / histogram.below[0, -1]
         share = np.diff(below) / np.diff(histogram.ages)
@@ -98,16 +100,24 @@ class Result:
 
     def to_dict(self, deadline: int | None = None) -> dict[str, Any]:
         """What `aoisim run --json` prints."""
-        metrics = self._totals.by_device(_deadline(deadline))
-        rows = zip(*(map(plain, column.tolist()) for column in metrics.values()), strict=True)
-        caps = self.scenario.fleet.shape_row("receiver_cap").tolist()
-        return {
-            **self._headline(deadline),
-            "devices": [
-                {"name": name, **dict(zip(metrics, row, strict=True)), "age_cap": cap}
-                for name, row, cap in zip(self.scenario.names, rows, caps, strict=True)
-            ],
-        }
+        return {**self._headline(deadline), "devices": list(self._device_rows(deadline))}
+
+    def _device_rows(
+        self, deadline: int | None, devices: Array | None = None
+    ) -> Iterator[dict[str, Any]]:
+        """The figures of some devices, or of all, a few thousand in memory at a time."""
+        fleet, metrics = self.scenario.fleet, self._totals.by_device(_deadline(deadline))
+        devices = np.arange(fleet.size) if devices is None else devices
+        caps = [kind.caps["age_cap"] for kind in fleet.kinds]
+        for part in np.split(devices, range(_ROWS_AT_ONCE, len(devices), _ROWS_AT_ONCE)):
+            rows = zip(*(map(plain, each[part].tolist()) for each in metrics.values()), strict=True)
+            for device, row in zip(part.tolist(), rows, strict=True):
+                figures = dict(zip(metrics, row, strict=True))
+                yield {
+                    "name": fleet.names[device],
+                    **figures,
+                    "age_cap": caps[fleet.kind_of[device]],
+                }
 
     def _headline(self, deadline: int | None = None) -> dict[str, Any]:
         settings = ("policy", "engine", "slots", "warmup", "seed", "replications")
@@ -116,7 +126,7 @@ class Result:
             **{name: plain(value) for name, value in self.overall(deadline).items()},
             "mean_age_ci": self.mean_age_ci and list(self.mean_age_ci),
             "cost_ci": self.cost_ci and list(self.cost_ci),
-            "age_cap": int(self.scenario.fleet.shape_row("receiver_cap").max()),
+            "age_cap": self.scenario.fleet.age_cap,
             "feasible": self.feasible,
             "warnings": self.warnings,
             "simulate_seconds": self.simulate_seconds,

@@ -3,13 +3,14 @@
 import numpy as np
 
 from aoisim.metrics import ledger_kernels as columns
-from aoisim.metrics.histogram import AgeHistogram, exact_bits_for, widened
+from aoisim.metrics.histogram import AgeHistogram, exact_bits_for, histogram_rows, widened
 from aoisim.metrics.intervals import ENOUGH_REPLICATIONS, Batches, Spread
 from aoisim.metrics.ledger import Tally, deadlines
 from aoisim.model.fleet import Fleet
 from aoisim.support.arrays import Array
 
 _QUANTILES = {"age_p50": 0.5, "age_p95": 0.95, "age_p99": 0.99}
+_ROWS_AT_ONCE = 4096
 _COUNTS = {
     "deliveries": columns.DELIVERIES,
     "dropped_updates": columns.DROPS,
@@ -29,29 +30,32 @@ class Totals:
     def __init__(self, fleet: Fleet, replications: int) -> None:
         self.fleet = fleet
         self.slots = 0
-        self.sums = np.zeros((fleet.size, columns.SUM_WIDTH))
+        self.sums = self._ramps = np.zeros((0, 0))
         self._by_replication = replications >= ENOUGH_REPLICATIONS
-        self._ramps = np.zeros((fleet.size, 0))
         self._network: list[Array] = []
         self._devices = Spread((2, fleet.size))
         self._batch_slots = 1
 
     def add(self, tally: Tally) -> None:
-        """Pool one more replication."""
-        self.slots += tally.slots
-        highest = np.maximum(self.sums[:, columns.MAX_AGE], tally.sums[:, columns.MAX_AGE])
-        self.sums += tally.sums
-        self.sums[:, columns.MAX_AGE] = highest
-        self._ramps = widened(self._ramps, tally.ramps.shape[1])
-        self._ramps[:, : tally.ramps.shape[1]] += tally.ramps
-        network, devices = tally.network_batches, tally.device_batches
-        self._batch_slots = tally.batch_slots
+        """Pool one more replication. The first one's arrays are taken over, not copied."""
         if self._by_replication:
-            means = tally.sums / tally.slots
-            network = np.array([[means[:, columns.AGES].mean(), means[:, columns.COSTS].sum()]])
-            devices, self._batch_slots = means[:, [columns.AGES, columns.BUSY]].T[None], tally.slots
-        self._network.append(network)
-        self._devices.add(devices)
+            ages, costs, busy = tally.sums[:, [columns.AGES, columns.COSTS, columns.BUSY]].T
+            self._network.append(np.array([[ages.mean(), costs.sum()]]) / tally.slots)
+            self._devices.add(np.array([ages, busy]) / tally.slots)
+            self._batch_slots = tally.slots
+        else:
+            self._network.append(tally.network_batches)
+            self._devices.merge(tally.device_batches)
+            self._batch_slots = tally.batch_slots
+        if self.slots:
+            highest = np.maximum(self.sums[:, columns.MAX_AGE], tally.sums[:, columns.MAX_AGE])
+            self.sums += tally.sums
+            self.sums[:, columns.MAX_AGE] = highest
+            self._ramps = widened(self._ramps, tally.ramps.shape[1])
+            self._ramps[:, : tally.ramps.shape[1]] += tally.ramps
+        else:
+            self.sums, self._ramps = tally.sums, tally.ramps
+        self.slots += tally.slots
 
     def mean(self, column: int) -> Array:
         """A sum for each device, over the slots."""
@@ -66,14 +70,27 @@ class Totals:
         """Of each device's mean age (row 0) and duty cycle (row 1)."""
         return self._devices.half_widths(self._batch_slots / self.slots)
 
-    def histogram(self, devices: Array | None = None) -> AgeHistogram:
-        """A row for each device, or one row for some devices together."""
-        ramps = self._ramps if devices is None else self._ramps[devices].sum(axis=0, keepdims=True)
-        return AgeHistogram.from_ramps(ramps, exact_bits_for(self.fleet.size))
+    def histogram(self, device: int | None = None) -> AgeHistogram:
+        """One row, for a device or for all together."""
+        ramps = self._ramps
+        row = ramps.sum(axis=0) if device is None else ramps[histogram_rows(self.fleet)[device]]
+        return AgeHistogram.from_ramps(row[None], exact_bits_for(len(ramps)))
+
+    def _from_histograms(self, deadline: int | None) -> Array:
+        """Each device's quantiles and its share of slots above `deadline`, a row each."""
+        parts, exact_bits = [], exact_bits_for(len(self._ramps))
+        for start in range(0, len(self._ramps), _ROWS_AT_ONCE):
+            histogram = AgeHistogram.from_ramps(
+                self._ramps[start : start + _ROWS_AT_ONCE], exact_bits
+            )
+            quantiles = [histogram.quantile(share) for share in _QUANTILES.values()]
+            parts.append([*quantiles, histogram.share_above(deadline or 0)])
+        return np.concatenate(parts, axis=1)[:, histogram_rows(self.fleet)]
 
     def by_device(self, deadline: int | None) -> dict[str, Array]:
         """Every metric, for each device."""
-        histogram, age, width = self.histogram(), self.mean(columns.AGES), self.half_widths()[0]
+        age, width = self.mean(columns.AGES), self.half_widths()[0]
+        *quantiles, above = self._from_histograms(deadline)
         late = np.where(np.isnan(deadlines(self.fleet)), np.nan, self.mean(columns.LATE))
         highest = self.sums[:, columns.MAX_AGE].astype(np.int64)
         return {
@@ -82,9 +99,9 @@ class Totals:
             "mean_age_high": age + width,
             "cost": self.mean(columns.COSTS),
             "peak_age": _ratio(self.sums[:, columns.PEAKS], self.sums[:, columns.DELIVERIES]),
-            **{n: np.minimum(histogram.quantile(q), highest) for n, q in _QUANTILES.items()},
+            **{n: np.minimum(q, highest) for n, q in zip(_QUANTILES, quantiles, strict=True)},
             "max_age": highest,
-            "deadline_violations": late if deadline is None else histogram.share_above(deadline),
+            "deadline_violations": late if deadline is None else above,
             "time_at_cap": self.mean(columns.AT_CAP),
             "duty_cycle": self.mean(columns.BUSY),
             **{name: self.sums[:, column].astype(np.int64) for name, column in _COUNTS.items()},
@@ -92,7 +109,7 @@ class Totals:
 
     def overall(self, deadline: int | None) -> dict[str, float]:
         """The same metrics for the network: costs and counts add up, the rest pool all slots."""
-        histogram, sums = self.histogram(np.arange(self.fleet.size)), self.sums.sum(axis=0)
+        histogram, sums = self.histogram(), self.sums.sum(axis=0)
         age, timed = float(self.mean(columns.AGES).mean()), ~np.isnan(deadlines(self.fleet))
         low, high = self.batches("mean_age").interval(age) or (np.nan, np.nan)
         late = self.mean(columns.LATE)[timed].mean() if timed.any() else np.nan

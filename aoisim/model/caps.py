@@ -1,4 +1,4 @@
-"""Choosing age caps for a network that gives none."""
+"""Choosing the cap for the tables of a network whose ages have none."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ _COMFORTABLE_DEVICE_STATES = 4_000_000
 _COMFORTABLE_TABLE_STATES = 60_000_000
 # Beyond this ratio of dearest to typical cost, rounding swamps a solver's error bounds.
 _COST_RANGE = 1e9
+# Thousands of distinct costs are read only so far. Their tables could not fit in any case.
+_CURVE_POINTS = 20_000_000
 
 
 def base_probabilities(shares: Array, counts: Array, channels: int) -> Array:
@@ -41,6 +43,7 @@ def fluid_cycles(devices: Sequence[Device], counts: Array, channels: int) -> tup
     members: dict[object, list[int]] = {}
     for index, device in enumerate(devices):
         members.setdefault(device.age_cost, []).append(index)
+    horizon = min(horizon, max(_CURVE_POINTS // len(members), 200))
     curves = []
     for group in members.values():
         cost = np.minimum(devices[group[0]].age_cost.up_to(horizon), limits.COST)
@@ -94,17 +97,13 @@ def choose_cap(devices: Sequence[Device], counts: Array, channels: int) -> int:
     free = [index for index, device in enumerate(devices) if device.age_cap is None]
     least, cap = (math.ceil(min(ages[free].max(), limits.AGE_CAP)) for ages in (needed, generous))
 
-    def states(cap: int) -> list[int]:
-        return [
-            (device.packets + (device.generation_slots or 1) - 1)
-            * (1 if device.arrival_rate is None else buffer_cap(device, cap) + 1)
-            * (cap + 1) ** 2
-            for device in (devices[index] for index in free)
-        ]
+    own = [devices[index] for index in free]
+    longest = np.array([d.packets + (d.generation_slots or 1) - 1.0 for d in own])
+    buffers = np.array([0 if d.arrival_rate is None else buffer_cap(d, cap) for d in own])
 
     def fits(cap: int, each: int, total: int) -> bool:
-        sizes = states(cap)
-        return max(sizes) <= each and sum(sizes) <= total
+        sizes = longest * (np.minimum(buffers, cap) + 1) * (cap + 1) ** 2
+        return bool(sizes.max() <= each and sizes.sum() <= total)
 
     while cap > least and not fits(cap, _COMFORTABLE_DEVICE_STATES, _COMFORTABLE_TABLE_STATES):
         cap = max(least, int(cap * 0.9))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from aoisim.model import caps
-from aoisim.model.fleet import Fleet, Kind
+from aoisim.model.fleet import Fleet
+from aoisim.model.kind import Kind
 from aoisim.support.errors import listed
 
 

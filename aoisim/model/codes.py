@@ -17,6 +17,9 @@ OUTCOMES = ("none", "sampled", "lost", "received", "delivered")
 
 AT_WILL, ARRIVALS, GENERATION = range(3)
 
+# The cap of an age that has none. No run comes near it.
+NO_CAP = 2**60
+
 # The rows of a state matrix, whose columns are devices.
 BUFFER_AGE, DEVICE_AGE, RECEIVER_AGE, REMAINING = range(4)
 STATE_FIELDS = ("buffer_age", "device_age", "receiver_age", "remaining")

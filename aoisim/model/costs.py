@@ -18,8 +18,8 @@ _Rate = Annotated[float, BeforeValidator(between(1e-9, 1000))]
 def _cost_table(values: Any) -> tuple[float, ...]:
     if isinstance(values, str) or not hasattr(values, "__len__"):
         raise AoisimError("must be a list of costs for the ages 0, 1, 2 and so on")
-    if not 1 <= len(values) <= limits.AGE_CAP + 1:
-        raise AoisimError(f"must hold from 1 to {limits.AGE_CAP + 1:,} costs")
+    if not 1 <= len(values) <= limits.COST_TABLE + 1:
+        raise AoisimError(f"must hold from 1 to {limits.COST_TABLE + 1:,} costs")
     table = tuple(map(number, values))
     _check_costs(np.array(table))
     return table

@@ -1,83 +1,40 @@
-"""A scenario's devices as solvers and engines need them: counted out, named and capped."""
+"""A scenario's devices as solvers and engines need them: counted out, named and grouped."""
 
-import collections
 import functools
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from aoisim.model import caps
-from aoisim.model.codes import ARRIVALS, AT_WILL, GENERATION, Shape
+from aoisim.model.clocks import clocks_showing
+from aoisim.model.codes import ARRIVALS, Shape
+from aoisim.model.cost_curves import CostCurves, cost_curves, fill_costs, finite_costs
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
+from aoisim.model.kind import Kind, check_grids, kind_of_device
+from aoisim.model.names import device_names, duplicate_name
 from aoisim.support import limits
-from aoisim.support.arrays import Array, frozen
-from aoisim.support.errors import AoisimError, shown, suggestion
+from aoisim.support.arrays import Array
+from aoisim.support.errors import AoisimError, TooLargeError, shown, suggestion
 
-_SOURCES = {"at will": AT_WILL, "arrivals": ARRIVALS, "generation": GENERATION}
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in ("name", "count", "link"))
 
 
-@functools.lru_cache(maxsize=256)
-def _unit_costs(age_cost: AgeCost, cap: int) -> Array:
-    return frozen(age_cost.up_to(cap))
-
-
-@dataclass(frozen=True, eq=False)
-class Kind:
-    """Devices that a solver cannot tell apart."""
-
-    device: Device
-    count: int
-    shape: Shape
-    unit_costs: Array
-    """The age cost of each receiver age up to the cap, before the weight."""
-
-    @property
-    def costs(self) -> Array:
-        """The weighted cost of each receiver age."""
-        return self.device.weight * self.unit_costs
-
-    def capped(self, device: Device) -> Device:
-        """A device of this kind with its caps filled in."""
-        return device.replace(
-            age_cap=self.shape.receiver_cap,
-            device_age_cap=self.shape.device_cap,
-            buffer_age_cap=self.shape.buffer_cap or None,
-        )
-
-
-def _kind(device: Device, count: int, network_cap: int | None, chosen_cap: int | None) -> Kind:
-    given = device.age_cap or network_cap
-    cap = given or chosen_cap or 0
-    buffer_cap = device.buffer_age_cap or given or caps.buffer_cap(device, cap)
-    shape = Shape(
-        source=_SOURCES[device.source],
-        packets=device.packets,
-        longest=device.packets + (device.generation_slots or 1) - 1,
-        buffer_cap=0 if device.arrival_rate is None else buffer_cap,
-        device_cap=device.device_age_cap or cap,
-        receiver_cap=cap,
-    )
-    # A user's function may change between scenarios, so only fixed formulas are remembered.
-    cost = device.age_cost
-    costs = frozen(cost.up_to(cap)) if cost.function else _unit_costs(cost, cap)
-    if not costs[-1] * max(device.weight, 1.0) <= limits.COST:
-        safe = int(np.searchsorted(costs, limits.COST / max(device.weight, 1.0))) - 1
-        raise AoisimError(
-            f"age_cost ({cost}) overflows: it passes {limits.COST:g} before the age cap of {cap}. "
-            f"Use a gentler cost, or an age_cap of at most {max(safe, 1)}."
-        )
-    return Kind(device, count, shape, costs)
-
-
 class Fleet:
-    """One index a device, in the scenario's order."""
+    """One index a device, in the scenario's order.
 
-    def __init__(self, entries: Sequence[Device], channels: int, age_cap: int | None) -> None:
-        self.entries = entries
+    An age has no cap unless the user set one. Tables need a cap, so they are built on `capped`.
+    """
+
+    def __init__(
+        self,
+        entries: Sequence[Device],
+        channels: int,
+        age_cap: int | None,
+        table_cap: int | None = None,
+    ) -> None:
+        self.entries, self._age_cap = entries, age_cap
         self.size = sum(entry.count for entry in entries)
         limits.require(self.size, limits.DEVICES, "devices: {} in all", "Lower the counts.")
         self.channels = min(channels, self.size)
@@ -85,41 +42,47 @@ class Fleet:
         for index, entry in enumerate(entries):
             key = tuple(getattr(entry, name) for name in _KIND_FIELDS)
             members.setdefault(key, []).append(index)
-        groups = list(members.values())
-        counts = [sum(entries[index].count for index in group) for group in groups]
-        self.chosen_cap = None
-        if age_cap is None and any(entry.age_cap is None for entry in entries):
-            # Links decide how long a device can stay silent, though not its kind.
-            devices = [
-                next((entries[i] for i in group if entries[i].link), entries[group[0]])
-                for group in groups
-            ]
-            self.chosen_cap = caps.choose_cap(devices, np.array(counts), self.channels)
-        self.kinds = tuple(
-            _kind(entries[group[0]], count, age_cap, self.chosen_cap)
-            for group, count in zip(groups, counts, strict=True)
-        )
         self.kind_of_entry = np.empty(len(entries), dtype=np.int64)
-        for index, group in enumerate(groups):
-            self.kind_of_entry[group] = index
+        kinds = []
+        for index, group in enumerate(members.values()):
+            self.kind_of_entry[group], count = index, sum(entries[each].count for each in group)
+            # Links decide how long a device can stay silent, though not its kind.
+            device = next((entries[i] for i in group if entries[i].link), entries[group[0]])
+            kinds.append(kind_of_device(device, count, age_cap, table_cap))
+        self.kinds = tuple(kinds)
+        self.counts = np.array([kind.count for kind in kinds])
         self.entry_of = np.repeat(np.arange(len(entries)), [entry.count for entry in entries])
         self.kind_of = self.kind_of_entry[self.entry_of]
-        if any(entry.name for entry in entries) and len(self._indices) < self.size:
-            name = collections.Counter(self.names).most_common(1)[0][0]
-            raise AoisimError(f"devices: duplicate name {shown(name)}. Give each its own name.")
+        self.is_capped = all(kind.has_cap for kind in kinds)
+        if table_cap is None:
+            for kind in (kind for kind in kinds if kind.has_cap):
+                kind.check_overflow()
+            if name := duplicate_name(entries):
+                raise AoisimError(f"devices: duplicate name {shown(name)}. Give each its own name.")
+
+    @functools.cached_property
+    def table_cap(self) -> int | None:
+        """The highest age that tables tell apart, for the devices that have no cap."""
+        if self.is_capped:
+            return None
+        return caps.choose_cap([kind.device for kind in self.kinds], self.counts, self.channels)
+
+    @functools.cached_property
+    def capped(self) -> "Fleet":
+        """The same devices, each with a cap: the user's, or else `table_cap`."""
+        if self.is_capped:
+            return self
+        return Fleet(self.entries, self.channels, self._age_cap, self.table_cap)
+
+    @property
+    def age_cap(self) -> int | None:
+        """The highest cap that the user set, or None if any device has none."""
+        return max(kind.shape.receiver_cap for kind in self.kinds) if self.is_capped else None
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
-        """Each device's name. Counted devices and unnamed ones are numbered from 0."""
-        names: list[str] = []
-        for entry in self.entries:
-            if entry.name is None:
-                names += [f"device-{len(names) + index}" for index in range(entry.count)]
-            elif entry.count == 1:
-                names.append(entry.name)
-            else:
-                names += [f"{entry.name}-{index}" for index in range(entry.count)]
-        return tuple(names)
+        """Each device's name."""
+        return device_names(self.entries)
 
     @functools.cached_property
     def _indices(self) -> dict[str, int]:
@@ -144,16 +107,20 @@ class Fleet:
         """The names of the devices where a mask is true."""
         return [self.names[index] for index in np.flatnonzero(chosen)]
 
+    def by_kind(self, field: str, default: float = np.nan) -> Array:
+        """A numeric field of `Device`, for each kind."""
+        values = [getattr(kind.device, field) for kind in self.kinds]
+        return np.array([default if value is None else value for value in values])
+
     def column(self, field: str, default: float = np.nan) -> Array:
         """A numeric field of `Device`, for each device."""
-        values = [getattr(kind.device, field) for kind in self.kinds]
-        return np.array([default if value is None else value for value in values])[self.kind_of]
+        return self.by_kind(field, default)[self.kind_of]
 
     @functools.cached_property
     def shapes(self) -> Array:
         """A row for each field of `Shape` and a column for each device."""
-        table = np.array([kind.shape for kind in self.kinds], dtype=np.int64)
-        return np.ascontiguousarray(table[self.kind_of].T)
+        # Each device's column lies in one cache line.
+        return np.array([kind.shape for kind in self.kinds], dtype=np.int64)[self.kind_of].T
 
     def shape_row(self, field: str) -> Array:
         """One field of `Shape`, for each device."""
@@ -163,7 +130,11 @@ class Fleet:
     def start_state(self) -> Array:
         """The state matrix that a run starts from."""
         table = np.array([kind.shape.start for kind in self.kinds], dtype=np.int64)
-        return np.ascontiguousarray(table[self.kind_of].T)
+        return np.ascontiguousarray(table.T.take(self.kind_of, axis=1))
+
+    def start_clocks(self) -> Array:
+        """The clocks that a run starts from."""
+        return clocks_showing(self.shapes, self.start_state(), self.shape_row("longest"))
 
     @functools.cached_property
     def has_buffer(self) -> Array:
@@ -172,29 +143,74 @@ class Fleet:
         return mask
 
     @functools.cached_property
-    def _cost_table(self) -> tuple[Array, Array]:
-        tables = [kind.costs for kind in self.kinds]
-        return np.concatenate(tables), np.cumsum([0, *map(len, tables)])[self.kind_of]
+    def function_reach(self) -> int:
+        """The age up to which a cost that is a Python function is read, where it has no cap."""
+        wanted = any(kind.device.age_cost.function and not kind.has_cap for kind in self.kinds)
+        return min(max(10 * (self.table_cap or 0), 5_000), limits.COST_TABLE) if wanted else 0
 
-    def costs_at(self, receiver_ages: Array) -> Array:
-        """Each device's weighted cost, for capped ages whose last axis is the device."""
-        table, offsets = self._cost_table
-        costs: Array = table[offsets + receiver_ages]
-        return costs
+    @functools.cached_property
+    def _curves(self) -> tuple[CostCurves, Array]:
+        numbers: dict[tuple[AgeCost, int], int] = {}
+        keys = [(kind.device.age_cost, kind.shape.receiver_cap) for kind in self.kinds]
+        of_kind = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        return cost_curves(list(numbers), self.function_reach), of_kind
 
     @property
+    def curves(self) -> CostCurves:
+        """The distinct age costs, each flat from its cap on."""
+        return self._curves[0]
+
+    @property
+    def curve_of_kind(self) -> Array:
+        """Each kind's row of `curves`."""
+        return self._curves[1]
+
+    @functools.cached_property
+    def _device_curves(self) -> tuple[Array, Array]:
+        return self.curve_of_kind[self.kind_of], self.column("weight")
+
+    def costs_at(self, receiver_ages: Array) -> Array:
+        """Each device's weighted cost, for ages whose last axis is the device."""
+        curve_of, weights = self._device_curves
+        ages = np.array(receiver_ages, dtype=np.int64, order="C", ndmin=2)
+        costs = np.empty(ages.shape)
+        fill_costs(*self.curves, curve_of, ages, costs)
+        weighted: Array = costs.reshape(receiver_ages.shape) * weights
+        return weighted
+
+    def tabulated(self, kind: Kind) -> Array:
+        """The values that stand for a cost given as a function."""
+        cost = kind.device.age_cost
+        return kind.unit_costs if kind.has_cap else finite_costs(cost, self.function_reach)
+
+    @functools.cached_property
     def has_duty_limits(self) -> bool:
         """Whether any device may not hold a channel all the time."""
         return any((kind.device.duty_cycle or 1) < 1 for kind in self.kinds)
+
+    def check_tables(self) -> "Fleet":
+        """`capped`, unless its tables would pass a limit."""
+        kinds = self.capped.kinds
+        check_grids(kinds)
+        for kind in kinds:
+            kind.check_overflow(TooLargeError)
+        return self.capped
 
     @functools.cached_property
     def problem(self) -> str:
         """A digest of what solvers plan on. Names, links and run settings are no part of it."""
         digest = hashlib.sha256(str(self.channels).encode())
-        described = []
-        for kind in self.kinds:
-            device = kind.device
-            facts = (kind.shape, device.reliability, device.arrival_rate, device.duty_cycle)
-            described.append(hashlib.sha256(repr(facts).encode() + kind.costs.tobytes()).digest())
+        described, curves = [], {}
+        for kind, curve in zip(self.kinds, self.curve_of_kind.tolist(), strict=True):
+            device, cost = kind.device, kind.device.age_cost
+            if curve not in curves:
+                if kind.has_cap or cost.function:
+                    values = self.tabulated(kind).tobytes()
+                else:
+                    values = np.array(cost.table).tobytes() if cost.table else repr(cost).encode()
+                curves[curve] = hashlib.sha256(values).digest()
+            limit = device.duty_cycle
+            facts = (kind.shape, device.reliability, device.arrival_rate, limit, device.weight)
+            described.append(hashlib.sha256(repr(facts).encode() + curves[curve]).digest())
         digest.update(np.array(described)[self.kind_of].tobytes())
         return digest.hexdigest()

@@ -4,6 +4,7 @@ A state is (buffer_age, device_age, receiver_age, remaining). Its cell is its pl
 flattened grid of a `Shape`.
 """
 
+from aoisim.model.clocks import State
 from aoisim.model.codes import (
     ARRIVALS,
     AT_WILL,
@@ -14,8 +15,6 @@ from aoisim.model.codes import (
 )
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
-
-State = tuple[int, int, int, int]
 
 
 @kernel
@@ -88,19 +87,6 @@ def outcome_count(shape: Shape) -> int:
 def after(shape: Shape, state: State, action: int, outcome: int) -> State:
     """`step`, by the number of the outcome."""
     return step(shape, state, action, outcome < 2, outcome % 2 == 0)
-
-
-@kernel
-def shape_at(shapes: Array, device: int) -> Shape:
-    """One device's column of a fleet's shapes."""
-    return Shape(
-        shapes[0, device],
-        shapes[1, device],
-        shapes[2, device],
-        shapes[3, device],
-        shapes[4, device],
-        shapes[5, device],
-    )
 
 
 @kernel

@@ -6,16 +6,18 @@ import numpy as np
 
 from aoisim.model import streams
 from aoisim.model.fleet import Fleet
-from aoisim.model.streams import uniform
+from aoisim.model.streams import STRETCH, bits_for, count_below, draw_bits, uniform
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
 
+# The columns of `chances`, then those of `counters`.
 _GOOD_RELIABILITY, _BAD_RELIABILITY, _GOOD_TO_BAD, _BAD_TO_GOOD = range(4)
-_RECORD_START, _RECORD_LENGTH, _LOSS_KEY, _MOVE_KEY, _KNOWN_UNTIL, _IS_BAD = range(6)
+_RECORD_START, _RECORD_LENGTH = 4, 5
+_ENTRY, _LOSS_KEY, _MOVE_KEY, _KNOWN_UNTIL, _IS_BAD = range(5)
 
 
 class Links(NamedTuple):
-    """The links of one run, a row a device."""
+    """The links of one run: `chances` has a row an entry, and `counters` a row a device."""
 
     chances: Array
     counters: Array
@@ -24,42 +26,61 @@ class Links(NamedTuple):
 
 def open_links(fleet: Fleet, seed: int, replication: int) -> Links:
     """Links at the start of a run."""
-    chances = np.zeros((len(fleet.entries), 4))
-    counters = np.zeros((len(fleet.entries), 6), dtype=np.int64)
-    records = bytearray()
+    chances, records = np.zeros((len(fleet.entries), 6)), bytearray()
     for index, entry in enumerate(fleet.entries):
         link = entry.link
         if link is None:
             chances[index, _GOOD_RELIABILITY] = entry.reliability
         elif link.receptions is None:
             moves = link.moves(entry.reliability)
-            chances[index] = (link.good_reliability, link.bad_reliability, *moves)
+            chances[index, :_RECORD_START] = (link.good_reliability, link.bad_reliability, *moves)
         else:
-            counters[index, :2] = len(records), len(link.receptions)
+            chances[index, _RECORD_START:] = len(records), len(link.receptions)
             records += link.receptions.encode()
-    counters = counters[fleet.entry_of]
+    counters = np.zeros((fleet.size, 5), dtype=np.int64)
+    counters[:, _ENTRY] = fleet.entry_of
     counters[:, _LOSS_KEY] = streams.stream_keys(seed, replication, streams.LOSSES, fleet.size)
     counters[:, _MOVE_KEY] = streams.stream_keys(seed, replication, streams.LINK_MOVES, fleet.size)
-    return Links(chances[fleet.entry_of], counters, np.frombuffer(records, np.uint8) == ord("1"))
+    return Links(chances, counters, np.frombuffer(records, np.uint8) == ord("1"))
+
+
+@kernel
+def _is_bad(key: int, to_bad: float, to_good: float, was_bad: bool, known: int, slot: int) -> bool:
+    """A bursty link's state in `slot`, given its state before the slot `known`.
+
+    The link moves in every slot, used or not, so that all policies meet the same bursts. A draw
+    under both chances flips it, and one between them sets it whatever it was. So the search runs
+    backward, and ends at the last draw that set it.
+    """
+    if known == 0:
+        was_bad, known = uniform(key, 0) < to_bad / (to_bad + to_good), 1
+    flipping, setting = bits_for(min(to_bad, to_good)), bits_for(max(to_bad, to_good))
+    flips = 0
+    for stop in range(slot + 1, known, -STRETCH):
+        start = max(stop - STRETCH, known)
+        moves = count_below(key, setting, start, stop)
+        if moves == 0 or moves == count_below(key, flipping, start, stop):
+            flips += moves
+            continue
+        for passed in range(stop - 1, start - 1, -1):
+            bits = draw_bits(key, passed)
+            if flipping <= bits < setting:
+                return (to_bad > to_good) != (flips % 2 == 1)
+            flips += bits < flipping
+    return was_bad != (flips % 2 == 1)
 
 
 @kernel
 def gets_through(chances: Array, counters: Array, records: Array, device: int, slot: int) -> bool:
     """Whether a packet sent in this slot arrives. A device's slots must not go backwards."""
-    if counters[device, _RECORD_LENGTH]:
-        place = counters[device, _RECORD_START] + slot % counters[device, _RECORD_LENGTH]
-        return bool(records[place])
-    bad = counters[device, _IS_BAD] == 1
-    to_bad, to_good = chances[device, _GOOD_TO_BAD], chances[device, _BAD_TO_GOOD]
+    entry = counters[device, _ENTRY]
+    if chances[entry, _RECORD_LENGTH]:
+        start, length = int(chances[entry, _RECORD_START]), int(chances[entry, _RECORD_LENGTH])
+        return bool(records[start + slot % length])
+    bad, to_bad, to_good = False, chances[entry, _GOOD_TO_BAD], chances[entry, _BAD_TO_GOOD]
     if to_bad > 0:
-        # A bursty link moves in every slot, used or not, so all policies meet the same bursts.
-        for passed in range(counters[device, _KNOWN_UNTIL], slot + 1):
-            draw = uniform(counters[device, _MOVE_KEY], passed)
-            if passed == 0:
-                bad = draw < to_bad / (to_bad + to_good)
-            else:
-                bad = draw >= to_good if bad else draw < to_bad
-        counters[device, _KNOWN_UNTIL] = slot + 1
-        counters[device, _IS_BAD] = bad
-    reliability = chances[device, _BAD_RELIABILITY if bad else _GOOD_RELIABILITY]
+        was_bad, known = counters[device, _IS_BAD] == 1, counters[device, _KNOWN_UNTIL]
+        bad = _is_bad(counters[device, _MOVE_KEY], to_bad, to_good, was_bad, known, slot)
+        counters[device, _KNOWN_UNTIL], counters[device, _IS_BAD] = slot + 1, bad
+    reliability = chances[entry, _BAD_RELIABILITY if bad else _GOOD_RELIABILITY]
     return bool(uniform(counters[device, _LOSS_KEY], slot) < reliability)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
+_CAP_COLUMNS = ("age_cap", "device_age_cap")
+_LENGTHS = {"slots", "warmup"}
 
 
 class RunSettings(Settings):
@@ -33,8 +35,27 @@ class RunSettings(Settings):
     warmup: Annotated[int, BeforeValidator(whole(0, limits.SLOTS))] = 0
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
     replications: Annotated[int, BeforeValidator(whole(1, limits.REPLICATIONS))] = 1
-    engine: Literal["simpy", "compiled"] | None = None
+    engine: Literal["auto", "simpy", "compiled"] | None = None
     precision: Annotated[float, BeforeValidator(between(1e-6, 1))] | None = None
+
+    @property
+    def names_length(self) -> bool:
+        """Whether slots or warmup was given, if only at its default value."""
+        return bool(self.model_fields_set & _LENGTHS)
+
+    def _given(self) -> dict[str, Any]:
+        named = {name: getattr(self, name) for name in sorted(self.model_fields_set & _LENGTHS)}
+        return {**super()._given(), **named}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RunSettings) and self._given() == other._given()
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._given().items()))
+
+    def to_fields(self) -> dict[str, Any]:
+        """The arguments that make these settings again."""
+        return self._given()
 
     def overridden(self, **arguments: Any) -> "RunSettings":
         """These settings under the arguments that were given."""
@@ -103,20 +124,24 @@ class Scenario(Settings):
 
         fleet = self.fleet
         rows = [
-            dict(fleet.kinds[kind].capped(entry))
+            {**dict(entry), **fleet.kinds[kind].caps}
             for entry, kind in zip(self.devices, fleet.kind_of_entry, strict=True)
         ]
         frame = pd.DataFrame(rows).iloc[fleet.entry_of].reset_index(drop=True)
-        return frame.assign(name=self.names).drop(columns="count").dropna(axis=1, how="all")
+        unused = [name for name in frame if frame[name].isna().all() and name not in _CAP_COLUMNS]
+        return frame.assign(name=self.names).drop(columns=list({"count", *unused} - {"name"}))
 
     def __str__(self) -> str:
         fleet = self.fleet
-        caps = sorted({kind.shape.receiver_cap for kind in fleet.kinds})
-        cap = f"age cap {caps[0]}" if len(caps) == 1 else f"age caps {caps[0]} to {caps[-1]}"
+        caps = sorted({kind.shape.receiver_cap for kind in fleet.kinds if kind.has_cap})
+        if not caps:
+            cap = "no age cap"
+        else:
+            cap = f"age cap {caps[0]}" if len(caps) == 1 else f"age caps {caps[0]} to {caps[-1]}"
+            cap += "" if fleet.is_capped else " on some"
         return (
             f"{fleet.size:,} device{'s' * (fleet.size > 1)} on "
-            f"{self.channels:,} channel{'s' * (self.channels > 1)}, "
-            f"{cap}{' (chosen)' if fleet.chosen_cap else ''}"
+            f"{self.channels:,} channel{'s' * (self.channels > 1)}, {cap}"
         )
 
     def _repr_html_(self) -> str:

@@ -2,38 +2,59 @@
 
 from typing import Any
 
+from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
 from aoisim.model.link import Link
 from aoisim.model.scenario import Scenario
+from aoisim.support import limits
 from aoisim.support.errors import AoisimError
+from aoisim.support.values import checked, whole
 
-_DEVICE_KEYS = set(Device.model_fields)
+_TABLE_KEY = "cost_table"
+_DEVICE_KEYS = {*Device.model_fields, _TABLE_KEY}
 _LINK_KEYS = set(Link.model_fields)
 
 
 def store_scenario(scenario: Scenario) -> dict[str, Any]:
-    """Plain data with chosen caps written out, functions tabulated and link files inlined."""
-    fleet = scenario.fleet
-    devices = []
+    """Plain data with functions tabulated and link files inlined.
+
+    The cap for tables is written out, so that a stored table outlives the rule that chose it.
+    """
+    fleet, devices = scenario.fleet, []
+    tables: dict[int, tuple[int, list[float]]] = {}
     for entry, index in zip(scenario.devices, fleet.kind_of_entry, strict=True):
-        kind = fleet.kinds[index]
-        fields = entry.model_dump(exclude_defaults=True)
-        if entry.age_cost.function:
-            fields["age_cost"] = {"table": kind.unit_costs.tolist()}
-        if (entry.age_cap or scenario.age_cap) is None:
-            fields["age_cap"] = kind.shape.receiver_cap
-            if kind.shape.buffer_cap:
-                fields["buffer_age_cap"] = kind.shape.buffer_cap
+        listed = entry.age_cost.function or entry.age_cost.table
+        fields = entry.model_dump(exclude_defaults=True, exclude={"age_cost"} if listed else None)
+        if listed:
+            if (curve := int(fleet.curve_of_kind[index])) not in tables:
+                values = entry.age_cost.table or fleet.tabulated(fleet.kinds[index]).tolist()
+                tables[curve] = len(tables), list(values)
+            fields[_TABLE_KEY] = tables[curve][0]
         devices.append(fields)
-    return {"channels": scenario.channels, "age_cap": scenario.age_cap, "devices": devices}
+    return {
+        "channels": scenario.channels,
+        "age_cap": scenario.age_cap,
+        "table_cap": fleet.table_cap,
+        "cost_tables": [values for _, values in tables.values()],
+        "devices": devices,
+    }
 
 
 def restore_scenario(data: Any) -> Scenario:
-    """The scenario that `store_scenario` described. It opens no other file."""
+    """The scenario that `store_scenario` described. It opens no other file.
+
+    Format 1 has no `table_cap` or `cost_tables`, and gives every device a cap.
+    """
     devices = data["devices"]
     if not isinstance(devices, list) or any(
         not set(device) <= _DEVICE_KEYS or not set(device.get("link") or ()) <= _LINK_KEYS
         for device in devices
     ):
         raise AoisimError("its scenario holds keys that aoisim never writes.")
-    return Scenario(devices=devices, channels=data["channels"], age_cap=data["age_cap"])
+    costs, devices = [AgeCost(table=t) for t in data.get("cost_tables", ())], [*map(dict, devices)]
+    for device in (device for device in devices if _TABLE_KEY in device):
+        device["age_cost"] = costs[device.pop(_TABLE_KEY)]
+    scenario = Scenario(devices=devices, channels=data["channels"], age_cap=data["age_cap"])
+    if data.get("table_cap") is not None and not scenario.fleet.is_capped:
+        scenario.fleet.table_cap = checked("table_cap", data["table_cap"], whole(1, limits.AGE_CAP))
+    return scenario

@@ -4,12 +4,17 @@ Each (seed, replication, stream, device) is hashed to a key, and the draw for a 
 slot's output of a SplitMix64 generator started at the key.
 """
 
+import math
+
 import numpy as np
 
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
 
 LOSSES, ARRIVAL_TIMES, LINK_MOVES, POLICY = range(4)
+
+# How many slots are drawn at once in a search for a rare draw.
+STRETCH = 64
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 
@@ -38,16 +43,40 @@ def stream_keys(seed: int, replication: int, stream: int, devices: int) -> Array
 
 
 @kernel
+def draw_bits(key: int, slot: int) -> int:
+    """A key's draw for a slot, as a whole number below 2**53."""
+    return int(np.int64(_mix(np.uint64(key) + np.uint64(slot + 1) * _STEP) >> np.uint64(11)))
+
+
+@kernel
 def uniform(key: int, slot: int) -> float:
     """A key's draw for a slot, in [0, 1)."""
-    bits = _mix(np.uint64(key) + np.uint64(slot + 1) * _STEP)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return float(draw_bits(key, slot)) * 2.0**-53
+
+
+@kernel
+def bits_for(chance: float) -> int:
+    """The number that `draw_bits` is under when `uniform` is under `chance`."""
+    return math.ceil(chance * 2.0**53)
+
+
+@kernel
+def count_below(key: int, bits: int, start: int, stop: int) -> int:
+    """How many slots of a range draw under `bits`. With no branch in it, the loop vectorises."""
+    count = 0
+    for slot in range(start, stop):
+        count += draw_bits(key, slot) < bits
+    return count
 
 
 @kernel
 def first_below(key: int, chance: float, start: int, stop: int) -> int:
     """The first slot from `start` whose draw is under `chance`, or `stop`."""
-    for slot in range(start, stop):
-        if uniform(key, slot) < chance:
-            return slot
+    bits = bits_for(chance)
+    for first in range(start, stop, STRETCH):
+        end = min(first + STRETCH, stop)
+        if chance * STRETCH > 2 or count_below(key, bits, first, end):
+            for slot in range(first, end):
+                if draw_bits(key, slot) < bits:
+                    return slot
     return stop

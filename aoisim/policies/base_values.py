@@ -3,7 +3,7 @@
 from typing import Any
 
 from aoisim.model.fleet import Fleet
-from aoisim.policies.ranking import ValuePolicy, value_arrays
+from aoisim.policies.lookup import ValuePolicy, value_arrays
 from aoisim.policies.solved import Effort, Report
 from aoisim.solvers.base_policy import scheduling_chances, solve_base
 from aoisim.solvers.certificate import is_closed, negligible_cost

@@ -8,8 +8,9 @@ from aoisim.model.caveats import scenario_caveats
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.registry import name_of, resolve
 from aoisim.policies.solved import Evaluation, SolvedPolicy
+from aoisim.solvers.bound import relax_fleet
 from aoisim.solvers.certificate import check_iterations, check_tolerance
-from aoisim.solvers.relaxation import DEFAULT_TOLERANCE, MAX_PRICES, relax
+from aoisim.solvers.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
 from aoisim.support.errors import AoisimWarning, PolicyError, listed
 from aoisim.support.files import PathLike
 from aoisim.support.jit import stopwatch
@@ -21,7 +22,7 @@ class Bound:
 
     value: float
     error: float
-    """The most that better prices could add to `value`."""
+    """How much higher the optimum of the relaxed problem may be."""
     price: float
     converged: bool
     iterations: int
@@ -42,9 +43,10 @@ def lower_bound(
     fleet = as_scenario(scenario).fleet
     limit = MAX_PRICES if max_iterations is None else check_iterations(max_iterations)
     with stopwatch() as watch:
-        relaxed = relax(fleet, check_tolerance(tolerance), limit)
+        relaxed = relax_fleet(fleet, check_tolerance(tolerance), limit)
     notes = scenario_caveats(fleet)
-    if names := fleet.named(relaxed.abandoned(fleet)):
+    tables = relaxed.tables if fleet.is_capped else None
+    if tables and (names := fleet.named(tables.abandoned(fleet))):
         notes.append(
             f"The relaxed problem abandons {listed(names)} at the age cap, so the bound says "
             "little about true age. Raise age_cap, or leave it out."
@@ -55,10 +57,9 @@ def lower_bound(
             f"{relaxed.iterations}. The bound holds, but could be higher. Raise max_iterations."
         )
         warnings.warn(notes[-1], AoisimWarning, stacklevel=2)
-    low, high = relaxed.bounds
     return Bound(
-        value=low,
-        error=max(high - low, 0.0),
+        value=relaxed.value,
+        error=relaxed.error,
         price=relaxed.price,
         converged=relaxed.converged,
         iterations=relaxed.iterations,

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from aoisim.model.clocks import read_states, shape_at
 from aoisim.model.codes import IDLE, REMAINING
-from aoisim.model.law import after, cell_of, outcome_count, shape_at, state_at
+from aoisim.model.law import after, cell_of, outcome_count, state_at
 from aoisim.model.streams import uniform
 from aoisim.solvers.chain import chain_of
 from aoisim.solvers.joint import DEVICE, row_of
@@ -28,7 +29,8 @@ def joint_plan(values: JointValues, mixture: Array, stream: int) -> tuple[Any, .
     size = space.fleet.size
     scratch = (np.zeros((size, 3, 4), np.int64), np.zeros(size, np.int64), values.action_prices * 0)
     priced = (*space.terms, values.action_prices, values.tie_margin)
-    return values.matrix, lookup, priced, scratch, mixture, stream
+    tables = (values.matrix, lookup, priced, scratch, mixture, stream)
+    return tables, space.fleet.shapes, np.zeros((4, size), np.int64)
 
 
 @kernel
@@ -82,12 +84,16 @@ def _drawn(plan: tuple[Any, ...], shapes: Array, state: Array, slot: int) -> int
 
 @kernel
 def best_joint_action(
-    plan: tuple[Any, ...], shapes: Array, state: Array, deliveries: Array, slot: int, picks: Array
+    plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
-    actions, mixture = plan[2][0], plan[4]
-    action = _drawn(plan, shapes, state, slot) if len(mixture) else -1
+    tables, own_shapes, state = plan
+    read_states(own_shapes, clocks, slot, state)
+    actions, mixture = tables[2][0], tables[4]
+    action = _drawn(tables, own_shapes, state, slot) if len(mixture) else -1
     if action < 0:
-        action = _cheapest(plan, shapes, state)
+        action = _cheapest(tables, own_shapes, state)
+    for device in range(scores.shape[1]):
+        scores[IDLE, device] = 0.0
     count = 0
     for device in range(actions.shape[1]):
         if actions[action, device] != IDLE:

@@ -1,18 +1,20 @@
 """Scores packed into integers, so that ranking devices and breaking ties is one comparison.
 
 From the top: the score's float bits, rounded to 31 binary digits so that rounding error ties;
-20 bits that favour the lower device index; and a bit that is set for RESTART. A negative key
-means idle.
+20 bits that favour the lower device index; and a bit that is set for RESTART. In a table, a
+negative key means idle.
 """
 
 import numpy as np
 
+from aoisim.model.clocks import read_state
 from aoisim.model.codes import BUFFER_AGE, CONTINUE, DEVICE_AGE, RECEIVER_AGE, REMAINING, Shape
 from aoisim.support.arrays import Array
-from aoisim.support.jit import inline_kernel, kernel
+from aoisim.support.jit import kernel
 
-_LOW_BITS = (1 << 21) - 1
+LOW_BITS = (1 << 21) - 1
 _LAST_DEVICE = (1 << 20) - 1
+NO_KEY = -(2**63)
 
 
 @kernel
@@ -20,19 +22,32 @@ def rounded(score: float) -> int:
     """The key of a score alone."""
     if not score >= 0:
         return -1
-    return int(np.float64(score + 0.0).view(np.int64) + (1 << 20)) & ~_LOW_BITS
+    return int(np.float64(score + 0.0).view(np.int64) + (1 << 20)) & ~LOW_BITS
+
+
+@kernel
+def signed_key(score: float, device: int) -> int:
+    """A device's key for CONTINUE, for a score of either sign."""
+    size = rounded(abs(score))
+    return (size if score >= 0 else -size) | ((_LAST_DEVICE - device) << 1)
+
+
+@kernel
+def device_of(key: int) -> int:
+    """The device that a key names."""
+    return _LAST_DEVICE - ((key & LOW_BITS) >> 1)
 
 
 @kernel
 def score_of(key: int) -> float:
     """The score in a key of 0 or more."""
-    return float(np.int64(key & ~_LOW_BITS).view(np.float64))
+    return float(np.int64(key & ~LOW_BITS).view(np.float64))
 
 
 @kernel
 def rescored(key: int, score: float) -> int:
     """A key with another score."""
-    return rounded(score) | (key & _LOW_BITS)
+    return rounded(score) | (key & LOW_BITS)
 
 
 @kernel
@@ -43,6 +58,13 @@ def fill_keys(scores: Array, places: Array, keys: Array) -> None:
         keys[places[column]] = restarting | 1 if restarting > going_on else going_on
 
 
+@kernel
+def fill_ranks(scores: Array, ranks: Array) -> None:
+    """Integers in the order of the scores, equal where keys would tie."""
+    for place in range(len(scores)):
+        ranks[place] = signed_key(scores[place], 0)
+
+
 def strides_of(shape: Shape, offset: int) -> tuple[int, int, int, int]:
     """What each row of a state adds to its place in a table. RECEIVER_AGE holds the constant."""
     _, buffers, ages, receivers = shape.grid
@@ -50,17 +72,25 @@ def strides_of(shape: Shape, offset: int) -> tuple[int, int, int, int]:
     return ages * receivers, receivers, offset - plane, plane
 
 
-@inline_kernel
-def key_of(table: Array, strides: Array, state: Array, device: int) -> int:
-    """A device's key in its present state."""
+@kernel
+def key_of(lookup: tuple[Array, ...], clocks: Array, device: int, slot: int) -> int:
+    """A device's key in its present state. `lookup` is a table, its strides and its shapes."""
+    table, strides, shapes = lookup
+    state = read_state(shapes, clocks, device, slot)
     place = (
         strides[RECEIVER_AGE, device]
-        + state[RECEIVER_AGE, device]
-        + state[BUFFER_AGE, device] * strides[BUFFER_AGE, device]
-        + state[DEVICE_AGE, device] * strides[DEVICE_AGE, device]
-        + state[REMAINING, device] * strides[REMAINING, device]
+        + state[RECEIVER_AGE]
+        + state[BUFFER_AGE] * strides[BUFFER_AGE, device]
+        + state[DEVICE_AGE] * strides[DEVICE_AGE, device]
+        + state[REMAINING] * strides[REMAINING, device]
     )
     return int(table[np.uint64(place)] | ((_LAST_DEVICE - device) << 1))
+
+
+@kernel
+def with_rank(key: int, rank: int) -> int:
+    """A key that breaks ties as if its device had another index."""
+    return (key & ~(LOW_BITS - 1)) | ((_LAST_DEVICE - rank) << 1)
 
 
 @kernel
@@ -81,7 +111,7 @@ def _least_of_top(pool: Array, count: int) -> int:
     return int(pool[low])
 
 
-@inline_kernel
+@kernel
 def pick_top(keys: Array, pool: Array, picks: Array) -> int:
     """Give the channels to the highest keys that are not negative."""
     channels, count = picks.shape[1], 0
@@ -89,7 +119,12 @@ def pick_top(keys: Array, pool: Array, picks: Array) -> int:
         best = -1
         for device in range(len(keys)):
             best = max(best, keys[device])
-        picks[0, 0] = _LAST_DEVICE - ((best & _LOW_BITS) >> 1)
+        device = device_of(best)
+        if keys[device] != best:  # its rank is not its index
+            device = 0
+            while keys[device] != best and best >= 0:
+                device += 1
+        picks[0, 0] = device
         picks[1, 0] = CONTINUE + (best & 1)
         return int(best >= 0)
     for device in range(len(keys)):

@@ -54,5 +54,10 @@ def query_states(fleet: Fleet, given: Mapping[str, ArrayLike]) -> tuple[Array, t
             "Not a state: ages must be whole and at least 0, and remaining from 1 to the device's "
             "packets plus its slots of generation."
         )
-    capped = np.minimum(states, [*(side - 1 for side in _sides(fleet)), longest])
-    return np.ascontiguousarray(capped, dtype=np.int64), rows[0].shape
+    return capped_states(fleet, states), rows[0].shape
+
+
+def capped_states(fleet: Fleet, states: Array) -> Array:
+    """states[n, field, device] with each age held to its cap."""
+    highest = [*(side - 1 for side in _sides(fleet)), fleet.shape_row("longest")]
+    return np.ascontiguousarray(np.minimum(states, highest), dtype=np.int64)

@@ -104,7 +104,8 @@ def check_options(
 def _solve_builtin(kind: type[SolvedPolicy], scenario: Scenario, given: Mapping[str, Any]) -> Any:
     effort, options = check_options(kind, given)
     with stopwatch() as watch:
-        policy = kind(scenario, *kind._solve(scenario.fleet, effort, **options))
+        fleet = scenario.fleet.check_tables() if kind._tabular else scenario.fleet
+        policy = kind._made(scenario, *kind._solve(fleet, effort, **options))
     policy.solve_seconds = watch.seconds
     return policy
 
@@ -131,8 +132,7 @@ def build(scenario: Scenario, maker: Any, options: Mapping[str, Any], label: str
         return policy
     policy = plugins.instantiate(maker, scenario, options)
     if isinstance(policy, SolvedPolicy):
-        policy._check_fits(scenario)
-        return policy
+        return policy._fitted_to(scenario)
     decide = getattr(policy, "decide", None)
     if decide is None or getattr(decide, "__func__", None) is Policy.decide:
         if hasattr(policy, "scores"):
@@ -184,7 +184,7 @@ def load_policy(path: PathLike, scenario: Scenario | PathLike | None = None) -> 
             raise KeyError(header["policy"])
         report = header["report"]
         bounds = report["cost_bounds"]
-        policy = _builtin(header["policy"])(
+        policy = _builtin(header["policy"])._made(
             restore_scenario(header["scenario"]),
             arrays,
             Report(
@@ -199,6 +199,4 @@ def load_policy(path: PathLike, scenario: Scenario | PathLike | None = None) -> 
         policy.name = str(header["name"])
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise damaged(path) from error
-    if scenario is not None:
-        policy._check_fits(as_scenario(scenario))
-    return policy
+    return policy if scenario is None else policy._fitted_to(as_scenario(scenario))

@@ -1,5 +1,6 @@
 """What all policies that are bound to a scenario share."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -8,11 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoisim.model.clocks import DELIVERIES, clocks_showing
 from aoisim.model.codes import Action
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
 from aoisim.policies.protocol import Decision, Observation, Policy
-from aoisim.policies.queries import joint_cells, joint_states, query_states
+from aoisim.policies.queries import capped_states, joint_cells, joint_states, query_states
 from aoisim.policies.storage import write_policy
 from aoisim.policies.table import PolicyTable, tabulate
 from aoisim.support import limits
@@ -25,18 +27,22 @@ if TYPE_CHECKING:
 
 _CHEAP_STATES = 200_000
 
+NO_SCORES = np.zeros((3, 0))
+"""The scores of a slot that is not traced."""
+
 
 class Controller(NamedTuple):
     """One run of a policy, as both engines drive it.
 
-    choose(plan, shapes, state, deliveries, slot, picks) writes the senders in rising order into
-    picks[0] and their actions into picks[1], and returns how many there are.
+    choose(plan, shapes, clocks, slot, picks, scores) writes the senders in rising order into
+    picks[0] and their actions into picks[1], and returns how many there are. In a traced slot it
+    also writes into scores[action, device] what does not follow from the states alone.
     """
 
     choose: Callable[..., int]
     plan: tuple[Any, ...]
-    tolls: Array
-    """Each device's score for idling in the last slot."""
+    forget: Callable[[], None] = lambda: None
+    """Tells the policy that its last picks may not have been followed."""
 
 
 class Effort(NamedTuple):
@@ -80,6 +86,8 @@ class SolvedPolicy(Policy):
 
     _kind: ClassVar[str]
     _options: ClassVar[tuple[str, ...]] = ()
+    _tabular: ClassVar[bool] = True
+    """Whether it rests on tables, and so takes an age past their cap for the cap itself."""
 
     def __init__(self, scenario: Scenario, arrays: Mapping[str, Array], report: Report) -> None:
         self.scenario = scenario
@@ -88,7 +96,8 @@ class SolvedPolicy(Policy):
         self.converged, self.details = report.converged, dict(report.details)
         self.warnings = list(report.warnings)
         self.solve_seconds = 0.0
-        self._fleet, self._arrays, self._report = scenario.fleet, arrays, report
+        self._fleet = scenario.fleet.capped if self._tabular else scenario.fleet
+        self._arrays, self._report = arrays, report
         self._delegated: Controller | None = None
         self._prepare()
 
@@ -97,6 +106,13 @@ class SolvedPolicy(Policy):
         cls, fleet: Fleet, effort: Effort, **options: Any
     ) -> tuple[dict[str, Array], Report]:
         return {}, Report()
+
+    @classmethod
+    def _made(
+        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
+    ) -> "SolvedPolicy":
+        """The policy that some solved or loaded arrays stand for."""
+        return cls(scenario, arrays, report)
 
     def _prepare(self) -> None:
         """Build what runs need from `_arrays`."""
@@ -108,6 +124,10 @@ class SolvedPolicy(Policy):
         """scores[n, action, device] for states[n, field, device]; NaN where there are none."""
         return np.full((len(states), 3, self._fleet.size), np.nan)
 
+    def _fill_scores(self, states: Array, scores: Array) -> None:
+        """Add to traced slots' scores those of CONTINUE and RESTART."""
+        scores[:, 1:] = self._scores(capped_states(self._fleet, states))[:, 1:]
+
     def _actions(self, states: Array) -> Array:
         raise AoisimError(
             f"{self.name} remembers past slots, so a state alone does not decide its action. "
@@ -118,7 +138,7 @@ class SolvedPolicy(Policy):
         raise AoisimError(f"{self.name} has no value function. Use optimal or lagrangian.")
 
     def _choices(self, cells: Array) -> tuple[Array, Array, Array]:
-        actions = self._actions(joint_states(self._fleet, cells))
+        actions = self._actions(joint_states(self._fleet.capped, cells))
         return np.arange(len(cells)), actions, np.ones(len(cells))
 
     def _evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
@@ -130,11 +150,26 @@ class SolvedPolicy(Policy):
         return Evaluation(sum(run.bounds) / 2, run.bounds, run.converged, run.states, duty)
 
     def _check_fits(self, scenario: Scenario) -> None:
-        if scenario is not self.scenario and scenario.fleet.problem != self._fleet.problem:
+        if scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem:
+            return
+        # Files of format 1 give the cap that was chosen for their tables as if the user had set it.
+        same_tables = not self._arrays or self._tabular
+        if not same_tables or scenario.fleet.capped.problem != self._fleet.capped.problem:
             raise PolicyError(
                 f"The policy {self.name} was solved for another scenario ({self.scenario}), with "
                 "other devices, channels, costs or caps. Solve it again for this one."
             )
+
+    def _fitted_to(self, scenario: Scenario) -> "SolvedPolicy":
+        """This policy, with the costs that it reports being those of `scenario`."""
+        self._check_fits(scenario)
+        if scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem:
+            return self
+        fitted = copy.copy(self)
+        details = {key: value for key, value in self.details.items() if key != "lower_bound"}
+        fitted.scenario, fitted.details = scenario, details
+        fitted._fleet = scenario.fleet.capped if self._tabular else scenario.fleet
+        return fitted
 
     @functools.cached_property
     def cost_bounds(self) -> tuple[float, float] | None:
@@ -187,11 +222,14 @@ class SolvedPolicy(Policy):
             )
         if self._delegated is None:
             self._delegated = self._start(0, 0)
-        choose, plan, _ = self._delegated
+        choose, plan, forget = self._delegated
         o, picks = observation, np.zeros((2, self._fleet.channels), dtype=np.int64)
         ages = {name: getattr(o, name) for name in ("buffer_age", "device_age", "receiver_age")}
         state = query_states(self._fleet, {**ages, "remaining": o.remaining})[0][0]
-        count = choose(plan, self._fleet.shapes, state, np.array(o.deliveries), o.slot, picks)
+        clocks = clocks_showing(self._fleet.shapes, state, o.age, o.slot)
+        clocks[DELIVERIES] = o.deliveries
+        forget()
+        count = choose(plan, self._fleet.shapes, clocks, o.slot, picks, NO_SCORES)
         return {int(device): Action(action) for device, action in picks[:, :count].T}
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -17,7 +17,7 @@ from aoisim.support.files import PathLike, atomic, check_version
 from aoisim.support.version import __version__
 
 FORMAT = "aoisim-policy"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "header.json"
 
 

@@ -61,7 +61,7 @@ class PolicyTable:
         return self.states - self.minimisations
 
     def _shapes(self) -> dict[str, Shape]:
-        fleet = self.scenario.fleet
+        fleet = self.scenario.fleet.capped
         return {n: fleet.kinds[k].shape for n, k in zip(fleet.names, fleet.kind_of, strict=True)}
 
     def to_frame(self) -> "pd.DataFrame":
@@ -89,13 +89,13 @@ class PolicyTable:
 
 def tabulate(scenario: Scenario, actions_of: Callable[[Array], Array]) -> PolicyTable:
     """Ask a policy about every state."""
-    sizes = grid_sizes(scenario.fleet, ASK_INSTEAD)
+    sizes = grid_sizes(scenario.fleet.capped, ASK_INSTEAD)
     total = math.prod(sizes)
     actions = np.empty((total, len(sizes)), dtype=np.int8)
     with progress.task("Tabulating") as report:
         for start in range(0, total, _STATES_AT_ONCE):
             codes = np.arange(start, min(start + _STATES_AT_ONCE, total))
             cells = np.stack(np.unravel_index(codes, sizes), axis=1)
-            actions[codes] = actions_of(joint_states(scenario.fleet, cells))
+            actions[codes] = actions_of(joint_states(scenario.fleet.capped, cells))
             report(start / total, "")
     return PolicyTable(scenario, actions.reshape(*sizes, -1), total)

@@ -7,21 +7,22 @@ import numpy as np
 
 from aoisim.model.device import Device
 from aoisim.model.scenario import Scenario
+from aoisim.policies.lookup import LookupPolicy
 from aoisim.policies.plugins import blamed_on
 from aoisim.policies.protocol import States
-from aoisim.policies.ranking import RankingPolicy
 from aoisim.policies.solved import Report
 from aoisim.support.arrays import Array, frozen
 from aoisim.support.errors import PolicyError
 from aoisim.support.files import PathLike
 
 
-class UserScores(RankingPolicy):
+class UserScores(LookupPolicy):
     """Each entry of the scenario gets its own table, since scores may depend on any field."""
 
     _kind = "scores"
 
     def __init__(self, scenario: Scenario, source: Any, name: str) -> None:
+        scenario.fleet.check_tables()
         self.source, self._source_name = source, name
         super().__init__(scenario, {}, Report())
         self.name = name
@@ -31,7 +32,7 @@ class UserScores(RankingPolicy):
 
     @functools.cached_property
     def _entries(self) -> list[Device]:
-        return [k.capped(entry) for k, entry in zip(self._kinds, self._fleet.entries, strict=True)]
+        return [e.replace(**k.caps) for k, e in zip(self._kinds, self._fleet.entries, strict=True)]
 
     def _gains(self, table: int, states: Array) -> Array:
         with blamed_on(self._source_name):

@@ -8,7 +8,7 @@ import numpy as np
 from aoisim.model.caps import base_probabilities
 from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
-from aoisim.solvers.chain import check_grids
+from aoisim.model.kind import check_grids
 from aoisim.solvers.device import MAX_SWEEPS, DeviceSolver, DeviceValues
 from aoisim.support import progress
 from aoisim.support.arrays import Array

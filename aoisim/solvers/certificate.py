@@ -11,7 +11,7 @@ Kernels freeze SLACK in: naming aoisim.support.jit puts this file in the cache's
 import math
 from collections.abc import Iterable
 
-from aoisim.model.fleet import Kind
+from aoisim.model.kind import Kind
 from aoisim.support.values import between, checked, whole
 
 SLACK = 1e-11

@@ -1,15 +1,13 @@
 """One device's states and transitions as tables, built from the transition law."""
 
 import weakref
-from collections.abc import Sequence
 
 import numpy as np
 
+from aoisim.model.clocks import State
 from aoisim.model.codes import CONTINUE, IDLE, RESTART, Shape
 from aoisim.model.device import Device
-from aoisim.model.fleet import Kind
 from aoisim.model.law import (
-    State,
     after,
     cell_of,
     outcome_count,
@@ -17,11 +15,8 @@ from aoisim.model.law import (
     restart_dominates,
     state_of,
 )
-from aoisim.support import limits
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
-
-SMALLER_GRID = "Lower age_cap, or use the round-robin policy, which needs no table."
 
 
 def outcome_chances(device: Device) -> Array:
@@ -29,14 +24,6 @@ def outcome_chances(device: Device) -> Array:
     reliability, rate = device.reliability, device.arrival_rate
     link = np.array([[1.0, 0.0], [reliability, 1 - reliability], [reliability, 1 - reliability]])
     return link if rate is None else np.hstack([rate * link, (1 - rate) * link])
-
-
-def check_grids(kinds: Sequence[Kind]) -> None:
-    """Refuse devices whose tables cannot fit."""
-    sizes = [kind.shape.size for kind in kinds]
-    limits.require(max(sizes), limits.DEVICE_STATES, "One device has {} states", SMALLER_GRID)
-    what = "The distinct devices have {} states in all"
-    limits.require(sum(sizes), limits.TABLE_STATES, what, SMALLER_GRID)
 
 
 def grid_states(shape: Shape, cells: Array) -> Array:

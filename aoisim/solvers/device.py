@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aoisim.model.fleet import Kind
+from aoisim.model.kind import Kind
 from aoisim.solvers import device_kernels as kernels
 from aoisim.solvers.certificate import bracket, is_closed, negligible_cost, tie_margin
 from aoisim.solvers.chain import Chain, chain_of, outcome_chances

@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from aoisim.model.codes import IDLE
-from aoisim.model.fleet import Fleet, Kind
+from aoisim.model.fleet import Fleet
+from aoisim.model.kind import Kind
 from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost
 from aoisim.solvers.chain import grid_cells, outcome_chances, successors_of
 from aoisim.support import limits, progress

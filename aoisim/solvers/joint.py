@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.model.codes import ARRIVALS, CONTINUE, GENERATION, IDLE, RESTART, Shape
-from aoisim.model.fleet import Fleet, Kind
-from aoisim.solvers.chain import chain_of, check_grids, outcome_chances
+from aoisim.model.fleet import Fleet
+from aoisim.model.kind import Kind, check_grids
+from aoisim.solvers.chain import chain_of, outcome_chances
 from aoisim.support import limits
 from aoisim.support.arrays import Array
 from aoisim.support.errors import TooLargeError

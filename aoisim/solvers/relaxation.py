@@ -18,8 +18,8 @@ import numpy as np
 
 from aoisim.model.caps import fluid_cycles
 from aoisim.model.fleet import Fleet
+from aoisim.model.kind import check_grids
 from aoisim.solvers.certificate import is_closed, negligible_cost, share_done
-from aoisim.solvers.chain import check_grids
 from aoisim.solvers.device import DeviceSolver, DeviceValues
 from aoisim.support import progress
 from aoisim.support.arrays import Array

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoisim.model.fleet import Kind
+from aoisim.model.kind import Kind
 from aoisim.solvers.certificate import negligible_cost
 from aoisim.solvers.device import DeviceSolver, action_gains
 from aoisim.support.arrays import Array

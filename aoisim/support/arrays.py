@@ -1,7 +1,8 @@
-"""Short names for array types."""
+"""A short name for the type of an array, and small helpers on arrays."""
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -11,3 +12,11 @@ def frozen(array: Array) -> Array:
     """The same array, made read-only."""
     array.flags.writeable = False
     return array
+
+
+def spans_of(mask: Array, gap: int = 32) -> Array:
+    """A (start, stop) row for each run of true entries. A shorter `gap` does not end a run."""
+    places = np.flatnonzero(mask)
+    starts = places[np.diff(places, prepend=-gap - 1) > gap]
+    stops = places[np.diff(places, append=len(mask) + gap) > gap] + 1
+    return np.column_stack([starts, stops])

@@ -80,8 +80,16 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing. It runs without the interpreter lock."""
-    return _compile(function)
+    """Compile a function that allocates nothing. It runs without the interpreter lock.
+
+    LLVM pastes it into its callers, since passing an array takes nine words.
+    """
+    return _compile(function, forceinline=True)
+
+
+def outlined_kernel(function: Function) -> Function:
+    """A kernel that stays a call, because it is long or is called from many places."""
+    return _compile(function, forceinline=False)
 
 
 def inline_kernel(function: Function) -> Function:
@@ -95,15 +103,15 @@ def vector_kernel(function: Function) -> Function:
 
 
 @functools.cache
-def specialise(template: Function, choose: Callable[..., Any]) -> Function:
-    """Compile `template` with its global name `choose` bound to a kernel.
+def specialise(template: Function, **kernels: Callable[..., Any]) -> Function:
+    """Compile `template` with some of its global names bound to kernels.
 
     numba cannot cache a function that takes another as an argument; it can cache this copy.
     """
-    name = f"{template.__name__}_{choose.__name__}"
-    copy = types.FunctionType(template.__code__, {**template.__globals__, "choose": choose}, name)
+    name = "_".join([template.__name__, *(each.__name__ for each in kernels.values())])
+    copy = types.FunctionType(template.__code__, {**template.__globals__, **kernels}, name)
     copy.__qualname__ = name
-    return _compile(cast(Function, copy))
+    return _compile(cast(Function, copy), forceinline=True)
 
 
 @dataclass

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoisim.model.codes import FRAME_HEIGHT, IDLE
+from aoisim.model.codes import FRAME_HEIGHT
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.support.arrays import Array
 
@@ -27,9 +27,7 @@ def blank_frames(slots: int, devices: int) -> tuple[Array, Array]:
 
 
 def scored(block: Block, policy: Any) -> Block:
-    """A traced block with a solved policy's scores, which follow from the states, filled in."""
+    """A traced block with those scores of a solved policy filled in that follow from the states."""
     if isinstance(policy, SolvedPolicy) and len(block.frames):
-        block.scores[:, IDLE + 1 :] = policy._scores(np.ascontiguousarray(block.frames[:, :4]))[
-            :, 1:
-        ]
+        policy._fill_scores(block.frames[:, :4], block.scores)
     return block

@@ -9,6 +9,7 @@ from aoisim.support.arrays import Array
 from aoisim.traces.block import Block
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
+_INT32 = 2**31 - 1
 SCORES = tuple(f"{action}_score" for action in codes.ACTIONS)
 SCHEMA = pa.schema(
     [
@@ -59,7 +60,10 @@ class RowMaker:
             "slot": np.repeat(np.arange(first, first + slots), devices),
             "device": words(np.tile(np.arange(devices, dtype=np.int32), slots), self._names),
             "age": frames[:, codes.TRUE_AGE].ravel(),
-            **{name: values.astype(np.int32).ravel() for name, values in state.items()},
+            **{
+                name: values.clip(max=_INT32).astype(np.int32).ravel()
+                for name, values in state.items()
+            },
             "action": words(spread(codes.ACTION, codes.IDLE), list(codes.ACTIONS)),
             "channel": optional(spread(codes.CHANNEL, -1)),
             "outcome": words(spread(codes.OUTCOME, codes.NOTHING), list(codes.OUTCOMES)),

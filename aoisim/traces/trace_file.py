@@ -19,7 +19,7 @@ from aoisim.support.version import __version__
 from aoisim.traces.slot_rows import SCHEMA
 
 FORMAT = "aoisim-trace"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = b"aoisim"
 _GROUP_ROWS = 250_000
 _COUNTED = ("slot", "age", "generated")

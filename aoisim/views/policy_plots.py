@@ -28,7 +28,7 @@ def policy_map(
     `state` fixes the rest, as for `policy.action`. By default the device has one packet left,
     and the others have just delivered.
     """
-    fleet = policy.scenario.fleet
+    fleet = policy._fleet
     k, start = fleet.index(device), fleet.start_state()
     start[REMAINING, k] = 1
     fixed = query_states(fleet, {**dict(zip(STATE_FIELDS, start, strict=True)), **state})[0][0]

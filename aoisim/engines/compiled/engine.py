@@ -1,15 +1,25 @@
-"""The compiled engine: the transition law applied to a state matrix."""
+"""The compiled engine: the transition law, applied to the devices that send."""
 
 import numpy as np
 
-from aoisim.engines.compiled.kernel import BUFFERED, HELD, NEWEST, run_slots
+from aoisim.engines.compiled.kernel import run_slots
 from aoisim.model import streams
-from aoisim.model.codes import DEVICE_AGE, EVENT_WIDTH
+from aoisim.model.codes import EVENT_WIDTH
 from aoisim.model.fleet import Fleet
 from aoisim.model.losses import open_links
-from aoisim.policies.solved import SolvedPolicy
+from aoisim.policies.solved import NO_SCORES, SolvedPolicy
+from aoisim.support.arrays import Array, spans_of
 from aoisim.support.jit import specialise
 from aoisim.traces.block import Block, blank_frames
+
+
+def _arrival_draws(fleet: Fleet, seed: int, replication: int) -> tuple[Array, ...]:
+    """The spans of devices that have a buffer, their keys, and the draws that mean an arrival."""
+    spans = spans_of(fleet.has_buffer)
+    devices = int(spans.max(initial=0))
+    keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, devices)
+    bits = np.array([streams.bits_for(rate) for rate in fleet.by_kind("arrival_rate", 0.0)])
+    return spans, keys, bits[fleet.kind_of[:devices]]
 
 
 class CompiledEngine:
@@ -17,19 +27,14 @@ class CompiledEngine:
 
     def __init__(self, fleet: Fleet, policy: SolvedPolicy, seed: int, replication: int) -> None:
         self._fleet, self._slot = fleet, 0
-        choose, plan, tolls = policy._start(seed, replication)
-        self._run_slots = specialise(run_slots, choose)
-        state, stamps = fleet.start_state(), np.zeros((3, fleet.size), dtype=np.int64)
-        stamps[BUFFERED] = stamps[HELD] = -state[DEVICE_AGE]
-        stamps[NEWEST] = -fleet.shape_row("longest")
-        deliveries, arrived = np.zeros((2, fleet.size), dtype=np.int64)
-        keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size)
+        choose, plan, _ = policy._start(seed, replication)
+        self._run_slots = specialise(run_slots, choose=choose)
+        picks = np.zeros((2, fleet.channels), np.int64)
         self._arguments = (
             plan,
-            (fleet.shapes, state, stamps, deliveries, tolls),
+            (fleet.shapes, fleet.start_clocks(), picks, NO_SCORES),
             tuple(open_links(fleet, seed, replication)),
-            (fleet.column("arrival_rate", 0.0), keys, arrived),
-            (np.zeros((2, fleet.channels), np.int64), np.zeros((fleet.channels, 4), np.int64)),
+            _arrival_draws(fleet, seed, replication),
         )
 
     def run_to(self, stop: int, traced: bool) -> Block:

@@ -4,55 +4,43 @@ from collections.abc import Callable
 from typing import Any
 
 from aoisim.model import codes
-from aoisim.model.codes import BUFFER_AGE, DEVICE_AGE, RECEIVER_AGE, REMAINING, Shape
-from aoisim.model.law import shape_at, state_at, step
+from aoisim.model.clocks import (
+    BUFFER_STAMP,
+    DELIVERIES,
+    DEVICE_STAMP,
+    HELD,
+    NEWEST,
+    PACKETS_LEFT,
+    READY_AT,
+    RECEIVER_STAMP,
+    read_state,
+    read_states,
+    shape_at,
+)
+from aoisim.model.codes import DEVICE_AGE, RECEIVER_AGE, REMAINING
+from aoisim.model.law import step
 from aoisim.model.losses import gets_through
-from aoisim.model.streams import uniform
+from aoisim.model.streams import draw_bits
 from aoisim.support.arrays import Array
-from aoisim.support.jit import inline_kernel, kernel
-
-# The rows of `stamps`: the generation slots of the buffered, held and delivered update.
-BUFFERED, HELD, NEWEST = range(3)
+from aoisim.support.jit import kernel
 
 choose: Callable[..., int]  # bound by aoisim.support.jit.specialise
 
-_PACKETS, _BUFFER_CAP, _DEVICE_CAP, _RECEIVER_CAP = (
-    Shape._fields.index(name) for name in ("packets", "buffer_cap", "device_cap", "receiver_cap")
-)
 
-
-@inline_kernel
-def _wait(shapes: Array, state: Array, arrived: Array, buffers: bool, generation: bool) -> None:
-    """The transition law for idle devices, a row at a time so that it vectorises."""
-    for device in range(state.shape[1]):
-        state[DEVICE_AGE, device] = min(state[DEVICE_AGE, device] + 1, shapes[_DEVICE_CAP, device])
-    for device in range(state.shape[1]):
-        older = state[RECEIVER_AGE, device] + 1
-        state[RECEIVER_AGE, device] = min(older, shapes[_RECEIVER_CAP, device])
-    for device in range(state.shape[1] if buffers else 0):
-        older = 1 if arrived[device] else state[BUFFER_AGE, device] + 1
-        state[BUFFER_AGE, device] = min(older, shapes[_BUFFER_CAP, device])
-    for device in range(state.shape[1] if generation else 0):
-        state[REMAINING, device] -= state[REMAINING, device] > shapes[_PACKETS, device]
+@kernel
+def _draw_arrivals(keys: Array, bits: Array, stamps: Array, slot: int) -> None:
+    """Every buffer needs a draw in every slot. With no branch in it, the loop vectorises."""
+    for device in range(len(keys)):
+        arrived = draw_bits(keys[device], slot) < bits[device]
+        stamps[device] = max(stamps[device], slot if arrived else -1)
 
 
 @kernel
-def _snapshot(
-    slot: int,
-    state: Array,
-    stamps: Array,
-    arrived: Array,
-    tolls: Array,
-    frame: Array,
-    scores: Array,
-) -> None:
-    for device in range(state.shape[1]):
-        for row in range(4):
-            frame[row, device] = state[row, device]
-        frame[codes.TRUE_AGE, device] = slot - stamps[NEWEST, device]
-        frame[codes.HELD_SINCE, device] = stamps[HELD, device]
-        frame[codes.ARRIVED, device] = arrived[device]
-        scores[codes.IDLE, device] = tolls[device]
+def _snapshot(shapes: Array, clocks: Array, slot: int, frame: Array) -> None:
+    read_states(shapes, clocks, slot, frame)
+    for device in range(clocks.shape[1]):
+        frame[codes.TRUE_AGE, device] = slot - clocks[NEWEST, device]
+        frame[codes.HELD_SINCE, device] = clocks[HELD, device]
 
 
 def run_slots(
@@ -60,58 +48,56 @@ def run_slots(
     network: tuple[Array, ...],
     links: tuple[Array, ...],
     arrivals: tuple[Array, ...],
-    scratch: tuple[Array, ...],
     outputs: tuple[Array, ...],
     first: int,
     stop: int,
 ) -> int:
-    """Run slots, and return how many events they made."""
-    shapes, state, stamps, deliveries, tolls = network
+    """Run slots, and return how many events they made. Only senders' clocks are touched."""
+    shapes, clocks, picks, unscored = network
     chances, counters, records = links
-    rates, arrival_keys, arrived = arrivals
-    picks, moved = scratch
+    spans, arrival_keys, arrival_bits = arrivals
     events, frames, scores = outputs
-    devices, count, buffers, generation = state.shape[1], 0, False, False
-    for device in range(devices):
-        buffers |= shape_at(shapes, device).source == codes.ARRIVALS
-        generation |= shape_at(shapes, device).source == codes.GENERATION
+    count, traced = 0, len(frames) > 0
     for slot in range(first, stop):
-        senders = choose(plan, shapes, state, deliveries, slot, picks)  # noqa: F821
-        for device in range(devices if buffers else 0):
-            arrived[device] = uniform(arrival_keys[device], slot) < rates[device]
-            stamps[BUFFERED, device] = slot if arrived[device] else stamps[BUFFERED, device]
-        if len(frames):
-            _snapshot(
-                slot, state, stamps, arrived, tolls, frames[slot - first], scores[slot - first]
-            )
+        own_scores = scores[slot - first] if traced else unscored
+        senders = choose(plan, shapes, clocks, slot, picks, own_scores)  # noqa: F821
+        if traced:
+            _snapshot(shapes, clocks, slot, frames[slot - first])
+        for span in range(len(spans)):
+            low, high = spans[span, 0], spans[span, 1]
+            stamps = clocks[BUFFER_STAMP, low:high]
+            _draw_arrivals(arrival_keys[low:high], arrival_bits[low:high], stamps, slot)
+            for device in range(low, high if traced else low):
+                arrived = arrival_bits[device] > 0 and clocks[BUFFER_STAMP, device] == slot
+                frames[slot - first, codes.ARRIVED, device] = arrived
         for channel in range(senders):
             device, action = picks[0, channel], picks[1, channel]
-            shape, before = shape_at(shapes, device), state_at(state, device)
+            # This slot's arrival is on the clocks already, as a buffer age of 0.
+            shape, before = shape_at(shapes, device), read_state(shapes, clocks, device, slot)
             restarts, buffered = action == codes.RESTART, shape.source == codes.ARRIVALS
             if restarts and shape.source == codes.GENERATION:
-                received, outcome, stamps[HELD, device] = False, codes.SAMPLED, slot + 1
+                received, outcome, clocks[HELD, device] = False, codes.SAMPLED, slot + 1
             else:
                 received = gets_through(chances, counters, records, device, slot)
                 last = (shape.packets if restarts else before[REMAINING]) == 1
                 outcome = codes.LOST + received + (received and last)
                 if restarts:
-                    stamps[HELD, device] = stamps[BUFFERED, device] if buffered else slot
-            after = step(shape, before, action, arrived[device] != 0, received)
-            moved[channel, 0], moved[channel, 1], moved[channel, 2], moved[channel, 3] = after
+                    clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot
+            after = step(shape, before, action, False, received)
+            clocks[DEVICE_STAMP, device] = slot + 1 - after[DEVICE_AGE]
+            clocks[RECEIVER_STAMP, device] = slot + 1 - after[RECEIVER_AGE]
+            clocks[PACKETS_LEFT, device] = min(after[REMAINING], shape.packets)
+            clocks[READY_AT, device] = slot + 1 + max(after[REMAINING] - shape.packets, 0)
             events[count, codes.SLOT], events[count, codes.DEVICE] = slot, device
             events[count, codes.CHANNEL], events[count, codes.ACTION] = channel, action
             events[count, codes.OUTCOME] = outcome
-            events[count, codes.GENERATED] = stamps[HELD, device]
+            events[count, codes.GENERATED] = clocks[HELD, device]
             events[count, codes.NEXT_RECEIVER_AGE] = after[RECEIVER_AGE]
             count += 1
             if outcome == codes.DELIVERED:
-                deliveries[device] += 1
-                stamps[NEWEST, device] = stamps[HELD, device]
-                stamps[HELD, device] = stamps[BUFFERED, device] if buffered else slot + 1
+                clocks[DELIVERIES, device] += 1
+                clocks[NEWEST, device] = clocks[HELD, device]
+                clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot + 1
             elif outcome == codes.LOST and restarts and not buffered:
-                stamps[HELD, device] = slot + 1
-        _wait(shapes, state, arrived, buffers, generation)
-        for channel in range(senders):
-            for row in range(4):
-                state[row, picks[0, channel]] = moved[channel, row]
+                clocks[HELD, device] = slot + 1
     return count

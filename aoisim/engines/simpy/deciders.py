@@ -13,7 +13,7 @@ from aoisim.model.scenario import Scenario
 from aoisim.policies.plugins import blamed_on, policy_failure
 from aoisim.policies.protocol import Observation
 from aoisim.policies.registry import name_of
-from aoisim.policies.solved import SolvedPolicy
+from aoisim.policies.solved import NO_SCORES, SolvedPolicy
 from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimError, PolicyError, shown
 
@@ -38,16 +38,14 @@ class SolvedDecider:
     """A solved policy, through the same kernel that the compiled engine uses."""
 
     def __init__(self, fleet: Fleet, policy: SolvedPolicy, seed: int, replication: int) -> None:
-        self._choose, self._plan, self._tolls = policy._start(seed, replication)
+        self._choose, self._plan, _ = policy._start(seed, replication)
         self._shapes = fleet.shapes
         self._picks = np.zeros((2, fleet.channels), dtype=np.int64)
 
     def decide(self, board: Board, slot: int, scores: Array | None) -> Picks:
         """The slot's senders. In a traced slot it also writes into `scores`."""
-        picks, state = self._picks, board.read(slot)
-        count = self._choose(self._plan, self._shapes, state, board.deliveries, slot, picks)
-        if scores is not None:
-            scores[IDLE] = self._tolls
+        picks, scores = self._picks, NO_SCORES if scores is None else scores
+        count = self._choose(self._plan, self._shapes, board.clocks, slot, picks, scores)
         devices, actions = picks.tolist()
         return zip(devices[:count], actions, strict=False)
 

@@ -69,7 +69,7 @@ class SimpyEngine:
                 senders[device].inbox.put(Grant(slot, number, action == codes.RESTART))
             if traced:
                 frame = self._frames[row]
-                frame[:4], frame[codes.HELD_SINCE] = board.state, board.held
+                frame[:4], frame[codes.HELD_SINCE] = board.read(slot), board.held
                 frame[codes.TRUE_AGE] = slot - board.delivered
                 yield env.timeout(CLOSE)
                 frame[codes.ARRIVED] = (board.buffered == slot) & self._fleet.has_buffer

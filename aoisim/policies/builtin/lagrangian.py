@@ -1,89 +1,55 @@
-"""Schedule the devices that gain most under the relaxation's priced value functions.
+"""The default policy: put the lower bound's price on channel time, and serve who is worth it."""
 
-A device with a duty cycle must gain more than a toll. The toll starts at the relaxation's and
-follows the device's debt: the channel slots that it has used beyond its share so far.
-"""
-
-import math
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from aoisim.model.fleet import Fleet
-from aoisim.policies.keys import key_of, pick_top, rescored, score_of
-from aoisim.policies.ranking import ValuePolicy, value_arrays
-from aoisim.policies.solved import Controller, Effort, Report, SolvedPolicy
-from aoisim.policies.storage import expect
-from aoisim.solvers.relaxation import DEFAULT_TOLERANCE, MAX_PRICES, relax
+from aoisim.model.scenario import Scenario
+from aoisim.policies.overdue import MostOverdue, plan_arrays
+from aoisim.policies.priced import PricedTables
+from aoisim.policies.solved import Effort, Report, SolvedPolicy
+from aoisim.solvers.bound import Relaxed, relax_fleet
+from aoisim.solvers.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
+from aoisim.solvers.renewal import serving_all
 from aoisim.support.arrays import Array
-from aoisim.support.jit import inline_kernel
-
-_LIMIT, _TOLL, _SCALE, _SERVICE, _USED = range(5)
 
 
-@inline_kernel
-def highest_after_tolls(
-    plan: tuple[Array, ...], shapes: Array, state: Array, deliveries: Array, slot: int, picks: Array
-) -> int:
-    table, strides, keys, pool, budgets, tolls = plan
-    for device in range(len(keys)):
-        key = key_of(table, strides, state, device)
-        if budgets[_LIMIT, device] < 1:
-            share = budgets[_LIMIT, device] * slot
-            # The leeway grows, so the toll steadies, but far slower than the share does.
-            leeway = 2 * budgets[_SERVICE, device] + min(0.002 * share, math.sqrt(share))
-            debt = (budgets[_USED, device] - share) / leeway
-            toll = max(budgets[_TOLL, device] + budgets[_SCALE, device] * debt, 0.0)
-            tolls[device] = toll if debt < 2 else np.inf
-            if key >= 0:
-                key = rescored(key, score_of(key) - tolls[device])
-        keys[device] = key
-    count = pick_top(keys, pool, picks)
-    for channel in range(count):
-        budgets[_USED, picks[0, channel]] += 1
-    return count
+def _tables_serve_all(fleet: Fleet, relaxed: Relaxed) -> bool:
+    """Whether tables can stand in for true age: they keep every device well below their cap."""
+    if relaxed.tables is None or relaxed.plan is None or fleet.has_duty_limits:
+        return False
+    plan, caps = relaxed.plan, [kind.shape.receiver_cap for kind in fleet.capped.kinds]
+    peaks = plan.thresholds + plan.cycles.mean_lead
+    # A cost that stops growing gives the table no reason to come back to a late device.
+    flat = any(kind.costs[-1] <= kind.costs[-2] for kind in fleet.capped.kinds)
+    contended = fleet.size > fleet.channels
+    return not (flat and contended) and bool((1.5 * peaks <= caps).all())
 
 
-class Lagrangian(ValuePolicy):
-    """The default policy."""
+class Lagrangian(SolvedPolicy):
+    """Solves the relaxed problem, and hands over to the policy that follows its solution."""
 
     _kind = "lagrangian"
+    _tabular = False
 
     @classmethod
     def _solve(
         cls, fleet: Fleet, effort: Effort, **options: Any
     ) -> tuple[dict[str, Array], Report]:
-        tolerance = min(effort.tolerance, DEFAULT_TOLERANCE)
-        relaxed = relax(fleet, tolerance, effort.max_iterations or MAX_PRICES)
-        arrays = value_arrays(relaxed.devices, fleet.kind_of)
-        return {**arrays, "tolls": arrays["prices"] - relaxed.price}, Report(
-            states=sum(len(device.values) for device in relaxed.devices),
-            iterations=relaxed.iterations,
-            converged=relaxed.converged,
-            details={"lower_bound": relaxed.bounds[0], "price": relaxed.price},
-        )
+        max_prices = effort.max_iterations or MAX_PRICES
+        relaxed = relax_fleet(fleet, min(effort.tolerance, DEFAULT_TOLERANCE), max_prices)
+        if relaxed.tables and (fleet.is_capped or _tables_serve_all(fleet, relaxed)):
+            arrays = PricedTables.arrays_of(fleet, relaxed.tables)
+            states = sum(len(device.values) for device in relaxed.tables.devices)
+        else:
+            assert relaxed.plan is not None
+            arrays, states = plan_arrays(fleet, serving_all(fleet, relaxed.plan)), 0
+        details = {"lower_bound": relaxed.value, "price": relaxed.price}
+        return arrays, Report(states, relaxed.iterations, relaxed.converged, details=details)
 
-    def _prepare(self) -> None:
-        super()._prepare()
-        expect(self._arrays["tolls"], (len(self._kinds),), 0)
-
-    def _start(self, seed: int, replication: int) -> Controller:
-        fleet, plain = self._fleet, super()._start(seed, replication)
-        if not fleet.has_duty_limits:
-            return plain
-        budgets = np.zeros((5, fleet.size))
-        budgets[_LIMIT] = fleet.column("duty_cycle", 1.0)
-        budgets[_TOLL] = self._arrays["tolls"][self._table_of]
-        # Where nothing has a price, the cost of one more slot of age sets the scale.
-        steps = [np.diff(k.costs[: 2 * k.shape.longest + 2]).max() for k in self._kinds]
-        budgets[_SCALE] = 0.5 * np.maximum(self._arrays["prices"], steps)[self._table_of]
-        budgets[_SERVICE] = fleet.column("packets") / fleet.column("reliability")
-        return Controller(highest_after_tolls, (*plain.plan, budgets, plain.tolls), plain.tolls)
-
-    def _actions(self, states: Array) -> Array:
-        if self._fleet.has_duty_limits:
-            return SolvedPolicy._actions(self, states)
-        return super()._actions(states)
+    @classmethod
+    def _made(cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report) -> SolvedPolicy:
+        return (MostOverdue if "thresholds" in arrays else PricedTables)(scenario, arrays, report)
 
 
 POLICY = Lagrangian

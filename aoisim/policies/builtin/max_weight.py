@@ -3,36 +3,110 @@
 docs/methods/policies.md derives the multi-packet form.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
-from aoisim.model.codes import ARRIVALS, GENERATION
-from aoisim.policies.ranking import RankingPolicy
+from aoisim.model.clocks import READY_AT, State, read_state, shape_at
+from aoisim.model.codes import ARRIVALS, GENERATION, Shape
+from aoisim.model.timescales import service_slots, turn_slots
+from aoisim.policies.queueing import AT_ONCE, WATCH, QueuedPolicy, arrivals_are_rare
+from aoisim.policies.tournament import set_line
 from aoisim.support.arrays import Array
+from aoisim.support.jit import kernel
+
+_WEIGHT, _RELIABILITY, _HEEDS_ARRIVALS = range(3)
 
 
-class MaxWeight(RankingPolicy):
+@kernel
+def _fall(age: float, update_age: float, ahead: float) -> float:
+    """(age + ahead)^2 - (update_age + ahead)^2, or 0 for an update that is no news."""
+    return max(age - update_age, 0.0) * (age + update_age + 2 * ahead)
+
+
+@kernel
+def _scores(shape: Shape, state: State, weight: float, reliability: float) -> tuple[float, float]:
+    buffer_age, device_age, age, remaining = state
+    going_on = weight * _fall(age, device_age, remaining) / (remaining / reliability)
+    sending = shape.packets / reliability
+    if shape.source != GENERATION:
+        return going_on, weight * _fall(age, buffer_age, shape.packets) / sending
+    # An update with nothing sent would be replaced for ever if a fresher one always won.
+    if device_age <= shape.longest - shape.packets:
+        return going_on, 0.0
+    # The sample is taken in the next slot, so it is one slot younger than a sample now.
+    return going_on, weight * _fall(age, -1.0, shape.longest + 1) / (sending + 1)
+
+
+@kernel
+def max_weight_score(
+    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int
+) -> tuple[float, float, float]:
+    _, kinds, kind_of = rules
+    if clocks[READY_AT, device] > slot:
+        return 0.0, -math.inf, -math.inf
+    kind, state = kind_of[device], read_state(shapes, clocks, device, slot)
+    going_on, restarting = _scores(
+        shape_at(shapes, device), state, kinds[kind, _WEIGHT], kinds[kind, _RELIABILITY]
+    )
+    return 0.0, going_on, restarting
+
+
+@kernel
+def max_weight_seat(
+    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int, lines: Array
+) -> int:
+    """The line is the score of RESTART, once CONTINUE can no longer catch up with it."""
+    _, kinds, kind_of = rules
+    if clocks[READY_AT, device] > slot:
+        set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
+        return int(clocks[READY_AT, device])
+    kind, shape = kind_of[device], shape_at(shapes, device)
+    buffer_age, device_age, age, remaining = state = read_state(shapes, clocks, device, slot)
+    if age >= shape.receiver_cap or shape.device_cap < shape.receiver_cap:
+        return WATCH
+    weight, reliability = kinds[kind, _WEIGHT], kinds[kind, _RELIABILITY]
+    if remaining < shape.packets or shape.source == GENERATION:
+        later = (buffer_age + (shape.source == ARRIVALS), device_age + 1, age + 1, remaining)
+        now, next_ = (
+            _scores(shape, state, weight, reliability),
+            _scores(shape, later, weight, reliability),
+        )
+        if not 0 <= now[1] - now[0] <= next_[1] - next_[0]:
+            return WATCH
+    origin, sending = float(slot - age), shape.packets / reliability
+    if shape.source == GENERATION:
+        scale, ahead = weight / (sending + 1), shape.longest + 1
+        set_line(lines, device, origin, scale * (2 * ahead - 1), scale * 2 * ahead, scale)
+    elif kinds[kind, _HEEDS_ARRIVALS]:
+        news = max(age - buffer_age, 0)
+        scale = weight * news / sending
+        set_line(lines, device, origin, scale * (2 * shape.packets - news), 2 * scale, 0.0)
+    else:
+        scale = weight / sending
+        set_line(lines, device, origin, 0.0, scale * 2 * shape.packets, scale)
+    return slot
+
+
+class MaxWeight(QueuedPolicy):
     """For one packet, the score is w p h (h + 2)."""
 
     _kind = "max-weight"
+    _score, _seat = max_weight_score, max_weight_seat
 
-    def _gains(self, table: int, states: Array) -> Array:
-        device, shape = self._kinds[table].device, self._kinds[table].shape
-        buffer_age, device_age, age, remaining = states.astype(np.float64)
+    def _heeds_arrivals(self) -> Array:
+        fleet = self._fleet
+        # Under a lower cap of its own, a buffered update seems to grow fresher with time.
+        plain = np.array([k.shape.buffer_cap >= k.shape.receiver_cap for k in fleet.kinds])
+        return np.asarray(arrivals_are_rare(fleet, turn_slots(fleet)) & plain)
 
-        def score(update_age: Array | float, ahead: Array | int, slots: Array | float) -> Array:
-            """(h + ahead)^2 - (update_age + ahead)^2, weighted, for each channel slot."""
-            fall: Array = np.maximum(age - update_age, 0) * (age + update_age + 2 * ahead)
-            return device.weight * fall / slots
+    def _steepness(self) -> Array:
+        return np.asarray(self._fleet.by_kind("weight") / service_slots(self._fleet))
 
-        sending = shape.packets / device.reliability
-        if shape.source == GENERATION:
-            # The sample is taken in the next slot, so it is one slot younger than a sample now.
-            restart = score(-1.0, shape.longest + 1, sending + 1)
-            # An update with nothing sent would be replaced for ever if a fresher one always won.
-            restart = np.where(device_age <= shape.longest - shape.packets, 0.0, restart)
-        else:
-            restart = score(buffer_age if shape.source == ARRIVALS else 0.0, shape.packets, sending)
-        return np.array([score(device_age, remaining, remaining / device.reliability), restart])
+    def _rules(self, kind_of: Array) -> tuple[Any, ...]:
+        columns = [*map(self._fleet.by_kind, ("weight", "reliability")), self._heeds_arrivals()]
+        return np.zeros((0, 0)), np.column_stack(columns), kind_of
 
 
 POLICY = MaxWeight

@@ -122,7 +122,7 @@ class Optimal(SolvedPolicy):
     def _start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
         plan = joint_plan(self._joint, self._mixture, stream)
-        return Controller(best_joint_action, plan, np.zeros(self._fleet.size))
+        return Controller(best_joint_action, plan)
 
     def _choices(self, cells: Array) -> tuple[Array, Array, Array]:
         return _choices_of(self._joint, self._mixture, cells)

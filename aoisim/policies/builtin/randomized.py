@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aoisim.model import streams
-from aoisim.model.codes import CONTINUE, IDLE
+from aoisim.model.codes import CONTINUE
 from aoisim.model.fleet import Fleet
 from aoisim.model.streams import uniform
 from aoisim.policies.base_values import BaseValuePolicy
@@ -14,23 +14,28 @@ from aoisim.policies.keys import key_of
 from aoisim.policies.solved import Controller, Effort, Evaluation, Report
 from aoisim.solvers.device import DeviceSolver
 from aoisim.support.arrays import Array
-from aoisim.support.jit import inline_kernel
+from aoisim.support.jit import kernel
 
 
-@inline_kernel
+@kernel
 def systematic_draw(
-    plan: tuple[Any, ...], shapes: Array, state: Array, deliveries: Array, slot: int, picks: Array
+    plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     """Lay the chances end to end, and pick the devices under points one apart."""
-    table, strides, ends, stream = plan
-    point, count = uniform(stream, slot), 0
-    for device in range(len(ends)):
-        if point < ends[device] and count < picks.shape[1]:
-            point += 1
-            key = key_of(table, strides, state, device)
-            if key >= 0:
-                picks[0, count], picks[1, count] = device, CONTINUE + (key & 1)
-                count += 1
+    lookup, ends, stream = plan
+    point, count, device = uniform(stream, slot), 0, 0
+    while count < picks.shape[1]:
+        beyond = len(ends)
+        while device < beyond:
+            middle = (device + beyond) // 2
+            device, beyond = (device, middle) if point < ends[middle] else (middle + 1, beyond)
+        if device == len(ends):
+            break
+        key = key_of(lookup, clocks, device, slot)
+        if key >= 0:
+            picks[0, count], picks[1, count] = device, CONTINUE + (key & 1)
+            count += 1
+        point, device = point + 1, device + 1
     return count
 
 
@@ -55,13 +60,11 @@ class Randomized(BaseValuePolicy):
 
     def _start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
-        plan = (self._table, self._strides, np.cumsum(self.probabilities), stream)
-        return Controller(systematic_draw, plan, np.full(self._fleet.size, np.nan))
+        return Controller(systematic_draw, (self._lookup, np.cumsum(self.probabilities), stream))
 
     def _actions(self, states: Array) -> Array:
         """What each device does if it is drawn."""
-        keys = self._keys(states)
-        return np.where(keys >= 0, CONTINUE + (keys & 1), IDLE)
+        return self._bids(*self._side_by_side(states))[0].reshape(len(states), -1)
 
     def _evaluate(self, most: int = 0) -> Evaluation:
         fleet, bounds = self._fleet, self._report.cost_bounds

@@ -2,44 +2,50 @@
 
 import numpy as np
 
-from aoisim.model.codes import CONTINUE, GENERATION, REMAINING, RESTART
-from aoisim.model.law import shape_at
+from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, READY_AT, shape_at
+from aoisim.model.codes import CONTINUE, GENERATION, RESTART
+from aoisim.policies.heaps import sort_falling
 from aoisim.policies.solved import Controller, SolvedPolicy
 from aoisim.support.arrays import Array
-from aoisim.support.jit import inline_kernel
+from aoisim.support.jit import kernel
 
 _WAITING = -1
+_FOLLOWING, _SENDING = range(2)
 
 
-@inline_kernel
+@kernel
 def take_turns(
-    plan: tuple[Array, ...], shapes: Array, state: Array, deliveries: Array, slot: int, picks: Array
+    plan: tuple[Array, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     """`turns` holds the deliveries that a device had when its turn began."""
-    turns, following = plan
+    turns, senders, counters = plan
     devices, count = len(turns), 0
-    for device in range(devices):
-        if turns[device] != deliveries[device]:
+    for place in range(counters[_SENDING]):
+        device = senders[place]
+        if turns[device] == clocks[DELIVERIES, device]:
+            senders[count] = device
+            count += 1
+        else:
             turns[device] = _WAITING
-        count += turns[device] != _WAITING
-    device = following[0]
+    device, staying = counters[_FOLLOWING], count
     for _ in range(devices):
-        if count == picks.shape[1]:
+        if count == len(senders):
             break
-        ready = state[REMAINING, device] <= shape_at(shapes, device).packets
         after = device + 1 if device + 1 < devices else 0
-        if ready and turns[device] == _WAITING:
-            turns[device], following[0] = deliveries[device], after
+        if clocks[READY_AT, device] <= slot and turns[device] == _WAITING:
+            turns[device], counters[_FOLLOWING] = clocks[DELIVERIES, device], after
+            senders[count] = device
             count += 1
         device = after
-    count = 0
-    for device in range(devices):
-        if turns[device] != _WAITING:
-            shape = shape_at(shapes, device)
-            # Until a packet has arrived a fresher update is free, unless it must be generated.
-            fresh = state[REMAINING, device] == shape.packets and shape.source != GENERATION
-            picks[0, count], picks[1, count] = device, RESTART if fresh else CONTINUE
-            count += 1
+    if count > staying:
+        sort_falling(senders, count)
+    counters[_SENDING] = count
+    for channel in range(count):
+        device = senders[count - 1 - channel]
+        shape = shape_at(shapes, device)
+        # Until a packet has arrived a fresher update is free, unless it must be generated.
+        fresh = clocks[PACKETS_LEFT, device] == shape.packets and shape.source != GENERATION
+        picks[0, channel], picks[1, channel] = device, RESTART if fresh else CONTINUE
     return count
 
 
@@ -47,10 +53,12 @@ class RoundRobin(SolvedPolicy):
     """Needs no table, so it runs at any cap and size."""
 
     _kind = "round-robin"
+    _tabular = False
 
     def _start(self, seed: int, replication: int) -> Controller:
-        plan = (np.full(self._fleet.size, _WAITING, dtype=np.int64), np.zeros(1, dtype=np.int64))
-        return Controller(take_turns, plan, np.full(self._fleet.size, np.nan))
+        turns = np.full(self._fleet.size, _WAITING, dtype=np.int64)
+        senders, counters = np.zeros(self._fleet.channels, np.int64), np.zeros(2, np.int64)
+        return Controller(take_turns, (turns, senders, counters))
 
 
 POLICY = RoundRobin

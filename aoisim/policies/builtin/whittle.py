@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from aoisim.model.fleet import Fleet, Kind
-from aoisim.policies.ranking import RankingPolicy
+from aoisim.model.fleet import Fleet
+from aoisim.model.kind import Kind, check_grids
+from aoisim.policies.lookup import LookupPolicy
 from aoisim.policies.solved import Effort, Report
 from aoisim.policies.storage import expect
-from aoisim.solvers.chain import check_grids, grid_cells, grid_states, reachable_cells
+from aoisim.solvers.chain import grid_cells, grid_states, reachable_cells
 from aoisim.solvers.whittle import MAX_PRICES, Indices, whittle_indices
 from aoisim.support import progress
 from aoisim.support.arrays import Array
@@ -16,7 +17,7 @@ from aoisim.support.errors import listed
 from aoisim.support.threads import thread_map
 
 
-class Whittle(RankingPolicy):
+class Whittle(LookupPolicy):
     """A state's index is the score of the action that earns it."""
 
     _kind = "whittle"

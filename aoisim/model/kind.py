@@ -1,0 +1,93 @@
+"""Devices that a solver cannot tell apart, with their caps and their table of costs."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoisim.model import caps
+from aoisim.model.codes import ARRIVALS, AT_WILL, GENERATION, NO_CAP, Shape
+from aoisim.model.costs import AgeCost
+from aoisim.model.device import Device
+from aoisim.support import limits
+from aoisim.support.arrays import Array, frozen
+from aoisim.support.errors import AoisimError
+
+_SOURCES = {"at will": AT_WILL, "arrivals": ARRIVALS, "generation": GENERATION}
+
+
+@functools.lru_cache(maxsize=256)
+def _unit_costs(age_cost: AgeCost, cap: int) -> Array:
+    return frozen(age_cost.up_to(cap))
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """`count` devices like `device`."""
+
+    device: Device
+    count: int
+    shape: Shape
+
+    @property
+    def has_cap(self) -> bool:
+        """Whether the cost stops growing at an age cap. Only then has the kind a table."""
+        return self.shape.receiver_cap < NO_CAP
+
+    @functools.cached_property
+    def unit_costs(self) -> Array:
+        """The age cost of each receiver age up to the cap, before the weight."""
+        assert self.has_cap, "tables are built from Fleet.capped"
+        # A user's function may change between scenarios, so only fixed formulas are remembered.
+        cost, cap = self.device.age_cost, self.shape.receiver_cap
+        return frozen(cost.up_to(cap)) if cost.function else _unit_costs(cost, cap)
+
+    @property
+    def costs(self) -> Array:
+        """The weighted cost of each receiver age."""
+        return self.device.weight * self.unit_costs
+
+    @property
+    def caps(self) -> dict[str, int | None]:
+        """The caps in force, under the names of a device's fields."""
+        names = ("buffer_age_cap", "device_age_cap", "age_cap")
+        return {
+            n: c if 0 < c < NO_CAP else None for n, c in zip(names, self.shape[3:], strict=True)
+        }
+
+    def check_overflow(self, error: type[AoisimError] = AoisimError) -> None:
+        """Refuse a cost that passes the limit below the cap."""
+        costs, most = self.unit_costs, limits.COST / max(self.device.weight, 1.0)
+        if not costs[-1] <= most:
+            safe = int(np.searchsorted(costs, most)) - 1
+            raise error(
+                f"age_cost ({self.device.age_cost}) overflows: it passes {limits.COST:g} before "
+                f"age {self.shape.receiver_cap}. Use a gentler cost, or an age_cap of at most "
+                f"{max(safe, 1)}."
+            )
+
+
+def kind_of_device(device: Device, count: int, given: int | None, table_cap: int | None) -> Kind:
+    """A kind under the scenario's cap, if one is `given`, or else under the cap for tables."""
+    given = device.age_cap or given
+    cap = given or table_cap or NO_CAP
+    unset_buffer_cap = given or (caps.buffer_cap(device, cap) if table_cap else NO_CAP)
+    shape = Shape(
+        source=_SOURCES[device.source],
+        packets=device.packets,
+        longest=device.packets + (device.generation_slots or 1) - 1,
+        buffer_cap=0 if device.arrival_rate is None else device.buffer_age_cap or unset_buffer_cap,
+        device_cap=device.device_age_cap or cap,
+        receiver_cap=cap,
+    )
+    return Kind(device, count, shape)
+
+
+def check_grids(kinds: Sequence[Kind]) -> None:
+    """Refuse capped devices whose tables cannot fit."""
+    remedy = "Use lagrangian with no age_cap, max-weight or round-robin, which need no table."
+    sizes = [kind.shape.size for kind in kinds]
+    limits.require(max(sizes), limits.DEVICE_STATES, "One device's table has {} states", remedy)
+    what = "The distinct devices' tables have {} states in all"
+    limits.require(sum(sizes), limits.TABLE_STATES, what, remedy)

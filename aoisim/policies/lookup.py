@@ -1,0 +1,141 @@
+"""Policies that look each device's scores up in a table of its states."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from aoisim.model.codes import IDLE, REMAINING, Shape
+from aoisim.model.kind import Kind, check_grids
+from aoisim.policies.keys import fill_keys, key_of, pick_top, strides_of
+from aoisim.policies.ranking import RankingPolicy
+from aoisim.policies.solved import Controller
+from aoisim.policies.storage import expect
+from aoisim.solvers.chain import chain_of, grid_cells, grid_states, reachable_cells
+from aoisim.solvers.device import DeviceValues
+from aoisim.support.arrays import Array
+from aoisim.support.jit import kernel
+
+
+@kernel
+def highest_scores(
+    plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+) -> int:
+    lookup, keys, pool = plan
+    for device in range(len(keys)):
+        keys[device] = key_of(lookup, clocks, device, slot)
+    for device in range(scores.shape[1]):
+        scores[IDLE, device] = 0.0
+    return pick_top(keys, pool, picks)
+
+
+class LookupPolicy(RankingPolicy):
+    """Devices that score alike share a table, which holds a key for each reachable state."""
+
+    def _gains(self, table: int, states: Array) -> Array:
+        """The scores of CONTINUE (row 0) and RESTART (row 1) for a state matrix."""
+        raise NotImplementedError
+
+    def _assign_tables(self) -> Array:
+        """Each device's table."""
+        return self._fleet.kind_of
+
+    def _prepare(self) -> None:
+        fleet = self._fleet
+        self._table_of = expect(self._assign_tables(), (fleet.size,), 0, fleet.size - 1)
+        counts = expect(np.bincount(self._table_of), (self._table_of.max() + 1,), 1)
+        self._members = np.split(np.argsort(self._table_of, kind="stable"), np.cumsum(counts)[:-1])
+        self._kinds: list[Kind] = [fleet.kinds[fleet.kind_of[each[0]]] for each in self._members]
+        shapes = np.array([kind.shape for kind in self._kinds])[self._table_of]
+        expect(shapes - fleet.shapes.T, shapes.shape, 0, 0)
+        check_grids(self._kinds)
+        offsets = np.cumsum([0, *(kind.shape.size for kind in self._kinds)]).tolist()
+        keys = np.full(offsets[-1], -1, dtype=np.int64)
+        for table in sorted(range(len(counts)), key=lambda table: self._kinds[table].shape):
+            cells, states = _reachable(self._kinds[table].shape)
+            ranked = self._tie_broken(table, states, self._usable_gains(table, states))
+            fill_keys(ranked, cells + offsets[table], keys)
+        _reachable.cache_clear()
+        strides = [strides_of(k.shape, at) for k, at in zip(self._kinds, offsets, strict=False)]
+        by_device = np.ascontiguousarray(np.array(strides, dtype=np.int64)[self._table_of].T)
+        self._lookup = (keys, by_device, fleet.shapes)
+        self.states = self.states or offsets[-1]
+
+    def _usable_gains(self, table: int, states: Array) -> Array:
+        generating = states[REMAINING] > self._kinds[table].shape.packets
+        return np.ascontiguousarray(np.where(generating, -np.inf, self._gains(table, states)))
+
+    def _tie_broken(self, table: int, states: Array, gains: Array) -> Array:
+        """The gains as devices are ranked by them."""
+        return gains
+
+    def _start(self, seed: int, replication: int) -> Controller:
+        keys, pool = np.zeros((2, self._fleet.size), dtype=np.int64)
+        return Controller(highest_scores, (self._lookup, keys, pool))
+
+    def _by_table(self, devices: Array) -> Iterator[tuple[int, Array]]:
+        """Each table that some of `devices` use, and their places."""
+        tables = self._table_of[devices]
+        order = np.argsort(tables, kind="stable")
+        for places in np.split(order, np.flatnonzero(np.diff(tables[order])) + 1):
+            yield int(tables[places[0]]), places
+
+    def _action_scores(self, devices: Array, states: Array) -> Array:
+        scores = np.zeros((3, len(devices)))
+        for table, places in self._by_table(devices):
+            scores[1:, places] = self._usable_gains(table, states[:, places])
+        return scores
+
+    def _ranked_scores(self, devices: Array, states: Array) -> Array:
+        scores = self._action_scores(devices, states)[1:]
+        for table, places in self._by_table(devices):
+            scores[:, places] = self._tie_broken(table, states[:, places], scores[:, places])
+        return np.where(scores >= 0, scores, -np.inf)
+
+
+@functools.lru_cache(maxsize=1)
+def _reachable(shape: Shape) -> tuple[Array, Array]:
+    cells = reachable_cells(shape)
+    return cells, grid_states(shape, cells)
+
+
+def value_arrays(devices: Sequence[DeviceValues], table_of: Array) -> dict[str, Array]:
+    """The arrays that a `ValuePolicy` is made from."""
+    return {
+        "table_of": table_of,
+        "prices": np.array([device.price for device in devices]),
+        "chances": np.array([-1.0 if each.chance is None else each.chance for each in devices]),
+        **{f"values_{table}": device.values for table, device in enumerate(devices)},
+    }
+
+
+class ValuePolicy(LookupPolicy):
+    """Scores are gains over idling under per-device value functions."""
+
+    def _assign_tables(self) -> Array:
+        return self._arrays["table_of"]
+
+    @functools.cached_property
+    def _devices(self) -> list[DeviceValues]:
+        count, devices = len(self._kinds), []
+        prices = expect(self._arrays["prices"], (count,), 0).tolist()
+        chances = expect(self._arrays["chances"], (count,), -1, 1).tolist()
+        for table, kind in enumerate(self._kinds):
+            chain = chain_of(kind.shape)
+            values = expect(self._arrays[f"values_{table}"], (chain.size,))
+            chance = None if chances[table] < 0 else chances[table]
+            devices.append(DeviceValues(kind, chain, prices[table], chance, values))
+        return devices
+
+    def _gains(self, table: int, states: Array) -> Array:
+        return self._devices[table].gains(states)
+
+    def _values(self, states: Array) -> Array:
+        devices, matrix = self._side_by_side(states)
+        values = np.empty(len(devices))
+        for table, places in self._by_table(devices):
+            cells = grid_cells(self._kinds[table].shape, matrix[:, places])
+            values[places] = self._devices[table].at(cells)
+        total: Array = values.reshape(len(states), -1).sum(axis=1)
+        return total

@@ -1,0 +1,190 @@
+"""The scores and lines of `policies/overdue.py`. Ages here are true ones."""
+
+import math
+from typing import Any
+
+from aoisim.model.clocks import (
+    BUFFER_STAMP,
+    DELIVERIES,
+    HELD,
+    NEWEST,
+    PACKETS_LEFT,
+    READY_AT,
+    shape_at,
+)
+from aoisim.model.codes import ARRIVALS, GENERATION
+from aoisim.model.cost_curves import cost_at, cost_between
+from aoisim.model.streams import uniform
+from aoisim.policies.queueing import AT_ONCE, WATCH
+from aoisim.policies.tournament import NEVER, set_line
+from aoisim.support.arrays import Array
+from aoisim.support.jit import kernel
+
+# The columns of the table of kinds. RELEASE is the threshold that just keeps the duty cycle.
+THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range(8)
+PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, HEEDS_ARRIVALS, DUTY = range(8, 14)
+
+# The columns of a device's account of channel slots.
+_USED, _DELIVERIES, _USED_AT_DELIVERY, _SHIFT = range(4)
+ACCOUNT_WIDTH = 4
+
+# Each cycle repays this share of the slots used beyond the duty cycle. More would make cycles
+# uneven, which costs age.
+_REPAYMENT = 0.02
+# No update starts beyond this share of the duty cycle, plus so many updates' slots.
+_OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
+# Ties between equal devices are broken by a hash, worth at most this many slots of lateness.
+_JITTER = 0.01
+
+
+@kernel
+def _fresh_equivalent(gap: float, buffer_age: float, rate: float) -> float:
+    """The age at which a device with a fresh update would be as keen to send.
+
+    The buffered update is newer by `gap` than the one delivered. The older it is, the more there
+    is to gain from waiting for the next. This equates the two Whittle indices for one packet.
+    """
+    gap += rate
+    stale = min((1 - rate) * buffer_age, 2 * gap / (1 + math.sqrt(1 + 2 * rate * gap)))
+    return (gap + rate * stale * stale / 2) / (1 + rate * stale)
+
+
+@kernel
+def _standing(kinds: Array, kind: int, clocks: Array, device: int, slot: int) -> float:
+    """The age that is held against the threshold."""
+    if kinds[kind, RATE] == 1:
+        return float(slot - clocks[NEWEST, device])
+    buffered = clocks[BUFFER_STAMP, device]
+    gap = max(buffered - clocks[NEWEST, device], 0)
+    return _fresh_equivalent(float(gap), float(slot - buffered), kinds[kind, RATE])
+
+
+@kernel
+def _duty_terms(
+    accounts: Array, kinds: Array, kind: int, clocks: Array, device: int, slot: int
+) -> tuple[float, float]:
+    """The least standing at which a device may send, and the first slot in which it may."""
+    duty, used, update = kinds[kind, DUTY], accounts[device, _USED], kinds[kind, CHANNEL_SLOTS]
+    if accounts[device, _DELIVERIES] != clocks[DELIVERIES, device]:
+        accounts[device, _DELIVERIES], accounts[device, _USED_AT_DELIVERY] = (
+            clocks[DELIVERIES, device],
+            used,
+        )
+        accounts[device, _SHIFT] = _REPAYMENT * (used / duty - slot)
+    opens = (used - _OVERDRAFT_UPDATES * update) / (_OVERDRAFT * duty)
+    spent = used - accounts[device, _USED_AT_DELIVERY]
+    # A pause would waste what is sent, so an update may run on, unless the link seems to be down.
+    if 0 < spent < 2 * update + 10 * kinds[kind, PACKET_SLOTS]:
+        return 0.0, 0.0
+    if spent > 0 and opens > slot:
+        accounts[device, _USED_AT_DELIVERY] = used
+    return 0.0 if spent > 0 else kinds[kind, RELEASE] + accounts[device, _SHIFT], opens
+
+
+@kernel
+def _regret(rules: tuple[Any, ...], kind: int, gain: float, age: float, peak: float) -> float:
+    """The cost, less `gain` a slot, of a cycle that ends at `peak` and leaves the age `age`."""
+    _, kinds, _, forms, sums = rules
+    curve, threshold = int(kinds[kind, CURVE]), kinds[kind, THRESHOLD]
+    cost, slots = cost_between(forms, sums, curve, age, peak), peak - age
+    threshold = max(threshold, kinds[kind, DELIVERY_AGE])
+    if age > threshold:
+        # So stale a delivery makes the next one late too.
+        lead = kinds[kind, LEAD]
+        cost += cost_between(forms, sums, curve, threshold + lead, age + lead)
+        slots += age - threshold
+    return float(kinds[kind, WEIGHT] * cost - gain * slots)
+
+
+@kernel
+def _finishing(
+    rules: tuple[Any, ...], kind: int, age: float, held: float, left: int, buffered: float
+) -> tuple[bool, float]:
+    """Whether to finish the update in hand, and its score if it is worth its price, or -inf."""
+    _, kinds, _, forms, sums = rules
+    curve, weight, price = int(kinds[kind, CURVE]), kinds[kind, WEIGHT], kinds[kind, PRICE]
+    rest, threshold = left * kinds[kind, PACKET_SLOTS], kinds[kind, THRESHOLD]
+    lead, fresh = kinds[kind, LEAD], kinds[kind, DELIVERY_AGE] + buffered
+    gain, dearer = kinds[kind, PEAK_COST], price * (kinds[kind, CHANNEL_SLOTS] - rest)
+    finish = _regret(rules, kind, gain, held + rest, age + rest)
+    worthwhile = finish <= _regret(rules, kind, gain, fresh, max(age, threshold) + lead) + dearer
+    better = worthwhile
+    if age < threshold:
+        # A device that is served early is served often, so its slots are worth less than planned.
+        gain = min(gain, weight * cost_at(forms, sums, curve, age + lead))
+        finish = _regret(rules, kind, gain, held + rest, age + rest)
+        better = finish <= _regret(rules, kind, gain, fresh, age + lead) + dearer
+    if not (better and worthwhile):
+        return better, -math.inf
+    pause = cost_at(forms, sums, curve, age + rest) - cost_at(forms, sums, curve, held + rest)
+    return True, max(weight * pause, price / (threshold + lead)) / rest
+
+
+@kernel
+def _in_hand(
+    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int
+) -> tuple[bool, float]:
+    """`_finishing` for a device. An update that is not begun is replaced, if that is free."""
+    kind, shape, left = rules[2][device], shape_at(shapes, device), clocks[PACKETS_LEFT, device]
+    age, held = float(slot - clocks[NEWEST, device]), float(slot - clocks[HELD, device])
+    if held >= age or (left == shape.packets and shape.source != GENERATION):
+        return False, -math.inf
+    buffered = 0.0
+    if shape.source == ARRIVALS:
+        buffered = (1 - rules[1][kind, RATE]) * (slot - clocks[BUFFER_STAMP, device])
+    better, score = _finishing(rules, kind, age, held, left, buffered)
+    no_fresher = shape.source == ARRIVALS and clocks[BUFFER_STAMP, device] == clocks[HELD, device]
+    return better or (no_fresher and rules[1][kind, RATE] < 1), score
+
+
+@kernel
+def _terms(
+    rules: tuple[Any, ...], clocks: Array, device: int, slot: int
+) -> tuple[float, float, float]:
+    """The standing at which a device is due, the least at which it may send, and the first slot."""
+    accounts, kinds, kind_of, _, _ = rules
+    kind, release, opens = kind_of[device], 0.0, 0.0
+    if kinds[kind, DUTY] < 1:
+        release, opens = _duty_terms(accounts, kinds, kind, clocks, device, slot)
+        release = max(release, 1.0) if release else 0.0
+    newest = clocks[NEWEST, device]
+    jitter = _JITTER * uniform(device << 40, newest) if newest >= 0 else 0.0
+    return kinds[kind, THRESHOLD] + jitter, release, opens
+
+
+@kernel
+def overdue_score(
+    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int
+) -> tuple[float, float, float]:
+    """Only the better action has a score. Idling scores infinity while a duty cycle holds it."""
+    kinds, kind = rules[1], rules[2][device]
+    due, release, opens = _terms(rules, clocks, device, slot)
+    if clocks[READY_AT, device] > slot:
+        return 0.0, -math.inf, -math.inf
+    standing = _standing(kinds, kind, clocks, device, slot)
+    idle = math.inf if standing < release or slot < opens else 0.0
+    lateness = kinds[kind, SLOPE] * (standing - due)
+    finishes, urgency = _in_hand(rules, shapes, clocks, device, slot)
+    return (idle, max(lateness, urgency), -math.inf) if finishes else (idle, -math.inf, lateness)
+
+
+@kernel
+def overdue_seat(
+    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int, lines: Array
+) -> int:
+    """The line is the device's lateness. Between rare arrivals that can only fall."""
+    kinds, kind = rules[1], rules[2][device]
+    if clocks[READY_AT, device] > slot:
+        set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
+        return int(clocks[READY_AT, device])
+    due, release, opens = _terms(rules, clocks, device, slot)
+    standing, slope = _standing(kinds, kind, clocks, device, slot), kinds[kind, SLOPE]
+    may_send = standing >= release and slot >= opens
+    if may_send and _in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf:
+        return WATCH
+    if kinds[kind, HEEDS_ARRIVALS] and kinds[kind, RATE] < 1:
+        set_line(lines, device, 0.0, slope * (standing - due), 0.0, 0.0)
+        return NEVER if standing < release else math.ceil(min(opens, NEVER / 2))
+    newest = clocks[NEWEST, device]
+    set_line(lines, device, float(newest), -slope * due, slope, 0.0)
+    return math.ceil(min(max(newest + release, opens), NEVER / 2))

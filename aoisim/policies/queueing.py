@@ -1,0 +1,209 @@
+"""Policies that score by a formula, and keep the waiting devices in a tournament.
+
+A policy brings two kernels. Both take (rules, shapes, clocks, device, slot).
+
+    score(...)         the scores of idling, CONTINUE and RESTART; -inf rules an action out
+    seat(..., lines)   gives a waiting device a line that its better score, less that of idling,
+                       will not pass. It returns the slot from which the line counts, or WATCH
+                       to have the device scored in every slot instead.
+
+Only senders, watched devices and leaders of the tournament are scored, so the work in a slot
+follows the channels. The choice is the one that scoring every device would give.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from aoisim.model.clocks import BUFFER_STAMP, clocks_showing
+from aoisim.model.codes import CONTINUE, IDLE, RECEIVER_AGE, RESTART
+from aoisim.model.fleet import Fleet
+from aoisim.policies import tournament
+from aoisim.policies.heaps import keep_highest, sort_falling
+from aoisim.policies.keys import LOW_BITS, NO_KEY, device_of, signed_key
+from aoisim.policies.ranking import RankingPolicy
+from aoisim.policies.solved import Controller
+from aoisim.policies.tournament import LEADER, NEVER, empty_tournament, line_at
+from aoisim.support.arrays import Array, spans_of
+from aoisim.support.jit import kernel, specialise
+
+WATCH = -1
+# The level of a line whose device must be scored as soon as it wakes.
+AT_ONCE = 1e300
+
+# What a device is doing, and whether an arrival gives it a new line.
+_SEATED, _WATCHED, _PICKED = range(3)
+_ROLE, _HEEDS_ARRIVALS = range(2)
+# The entries of `counters`.
+_NEXT_SLOT, _WATCHING = range(2)
+_STRETCH = 64
+
+# Bound by aoisim.support.jit.specialise.
+score: Callable[..., tuple[float, float, float]]
+seat: Callable[..., int]
+
+
+@kernel
+def _key(scores: tuple[float, float, float], device: int) -> int:
+    idle, going_on, restarting = scores
+    if max(going_on, restarting) - idle == -math.inf:
+        return NO_KEY
+    first, second = signed_key(going_on - idle, device), signed_key(restarting - idle, device)
+    return second | 1 if second > first else first
+
+
+@kernel
+def _next_change(stamps: Array, seen: Array, start: int, stop: int) -> int:
+    """The first device from `start` whose buffer has changed, or `stop`."""
+    for first in range(start, stop, _STRETCH):
+        end, changes = min(first + _STRETCH, stop), 0
+        for device in range(first, end):
+            changes |= stamps[np.uint64(device)] ^ seen[np.uint64(device)]
+        for device in range(first, end if changes else first):
+            if stamps[device] != seen[device]:
+                return device
+    return stop
+
+
+def choose_queued(
+    plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+) -> int:
+    """Give the channels to the highest scores."""
+    rules, lines, nodes, leaves, roles, watched, best, counters, spans, seen = plan
+    watching = counters[_WATCHING]
+    if counters[_NEXT_SLOT] != slot:
+        watching = len(lines)
+        for device in range(watching):
+            watched[device], roles[_ROLE, device] = device, _WATCHED
+        tournament.clear(nodes)
+    tournament.catch_up(lines, nodes, slot)
+    stamps = clocks[BUFFER_STAMP]
+    for span in range(len(spans)):
+        stop = spans[span, 1]
+        device = _next_change(stamps, seen, spans[span, 0], stop)
+        while device < stop:
+            seen[device] = stamps[device]
+            if roles[_HEEDS_ARRIVALS, device] and roles[_ROLE, device] == _SEATED:
+                wakes = seat(rules, shapes, clocks, device, slot, lines)  # noqa: F821
+                tournament.enter(
+                    lines, nodes, leaves[device], device, NEVER if wakes == WATCH else wakes, slot
+                )
+                if wakes == WATCH:
+                    watched[watching], roles[_ROLE, device] = device, _WATCHED
+                    watching += 1
+            device = _next_change(stamps, seen, device + 1, stop)
+
+    count = scored = 0
+    while True:
+        if scored == watching:
+            leader = nodes[1, LEADER]
+            if leader < 0:
+                break
+            if count == len(best) and signed_key(line_at(lines, leader, slot)[0], leader) < best[0]:
+                break
+            tournament.enter(lines, nodes, leaves[leader], leader, np.int64(NEVER), slot)
+            watched[watching] = leader
+            watching += 1
+        device = np.int64(watched[scored])
+        roles[_ROLE, device] = _WATCHED
+        key = _key(score(rules, shapes, clocks, device, slot), device)  # noqa: F821
+        count = count if key == NO_KEY else keep_highest(best, count, key)
+        scored += 1
+    for channel in range(count):
+        best[channel] &= LOW_BITS
+    sort_falling(best, count)
+    for channel in range(count):
+        picks[0, channel], picks[1, channel] = (
+            device_of(best[channel]),
+            CONTINUE + (best[channel] & 1),
+        )
+        roles[_ROLE, picks[0, channel]] = _PICKED
+
+    kept = 0
+    for place in range(watching):
+        device, wakes = np.int64(watched[place]), WATCH
+        if roles[_ROLE, device] != _PICKED:
+            wakes = seat(rules, shapes, clocks, device, slot, lines)  # noqa: F821
+        if wakes == WATCH:
+            watched[kept] = device
+            kept += 1
+        else:
+            roles[_ROLE, device] = _SEATED
+            tournament.enter(lines, nodes, leaves[device], device, wakes, slot)
+    for device in range(scores.shape[1]):
+        own = score(rules, shapes, clocks, device, slot)  # noqa: F821
+        scores[IDLE, device], scores[CONTINUE, device], scores[RESTART, device] = own
+    used = rules[0]
+    for channel in range(count if len(used) else 0):
+        used[picks[0, channel], 0] += 1
+    counters[_NEXT_SLOT], counters[_WATCHING] = slot + 1, kept
+    return count
+
+
+def score_states(rules: tuple[Any, ...], shapes: Array, clocks: Array, scores: Array) -> None:
+    """Fill scores[action, n] for each column of `clocks`, as they stand in slot 0."""
+    for column in range(scores.shape[1]):
+        own = score(rules, shapes, clocks, column, 0)  # noqa: F821
+        scores[IDLE, column], scores[CONTINUE, column], scores[RESTART, column] = own
+
+
+def arrivals_are_rare(fleet: Fleet, cycles: Array | float) -> Array:
+    """For each kind, whether a new line at each arrival is less work than assuming a fresh one.
+
+    The first is paid for at every arrival of a cycle, the second in every slot that a due device
+    waits for one.
+    """
+    return np.asarray(fleet.by_kind("arrival_rate", np.inf) ** 2 * cycles < 3)
+
+
+class QueuedPolicy(RankingPolicy):
+    """Acts on ages of any size, so it needs no table and no cap."""
+
+    _tabular = False
+    _score: ClassVar[Callable[..., tuple[float, float, float]]]
+    _seat: ClassVar[Callable[..., int]]
+
+    def _rules(self, kind_of: Array) -> tuple[Any, ...]:
+        """What the kernels need for devices of these kinds, fresh for each run.
+
+        The first item has a row a device, or none. Its first column counts channel slots.
+        """
+        raise NotImplementedError
+
+    def _heeds_arrivals(self) -> Array:
+        """For each kind, whether its lines hold only until the next arrival."""
+        raise NotImplementedError
+
+    def _steepness(self) -> Array:
+        """For each kind, a number that orders their lines by slope."""
+        raise NotImplementedError
+
+    def _start(self, seed: int, replication: int) -> Controller:
+        fleet, own = self._fleet, type(self)
+        roles = np.zeros((2, fleet.size), dtype=np.int8)
+        roles[_HEEDS_ARRIVALS] = self._heeds_arrivals()[fleet.kind_of]
+        spans, counters = spans_of(roles[_HEEDS_ARRIVALS]), np.array([-1, 0])
+        plan = (
+            self._rules(fleet.kind_of),
+            *empty_tournament(self._steepness()[fleet.kind_of]),
+            roles,
+            np.zeros(fleet.size, dtype=np.int32),
+            np.zeros(fleet.channels, dtype=np.int64),
+            counters,
+            spans,
+            np.zeros(spans.max(initial=0), dtype=np.int64),
+        )
+        choose = specialise(choose_queued, score=own._score, seat=own._seat)
+        return Controller(choose, plan, forget=lambda: counters.fill(-1))
+
+    def _action_scores(self, devices: Array, states: Array) -> Array:
+        shapes = self._fleet.shapes.T[devices].T
+        clocks = clocks_showing(shapes, states, states[RECEIVER_AGE])
+        scores, rules = np.empty((3, len(devices))), self._rules(self._fleet.kind_of[devices])
+        specialise(score_states, score=type(self)._score)(rules, shapes, clocks, scores)
+        return scores
+
+    def _fill_scores(self, states: Array, scores: Array) -> None:
+        """The kernel has written them all."""

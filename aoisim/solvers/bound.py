@@ -1,0 +1,71 @@
+"""The relaxed problem of any network: by tables, by renewal cycles, or by the better of both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoisim.model.fleet import Fleet
+from aoisim.solvers.relaxation import Relaxation, relax
+from aoisim.solvers.renewal import Plan, check_costs, cycles_of, plan_cycles
+from aoisim.solvers.renewal_bound import bound_at
+from aoisim.support import limits, progress
+
+# Tables for a whole network take about a second for this many states.
+_CHEAP_STATES = 600_000
+_CHEAP_STATES_FOR_FEW = 1_500_000
+_FEW_DEVICES = 8
+# From this many devices on, a plan is as good as tables, and far quicker to follow.
+_MANY_DEVICES = 64
+_STATES_TO_START = 10_000
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """A lower bound, and the solutions that policies are made from."""
+
+    value: float
+    error: float
+    """How much higher the optimum of the relaxed problem may be."""
+    price: float
+    converged: bool
+    iterations: int
+    tables: Relaxation | None
+    """The solution on `Fleet.capped`, if it is as good as one on true age."""
+    plan: Plan | None
+
+
+def _tables_are_cheap(fleet: Fleet) -> bool:
+    if fleet.size >= _MANY_DEVICES:
+        return False
+    kinds = fleet.capped.kinds
+    most = _CHEAP_STATES_FOR_FEW if fleet.size <= _FEW_DEVICES else _CHEAP_STATES
+    small = sum(kind.shape.size + _STATES_TO_START for kind in kinds) <= most
+    return small and all(kind.costs[-1] <= limits.COST for kind in kinds)
+
+
+def _from_tables(tables: Relaxation, plan: Plan | None) -> Relaxed:
+    low, high = tables.bounds
+    error = max(high - low, 0.0)
+    return Relaxed(low, error, tables.price, tables.converged, tables.iterations, tables, plan)
+
+
+def relax_fleet(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
+    """The best bound that is quick to find. With caps on all devices, that is the tables'."""
+    if fleet.is_capped:
+        return _from_tables(relax(fleet, tolerance, max_prices), None)
+    with progress.task("Pricing channels"):
+        plans = [plan := plan_cycles(fleet, cycles_of(fleet), max_prices)]
+        check_costs(fleet, plan)
+        if fleet.has_buffer.any():
+            plans.append(plan_cycles(fleet, cycles_of(fleet, at_will=True), max_prices))
+        tables = relax(fleet.capped, tolerance, max_prices) if _tables_are_cheap(fleet) else None
+        refine = tables is None
+        bounds = [
+            bound_at(fleet, each, plans[-1].cycles, refine and each is plan) for each in plans
+        ]
+    value, price = max(bounds), plans[int(np.argmax(bounds))].price
+    if tables and tables.bounds[1] >= value * (1 - 1e-6):
+        return _from_tables(tables, plan)
+    error = max(float(fleet.counts @ plan.costs) - value, 0.0)
+    converged = all(each.converged for each in plans)
+    return Relaxed(value, error, price, converged, plan.iterations, None, plan)

@@ -1,0 +1,167 @@
+"""A certified lower bound on true age, at any size.
+
+Number a device's delivered updates. Let s be the gap between the generation slots of one and the
+one before, and A its age on delivery. The device's total cost is the sum, over its deliveries, of
+
+    f(A) + f(A + 1) + ... + f(A + s - 1),
+
+and the gaps add up to the slots. So its mean cost, prices included, is at least g if each of
+these terms, plus the price of the slots that it used, less g s, has a mean of 0 or more whatever
+the device does. To check that, let the device pick any gap, even one shorter than the last
+delivery took, and give up an update whenever it likes. What is left is a small MDP over packets
+arrived and slots lost, with no receiver age in it.
+
+The gains then add up as in `solvers/relaxation.py`. A device with random arrivals can do no
+better than one that samples at will, nor than one whose every arrival is delivered at once.
+"""
+
+import math
+
+import numpy as np
+
+from aoisim.model.codes import NO_CAP
+from aoisim.model.cost_curves import FLAT_COST
+from aoisim.model.fleet import Fleet
+from aoisim.model.kind import Kind, kind_of_device
+from aoisim.solvers.attempt_kernels import Attempt, certified_gain, fill_arrival_floors
+from aoisim.solvers.device import DeviceSolver
+from aoisim.solvers.renewal import LEAST_RATE, Plan, cycle_costs, thresholds_at
+from aoisim.solvers.renewal_kernels import Cycles
+from aoisim.support import limits
+from aoisim.support.arrays import Array
+from aoisim.support.threads import thread_map
+
+# A device's gain is refined while it may be further than this from the plan's.
+_CLOSE = 2e-5
+# What may be spent on all kinds together, and on each more: steps of attempts, states of tables.
+_STEPS, _STEPS_A_KIND = 1e8, 1.5e5
+_STATES, _STATES_A_KIND, _STATES_TO_START = 1_000_000, 1_000, 3_000
+_KINDS_AT_ONCE = 200
+
+
+def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], Array]:
+    """Each kind's attempt at the plan's prices, and a guess at its gain."""
+    packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
+    making = fleet.by_kind("generation_slots", 0)
+    generating, price = np.maximum(making - 1, 0), plan.price + plan.duty_tolls
+    paid = price * cycles.channel_slots + plan.time_tolls * (generating + packets / chance)
+    thresholds, spread = thresholds_at(cycles, paid / cycles.channel_slots), cycles.lead_spread
+    slots = thresholds + cycles.mean_lead - cycles.mean_delivery_age
+    cost, _ = cycle_costs(cycles, thresholds)
+    earlier, later = (
+        cycle_costs(cycles, np.maximum(thresholds + n * spread, 0))[0] for n in (-1, 1)
+    )
+    # Blocks are fine enough to keep what the spread of the peaks adds to the cost.
+    added = np.maximum(earlier + later - 2 * cost, 1e-300) / 2
+    fineness = np.minimum(_CLOSE * (cost + paid), 10 * added) / added
+    lost = 1 - chance
+    last_slot = np.ceil((np.sqrt(6.25 * lost + packets + 2) + 2.5 * np.sqrt(lost)) ** 2 / chance)
+    steps = last_slot * (np.minimum(packets, 10 * np.sqrt(packets * lost) + 5) / 4 + 10)
+    affordable = (_STEPS / len(packets) + _STEPS_A_KIND) / steps
+    fineness = np.maximum(np.maximum(fineness, 0.01), 30 / affordable)
+    widths = np.where(fineness < 1, fineness * spread, np.inf)
+    # Updates begun for free at a delivery are ruled out for gaps well above that delivery's age.
+    age = cycles.mean_delivery_age
+    free = np.where(thresholds > age + 4 * spread + 2, (thresholds + age) // 2, 2.0**52)
+    attempts = []
+    for index, kind in enumerate(fleet.kinds):
+        shape = kind.shape
+        understated = shape.device_cap < shape.receiver_cap
+        follows = steps[index] < 3 * _STEPS and not understated
+        attempts.append(
+            Attempt(
+                curve=int(cycles.curve[index]),
+                weight=kind.device.weight,
+                packets=shape.packets,
+                reliability=kind.device.reliability,
+                slot_price=float(price[index] + plan.time_tolls[index]),
+                setup_price=float(plan.time_tolls[index] * generating[index]),
+                sampling_price=float(price[index]) if making[index] and follows else 0.0,
+                free_gaps=float(free[index]) if making[index] else 0.0,
+                generating_slots=int(generating[index]),
+                least_gap=float(
+                    shape.longest if kind.device.arrival_rate is None and follows else 1
+                ),
+                oldest_delivery=float(shape.device_cap + 1 if understated else NO_CAP),
+                last_slot=int(last_slot[index]) if follows else 0,
+                threshold=float(thresholds[index] + (making[index] > 0)),
+                spread=float(spread[index]),
+                first_width=float(widths[index]) if follows else math.inf,
+            )
+        )
+    return attempts, (cost + paid) / slots
+
+
+def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles) -> Array:
+    attempts, guesses = _attempts(fleet, plan, at_will)
+    # A device can always stay silent, at the cost where its curve goes flat.
+    most = at_will.weight * fleet.curves.forms[fleet.curve_of_kind, FLAT_COST]
+
+    def solve(first: int) -> list[float]:
+        gains = []
+        for index, attempt in enumerate(attempts[first : first + _KINDS_AT_ONCE], first):
+            ends = np.empty(max(attempt.last_slot + 2 - attempt.packets, 1))
+            scratch = ends, np.empty(attempt.packets + 1)
+            gains.append(
+                certified_gain(attempt, *fleet.curves, guesses[index], most[index], *scratch)
+            )
+        return gains
+
+    return np.concatenate(list(thread_map(solve, range(0, len(attempts), _KINDS_AT_ONCE))))
+
+
+def _arrival_floors(fleet: Fleet) -> Array:
+    """Each kind's cost if every arrival were delivered with no wait and no loss, or 0."""
+    floors = np.zeros(len(fleet.kinds))
+    plain = [k.shape.buffer_cap >= k.shape.receiver_cap <= k.shape.device_cap for k in fleet.kinds]
+    if len(kinds := np.flatnonzero(plain)):
+        rates = np.clip(fleet.by_kind("arrival_rate")[kinds], LEAST_RATE, 1 - 1e-12)
+        packets = fleet.by_kind("packets")[kinds].astype(float)
+        curves = fleet.curve_of_kind[kinds]
+        means = np.empty(len(kinds))
+        fill_arrival_floors(*fleet.curves, curves, packets, rates, means)
+        floors[kinds] = means * fleet.by_kind("weight")[kinds]
+    return floors
+
+
+def _snug_kind(kind: Kind, peak: float, spread: float) -> Kind | None:
+    """The kind under a cap that its own cycles hardly meet, if that table could be solved."""
+    # Caps come in steps of a fifth, so that kinds share their chains of states.
+    cap = math.ceil(1.2 ** math.ceil(math.log(peak + 9 * spread + 3, 1.2)))
+    if kind.has_cap or cap > limits.AGE_CAP:
+        return kind if kind.has_cap else None
+    return kind_of_device(kind.device, kind.count, None, cap)
+
+
+def _table_gains(fleet: Fleet, plan: Plan, shortfalls: Array) -> Array:
+    """Gains at the plan's prices from tables, for the kinds where they add most for their size.
+
+    A cap only lowers costs, so a capped gain is a bound on true age too.
+    """
+    peaks, candidates = plan.thresholds + plan.cycles.mean_lead, []
+    for index in np.flatnonzero(shortfalls > 0).tolist():
+        kind = _snug_kind(fleet.kinds[index], peaks[index], plan.cycles.lead_spread[index])
+        if kind and (size := kind.shape.size + _STATES_TO_START) < limits.DEVICE_STATES:
+            candidates.append((size / shortfalls[index], size, index, kind))
+    room, chosen = _STATES + _STATES_A_KIND * len(peaks), {}
+    for _, size, index, kind in sorted(candidates, key=lambda each: each[0]):
+        if size <= room and kind.costs[-1] <= limits.COST:
+            room, chosen[index] = room - size, kind
+    gains, solver = np.full(len(peaks), -np.inf), None
+    for index in sorted(chosen, key=lambda index: chosen[index].shape):
+        # The last solver lives on until the next is made, which keeps their shared chain.
+        solver = DeviceSolver(chosen[index])
+        gains[index] = solver.solve(plan.price + plan.duty_tolls[index], max_sweeps=200).bounds[0]
+    return gains
+
+
+def bound_at(fleet: Fleet, plan: Plan, at_will: Cycles, tables: bool = True) -> float:
+    """What no policy can beat, proved at a plan's prices."""
+    tolls = plan.duty_tolls * fleet.by_kind("duty_cycle", 1.0)
+    gains = _attempt_gains(fleet, plan, at_will) - tolls - plan.time_tolls
+    gains = np.maximum(gains, _arrival_floors(fleet))
+    if tables:
+        planned = plan.costs + plan.price * plan.cycles.channel_slots / plan.cycle_slots
+        shortfalls = fleet.counts * (planned * (1 - 10 * _CLOSE) - gains)
+        gains = np.maximum(gains, _table_gains(fleet, plan, shortfalls) - tolls)
+    return max(float(fleet.counts @ gains - plan.price * fleet.channels), 0.0)
