@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test figures lint
 
 run: .venv/installed
-	$(BIN)/aoisim compare scenarios/paper-two-devices.toml
+	$(BIN)/aoisim compare scenarios/first-look.toml
 
 test: .venv/installed-test
 	$(BIN)/pytest -n auto

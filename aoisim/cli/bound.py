@@ -26,16 +26,16 @@ def command(
     if as_json:
         figures = {key: value for key, value in vars(bound).items() if key != "value"}
         error = bound.error if bound.error < float("inf") else None
-        cap = int(network.fleet.shape_row("receiver_cap").max())
+        cap = network.fleet.age_cap
         print_json({"lower_bound": bound.value, **figures, "error": error, "age_cap": cap})
         return
     say(network, "bold")
     say(
         f"Lower bound on the cost: {bound.value:.8g}, "
-        f"or {bound.value / len(network.names):.6g} a device"
+        f"or {bound.value / network.fleet.size:.6g} a device"
     )
     say(
         f"A channel slot is priced at {bound.price:.6g}; "
-        f"a better price adds at most {bound.error:.1g}."
+        f"the relaxed problem's optimum is at most {bound.error:.2g} higher."
     )
     warn(bound.warnings)

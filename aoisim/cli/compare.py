@@ -24,8 +24,8 @@ def command(
 ) -> None:
     """Compare policies on the same losses, beside the lower bound.
 
-    Without --policy, the paper's policies and lagrangian run; --policy all runs every built-in
-    one. --trace writes a file a policy.
+    Without --policy, every built-in policy runs that is quick to solve; --policy all waits for
+    the slower ones too. --trace writes a file a policy.
     """
     with working() as shown_later:
         from aoisim.experiments.compare import compare, trace_for

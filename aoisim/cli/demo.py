@@ -52,9 +52,7 @@ def command(
         from aoisim.views.terminal import say, show_table
 
         if lesson is None:
-            comparison = compare(
-                _PACKAGE / "cli/starter.toml", slots=100_000 if slots is None else slots
-            )
+            comparison = compare(_PACKAGE / "cli/starter.toml", slots=slots)
         elif lesson in lessons:
             from aoisim.views.viewer import view
 

@@ -13,11 +13,16 @@ _POLICY = (
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
 Policy = Annotated[str | None, Option("--policy", "-p", help=f"{_POLICY} Default: lagrangian.")]
 Policies = Annotated[list[str] | None, Option("--policy", "-p", help=f"{_POLICY} Repeatable.")]
-Slots = Annotated[int | None, Option(help="Slots to measure. Default: 10000.")]
-Warmup = Annotated[int | None, Option(help="Slots to run before measuring. Default: 0.")]
+Slots = Annotated[
+    int | None, Option(help="Slots to measure. Default: enough for a sound interval.")
+]
+Warmup = Annotated[
+    int | None,
+    Option(help="Slots to run before measuring. Default: chosen, or 0 if --slots is given."),
+]
 Seed = Annotated[int | None, Option(help="Decides every loss and arrival. Default: 0.")]
 Replications = Annotated[int | None, Option(help="Independent runs to pool. Default: 1.")]
-Engine = Annotated[str | None, Option(help="simpy or compiled. Both give the same results.")]
+Engine = Annotated[str | None, Option(help="auto, compiled or simpy. All give the same results.")]
 Precision = Annotated[
     float | None, Option(help="Run until the 95% intervals are within this share, such as 0.01.")
 ]

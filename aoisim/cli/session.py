@@ -5,7 +5,7 @@ import json
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ def working(interrupted: str = "Stopped.") -> Iterator[list[str]]:
             terminal.say(f"Error: {error}", "red", stderr=True)
             raise typer.Exit(2) from None
         except MemoryError:
-            message = "Error: out of memory. Lower age_cap, or use fewer devices."
+            message = "Error: out of memory. Use fewer devices, or a policy with no table."
             terminal.say(message, "red", stderr=True)
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
@@ -47,9 +47,16 @@ def working(interrupted: str = "Stopped.") -> Iterator[list[str]]:
     terminal.warn((text for text in raised if text.split(": ", 1)[-1] not in known), stderr=True)
 
 
-def print_json(figures: dict[str, Any]) -> None:
-    """Print one object."""
-    print(json.dumps({"format_version": 1, **figures}, allow_nan=False))
+def print_json(figures: dict[str, Any], **lists: Iterable[Any]) -> None:
+    """Print one object. Its `lists` may be too long to hold, so they go out an item at a time."""
+    encode, write = json.JSONEncoder(allow_nan=False).encode, sys.stdout.write
+    write(encode({"format_version": 1, **figures})[:-1])
+    for key, items in lists.items():
+        write(f", {encode(key)}: [")
+        for place, item in enumerate(items):
+            write(", " * bool(place) + encode(item))
+        write("]")
+    print("}")
 
 
 def check_outputs(source: Path, *outputs: Path | None) -> None:

@@ -23,9 +23,12 @@ def _show(scenario: object, figures: dict[str, Any]) -> None:
     else:
         say("Its exact cost is out of reach here. Measure it with: aoisim run")
     if "lower_bound" in figures:
-        say(f"No policy costs less than {figures['lower_bound']:.7g}")
+        say(f"No policy costs less than {figures['lower_bound']:.8g}")
+    if "table_cap" in figures:
+        say(f"Its tables tell ages apart up to {figures['table_cap']:,}.")
+    size = f"{figures['states']:,} states" if figures["states"] else "No table"
     say(
-        f"{figures['states']:,} states, {figures['iterations']:,} iterations, "
+        f"{size}, {figures['iterations']:,} iterations, "
         f"{figures['solve_seconds']:.2g} s, {'' if figures['converged'] else 'not '}converged"
     )
     if "saved" in figures:

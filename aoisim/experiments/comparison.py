@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from aoisim.experiments.lineup import RARELY_FIT, Lineup
+from aoisim.metrics.findings import by_cause
 from aoisim.metrics.intervals import Interval
 from aoisim.metrics.result import Result
 from aoisim.model.caveats import has_independent_losses, scenario_caveats
@@ -24,31 +26,68 @@ def gap_to(bound: float | None, result: Result) -> tuple[float | None, Interval 
     return result.cost / bound - 1, interval
 
 
+def _left_out_line(names: Sequence[str]) -> str:
+    return f"Left out, as too large to solve quickly for this network: {', '.join(names)}."
+
+
 class Comparison:
-    """`results` maps each policy's name to its `Result`, cheapest first and infeasible last."""
+    """`results` maps each policy's name to its `Result`, cheapest first and infeasible last.
+
+    Policies whose costs the run cannot tell apart share a rank. `left_out` names the built-in
+    policies that did not fit the network.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
+        lineup: Lineup,
         results: Sequence[Result],
-        lower_bound: float | None,
+        bound: tuple[float | None, float],
         exact: Mapping[str, Interval | None],
         optimum_bounds: Interval | None,
         notes: Sequence[str],
     ) -> None:
-        self.scenario, self.lower_bound = scenario, lower_bound
+        self.scenario, self.left_out = scenario, lineup.left_out
+        self.lower_bound, self._bound_error = bound
         self.optimum_bounds = optimum_bounds
         self.optimum = sum(optimum_bounds) / 2 if optimum_bounds else None
         ranked = sorted(results, key=lambda result: (not result.feasible, result.cost))
         self.results = {result.policy: result for result in ranked}
-        self._exact = exact
-        shared = scenario_caveats(scenario.fleet)
+        self._exact, fleet = exact, scenario.fleet
+        self._ranks = self._ranked(lineup)
+        self._alarms = by_cause(fleet, {r.policy: r._diagnosis.alarms for r in ranked})
+        notices = by_cause(fleet, {r.policy: r._diagnosis.notices for r in ranked})
         said: dict[str, list[str]] = {}
         for result in ranked:
-            for warning in (each for each in result.warnings if each not in shared):
-                said.setdefault(warning, []).append(result.policy)
-        own = [f"{', '.join(names)}: {warning}" for warning, names in said.items()]
-        self.warnings = [*own, *shared, *notes]
+            # What a solver remarks on its own method does not bear on a run that nobody asked for.
+            remarks = (
+                lineup.policies[result.policy].warnings if result.policy in lineup.unasked else ()
+            )
+            for note in (each for each in result._notes if each not in remarks):
+                said.setdefault(note, []).append(result.policy)
+        own = [f"{', '.join(names)}: {note}" for note, names in said.items()]
+        self._left_out_line = _left_out_line(self.left_out) if self.left_out else ""
+        missed = [self._left_out_line] if set(self.left_out) - set(RARELY_FIT) else []
+        self.warnings = [*self._alarms, *own, *notices, *scenario_caveats(fleet), *notes, *missed]
+
+    def _ranked(self, lineup: Lineup) -> dict[str, int]:
+        """A policy shares the rank of the last one that stood apart, unless it is surely dearer."""
+        names = [name for name, result in self.results.items() if result.feasible]
+        # Whatever came out ahead of the optimal policy did so by chance.
+        optimal = [
+            place
+            for place, name in enumerate(names)
+            if getattr(lineup.policies[name], "_kind", None) == "optimal"
+            and lineup.policies[name].converged
+            and has_independent_losses(self.scenario.fleet)
+        ]
+        ranks, leader = {}, 0
+        for place, name in enumerate(names):
+            _, interval = self.difference(name, names[leader])
+            if interval and interval[0] > 0 and place > min(optimal, default=0):
+                leader = place
+            ranks[name] = leader + 1
+        return ranks
 
     def difference(
         self, policy: str, other: str, metric: str = "cost"
@@ -64,8 +103,10 @@ class Comparison:
 
     def _rows(self) -> list[dict[str, Any]]:
         rows, best = [], next(iter(self.results))
-        for rank, (name, result) in enumerate(self.results.items(), 1):
-            row = {"name": name, "rank": rank if result.feasible else None, **result._headline()}
+        for name, result in self.results.items():
+            rank = self._ranks.get(name)
+            tied = list(self._ranks.values()).count(rank or 0) > 1
+            row = {"name": name, "rank": rank, "tied": tied, **result._headline()}
             paired = {
                 "gap": gap_to(self.lower_bound, result),
                 "cost_difference": self.difference(name, best),
@@ -90,10 +131,10 @@ class Comparison:
                 low, high = row[f"{key}_ci"] or (None, None)
                 flat |= {key: row[key], f"{key}_low": low, f"{key}_high": high}
             rows.append(
-                {**flat, "exact_cost": row["exact_cost"], "time_at_cap": row["time_at_cap"]}
+                {**flat, **{key: row[key] for key in ("exact_cost", "time_at_cap", "tied")}}
             )
         frame = pd.DataFrame(rows)
-        return frame.astype({"rank": "Int64", **dict.fromkeys(frame.columns[4:], float)})
+        return frame.astype({"rank": "Int64", **dict.fromkeys(frame.columns[4:-1], float)})
 
     def to_dict(self) -> dict[str, Any]:
         """What `aoisim compare --json` prints."""
@@ -103,6 +144,7 @@ class Comparison:
             "optimum": self.optimum,
             "optimum_bounds": self.optimum_bounds and list(self.optimum_bounds),
             "independent_losses": has_independent_losses(self.scenario.fleet),
+            "left_out": self.left_out,
             "warnings": self.warnings,
         }
 

@@ -8,7 +8,7 @@ import numpy as np
 from aoisim.engines.simpy.simulation import Simulation, Step
 from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario
-from aoisim.policies.agent import decode, encode
+from aoisim.policies.agent import decode, encode, highest_observation
 from aoisim.policies.protocol import Observation, Policy
 from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimError
@@ -38,9 +38,9 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         self.scenario, self.render_mode = scenario, render_mode
         self._slots, self._trace, self._told = slots, trace, _Told()
         fleet = scenario.fleet
-        tops = [fleet.shape_row(n) for n in ("buffer_cap", "device_cap", "receiver_cap", "longest")]
+        self._highest = highest_observation(scenario)
         # Gymnasium's checker objects to a side of no width, which a missing buffer would have.
-        high = np.maximum(np.stack(tops, axis=1).ravel(), 1)
+        high = np.maximum(self._highest, 1)
         self.observation_space = gymnasium.spaces.Box(0, high, dtype=np.int64)
         choices = 2 * fleet.size + 1
         self.action_space = (
@@ -67,7 +67,7 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
             trace=self._trace,
         )
         self._last, seen = None, self.simulation.observe()
-        return encode(seen), {"age": seen.age.copy()}
+        return encode(seen, self._highest), {"age": seen.age.copy()}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Run one slot."""
@@ -76,7 +76,7 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         self._told.decision = decode(action, self.scenario.fleet.size, self.scenario.fleet.channels)
         self._last, seen = self.simulation.step(), self.simulation.observe()
         info = {"age": seen.age.copy(), "outcomes": self._last.outcomes}
-        return encode(seen), -self._last.cost, False, seen.slot >= self._slots, info
+        return encode(seen, self._highest), -self._last.cost, False, seen.slot >= self._slots, info
 
     def render(self) -> Any:
         """The last slot in words."""

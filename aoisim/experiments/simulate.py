@@ -1,7 +1,7 @@
 """Running a policy: choosing the engine, spreading replications over cores, pooling them."""
 
 import copy
-import math
+import itertools
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 from aoisim.engines.compiled.engine import CompiledEngine
 from aoisim.engines.run import Engine, Run
 from aoisim.engines.simpy.engine import SimpyEngine
+from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.metrics.ledger import Tally
 from aoisim.metrics.result import Result
 from aoisim.metrics.totals import Totals
 from aoisim.model.scenario import RunSettings, Scenario, as_scenario
-from aoisim.policies.registry import name_of, policy_warnings, resolve
+from aoisim.policies.registry import name_of, resolve
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.support import progress
 from aoisim.support.errors import AoisimError, AoisimWarning, PolicyError
@@ -30,13 +31,12 @@ if TYPE_CHECKING:
 # Below these many slots in all, starting threads or processes costs more than it saves.
 _THREADED_SLOTS = 20_000
 _PROCESS_SLOTS = 150_000
-_MOST_SLOTS_FOR_PRECISION = {"compiled": 200_000_000, "simpy": 3_000_000}
 
 
-def engine_for(policy: Any, asked: str | None, default: str) -> str:
-    """The engine that was asked for, or else `default` if the policy can run on it."""
+def engine_for(policy: Any, asked: str | None, preferred: str | None) -> str:
+    """The engine that was asked for. A scenario's `preferred` one yields to a Python policy."""
     if isinstance(policy, SolvedPolicy):
-        return asked or default
+        return "simpy" if (asked or preferred) == "simpy" else "compiled"
     if asked == "compiled":
         raise PolicyError(
             f"{name_of(policy)} decides in Python, which the compiled engine cannot run. "
@@ -128,36 +128,43 @@ def measure(
         for tally in _tallies(scenario, policy, run, recording):
             totals.add(tally)
     kept = recording.trace() if recording else None
-    result = Result(scenario, run, totals, kept, policy_warnings(policy))
+    result = Result(scenario, run, totals, kept, policy)
     result.simulate_seconds = watch.seconds
     return result
 
 
-def _relative_width(result: Result) -> float:
-    figures = [(result.cost, result.cost_ci), (result.mean_age, result.mean_age_ci)]
-    # An abandoned device's age has no long-run mean to close in on.
-    settling = figures[:1] if result._diagnosis.abandons else figures
-    return max((ci[1] - value) / (value or 1) if ci else math.inf for value, ci in settling)
-
-
-def until_precise(
-    run: RunSettings, measure_all: Callable[[int], Sequence[Result]]
+def measure_together(
+    scenario: Scenario,
+    run: RunSettings,
+    entrants: Sequence[tuple[Any, RunSettings, bool | PathLike]],
 ) -> Sequence[Result]:
-    """Repeat with more slots until each half-width is within `run.precision` of its figure."""
-    slots = run.slots if run.precision is None else max(run.slots, 1024)
-    while True:
-        results = measure_all(slots)
-        if run.precision is None or (widest := max(map(_relative_width, results))) <= run.precision:
-            return results
-        most = min(_MOST_SLOTS_FOR_PRECISION[result.engine or "simpy"] for result in results)
-        if slots >= (most := most // run.replications):
-            for result in (each for each in results if _relative_width(each) > run.precision):
-                result.warnings.append(
-                    f"The precision of {run.precision:g} was not reached in {slots:,} slots, the "
-                    "most that are tried unasked. Set slots higher, or loosen it."
-                )
-            return results
-        slots = min(most, math.ceil(slots * min(max(1.3 * (widest / run.precision) ** 2, 1.5), 50)))
+    """Run policies, each with its own settings and trace, for one length that is long enough.
+
+    The first try is made with the policy objects themselves, and later ones with unused copies.
+    """
+    traced = any(trace for _, _, trace in entrants)
+    once = run.precision is None and (run.names_length or traced)
+    unused = [policy if once else unused_copy(policy) for policy, _, _ in entrants]
+    tries = itertools.count()
+
+    def measure_all(slots: int, warmup: int) -> list[Result]:
+        policies = map(unused_copy, unused) if next(tries) else (each[0] for each in entrants)
+        return [
+            measure(scenario, policy, own.replace(slots=slots, warmup=warmup), once and trace)
+            for policy, (_, own, trace) in zip(policies, entrants, strict=True)
+        ]
+
+    engines = [(policy, own.engine) for policy, own, _ in entrants]
+    # A policy that cannot be copied would carry what it has learnt into a second try.
+    again = all(
+        isinstance(p, SolvedPolicy) or p is not c for (p, _), c in zip(engines, unused, strict=True)
+    )
+    results = run_for_long_enough(scenario.fleet, run, engines, measure_all, traced, again)
+    if traced and not once:
+        for result, policy, (_, own, trace) in zip(results, unused, entrants, strict=True):
+            first = own.replace(slots=result.slots, replications=1)
+            result._trace = measure(scenario, unused_copy(policy), first, trace)._trace
+    return results
 
 
 def simulate(
@@ -174,8 +181,10 @@ def simulate(
 ) -> Result:
     """Run a policy. What is not given comes from the scenario's `run` settings.
 
-    `slots` are measured, after `warmup` more. `trace=True` keeps the first replication in memory,
-    and a path streams it to a file. `precision=0.01` runs until the intervals are within 1%.
+    `slots` are measured, after `warmup` more. With neither, and no trace, they are chosen to give
+    a sound interval. `trace=True` keeps the first replication in memory, and a path streams it
+    to a file. `precision=0.01` runs until the intervals are within 1%. The engine is the compiled
+    one where the policy allows it.
     """
     scenario = as_scenario(scenario)
     given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
@@ -187,18 +196,8 @@ def simulate(
             raise AoisimError("trace must be True, False or the path of a file.")
         check_trace(scenario, run.slots, None if trace is True else trace)
     policy = resolve(scenario, policy)
-    # A scenario's own engine is only a default, which a Python policy may fall back from.
-    chosen = engine_for(policy, engine, run.engine or "simpy")
-    run = run.replace(policy=name_of(policy), engine=chosen)
-    if run.precision is None:
-        result = measure(scenario, policy, run, trace)
-    else:
-        [result] = until_precise(
-            run, lambda count: [measure(scenario, unused_copy(policy), run.replace(slots=count))]
-        )
-        if trace:
-            first = run.replace(slots=result.slots, replications=1)
-            result._trace = measure(scenario, policy, first, trace)._trace
-    for alarm in result._diagnosis.alarms:
+    own = run.replace(policy=name_of(policy), engine=engine_for(policy, engine, run.engine))
+    [result] = measure_together(scenario, run, [(policy, own, trace)])
+    for alarm in result._alarms:
         warnings.warn(alarm, AoisimWarning, stacklevel=2)
     return result

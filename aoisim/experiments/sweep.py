@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from aoisim.experiments.compare import Policies
+from aoisim.experiments.lineup import Policies
 from aoisim.experiments.sweep_plan import Plan, make_plan, point_key
 from aoisim.experiments.sweep_runner import Runner, key_of, missing_jobs, runs_in
 from aoisim.experiments.sweep_store import FILE_NAME, Store, open_store

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aoisim.experiments.compare import Policies, distinct_name, labelled
+from aoisim.experiments.lineup import Policies, distinct_name, labelled
 from aoisim.experiments.shipping import fingerprint, pack
 from aoisim.experiments.sweep_grid import Point, axes_of, points_of
 from aoisim.model.link import beside
@@ -48,6 +48,7 @@ class Plan(NamedTuple):
 def point_key(scenario: Scenario) -> str:
     """A digest of all that decides a point's results, this release of aoisim included."""
     settings = scenario.run.model_dump(exclude={"policy", "replications"})
+    settings["names_length"] = scenario.run.names_length
     text = json.dumps([source_digest(), store_scenario(scenario), settings], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -42,7 +42,10 @@ def missing_jobs(plan: Plan, store: Store) -> Iterator[Job]:
             missing = [number for number in wanted if store.get(f"{key}/{number}") is None]
             if missing and key not in seen:
                 seen.add(key)
-                settings = {**dict(scenario.run), "policy": contender.name if contender else ""}
+                settings = {
+                    **scenario.run.to_fields(),
+                    "policy": contender.name if contender else "",
+                }
                 policy = contender.packed if contender else None
                 yield Job(key, Task(source_digest(), stored, settings, policy, False, missing))
 

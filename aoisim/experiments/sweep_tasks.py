@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from aoisim.experiments.simulate import engine_for, run_once, until_precise, unused_copy
+from aoisim.experiments.run_length import run_for_long_enough
+from aoisim.experiments.simulate import engine_for, run_once, unused_copy
 from aoisim.metrics.result import Result, plain
 from aoisim.metrics.totals import Totals
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.model.stored import restore_scenario
 from aoisim.policies.figures import lower_bound
-from aoisim.policies.registry import build, policy_warnings
+from aoisim.policies.registry import build
 from aoisim.support.errors import AoisimError
 from aoisim.support.jit import source_digest
 
@@ -48,12 +49,12 @@ def _unpacked(policy: bytes) -> Any:
 
 
 def _record(scenario: Scenario, policy: Any, run: RunSettings, replication: int) -> dict[str, Any]:
-    def measure(slots: int) -> list[Result]:
-        own, totals = run.replace(slots=slots), Totals(scenario.fleet, 1)
+    def measure(slots: int, warmup: int) -> list[Result]:
+        own, totals = run.replace(slots=slots, warmup=warmup), Totals(scenario.fleet, 1)
         totals.add(run_once(scenario, unused_copy(policy), own, replication))
-        return [Result(scenario, own, totals, None, policy_warnings(policy))]
+        return [Result(scenario, own, totals, None, policy)]
 
-    [result] = until_precise(run, measure)
+    [result] = run_for_long_enough(scenario.fleet, run, [(policy, run.engine)], measure)
     low, high = result.cost_ci or (None, None)
     return {
         **{
@@ -86,7 +87,7 @@ def _perform(task: Task) -> Done:
         return Done({0: {"lower_bound": lower_bound(scenario).value}}, {})
     policy = _unpacked(task.policy) if task.solved else build(scenario, *pickle.loads(task.policy))
     run = RunSettings(**task.settings)
-    run = run.replace(engine=engine_for(policy, None, run.engine or "compiled"), replications=1)
+    run = run.replace(engine=engine_for(policy, None, run.engine), replications=1)
     records, errors, start = {}, {}, time.perf_counter()
     for replication in task.replications:
         try:

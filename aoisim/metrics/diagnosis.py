@@ -5,25 +5,81 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.metrics import ledger_kernels as columns
+from aoisim.metrics.findings import Finding
 from aoisim.metrics.ledger import deadlines
 from aoisim.metrics.totals import Totals
+from aoisim.model.codes import NO_CAP
+from aoisim.model.cost_curves import FLAT_FROM
+from aoisim.model.timescales import service_slots, telling_silences_per_slot
 from aoisim.support.arrays import Array
-from aoisim.support.errors import listed
+
+ENOUGH_SILENCES = 300
+_ENOUGH_CYCLES = 8
+# A bias from the start counts once it passes this share of the mean age, and of the half-width.
+_BIAS_OF_AGE, _BIAS_OF_WIDTH = 0.002, 1 / 3
+
+_ABANDONED_AT_CAP = (
+    "Abandoned at the age cap: {names}. Their true age grows with the run while the capped cost "
+    "hides it. Raise age_cap or leave it out, check that their weight and arrival rate are above "
+    "0, or add channels."
+)
+_CAP_MATTERS = (
+    "The age cap matters for {names}: up to {worst:.1%} of slots are spent at it, so the cost "
+    "understates their age. Raise age_cap, or leave it out."
+)
+_ABANDONED = (
+    "Abandoned: {names}. Their age grows with the run, so it has no long-run mean. Check that "
+    "their arrival rate is above 0, or use lagrangian, which serves every device."
+)
+_PAST_THE_CURVE = (
+    "The cost understates the age of {names}: age_cost is taken as flat from age {worst:,.0f} on, "
+    "where it overflows or its function was last read. Use a gentler cost, or a formula."
+)
+_INFEASIBLE = (
+    "Infeasible: the duty cycle is exceeded by {names} (at worst {worst:.3g} times the limit). "
+    "Use lagrangian or optimal, which keep it."
+)
+_WRAPS = (
+    "The measured link wraps round for {names}: its {worst:,.0f} slots repeat, and intervals do "
+    "not cover what a longer record would show."
+)
+_TOO_SHORT = "The run is too short for a sound interval: "
+_COLD_START = _TOO_SHORT + (
+    "every device starts fresh, which makes the ages too low. Add a warm-up of {worst:,.0f} slots."
+)
+_TOO_FEW = _TOO_SHORT + (
+    "it holds too few delivery cycles, outages or arrivals. Use {worst:,.0f} slots or more."
+)
 
 
 class Diagnosis(NamedTuple):
     """`alarms` change what the figures mean; `notices` only qualify them."""
 
-    alarms: list[str]
-    notices: list[str]
+    alarms: list[Finding]
+    notices: list[Finding]
     abandons: bool
     feasible: bool
+    longest_cycle: float
+    """The slots between deliveries of the slowest device that is served."""
+
+    @property
+    def too_short(self) -> bool:
+        """Whether a longer run or warm-up is called for."""
+        return any(notice.cause == "length" for notice in self.notices)
 
 
-def _abandoned(totals: Totals, slots: int, service: Array) -> Array:
+def round_up(slots: float) -> int:
+    """A number of slots, raised to two significant digits."""
+    unit = 10 ** max(len(str(int(slots))) - 2, 0)
+    return int(-(-slots // unit) * unit)
+
+
+def _abandoned(totals: Totals, slots: int, service: Array, cycles: Array) -> Array:
     caps, highest = totals.fleet.shape_row("receiver_cap"), totals.sums[:, columns.MAX_AGE]
-    stuck = (totals.mean(columns.AT_CAP) > 0.5) & (totals.mean(columns.AGES) > 1.5 * caps)
-    mask: Array = stuck & (highest >= np.maximum(slots / 5, 20 * service))
+    ages = totals.mean(columns.AGES)
+    at_cap = (totals.mean(columns.AT_CAP) > 0.5) & (ages > 1.5 * caps)
+    silent = (caps == NO_CAP) & (ages > slots / 3) & (highest > 10 * cycles)
+    mask: Array = (at_cap | silent) & (highest >= np.maximum(slots / 5, 20 * service))
     return mask
 
 
@@ -39,42 +95,82 @@ def _cap_matters(totals: Totals) -> Array:
     return mask
 
 
-def diagnose(totals: Totals, slots: int, warmup: int) -> Diagnosis:
-    """Check a pooled result whose runs each had so many slots."""
-    fleet, alarms, notices = totals.fleet, [], []
-    service = fleet.column("packets") / fleet.column("reliability")
-    abandoned = _abandoned(totals, slots, service)
-    if names := fleet.named(abandoned):
-        alarms.append(
-            f"Abandoned at the age cap: {listed(names)}. Their true age grows with the run while "
-            "the capped cost hides it. Raise age_cap or leave it out, check that their weight and "
-            "arrival rate are above 0, or add channels."
-        )
-    capped = _cap_matters(totals) & ~abandoned
-    if names := fleet.named(capped):
-        alarms.append(
-            f"The age cap matters for {listed(names)}: up to "
-            f"{totals.mean(columns.AT_CAP)[capped].max():.1%} of slots are spent at it, so the "
-            "cost understates their age. Raise age_cap, or leave it out."
-        )
+def _past_the_curve(totals: Totals) -> Finding:
+    fleet = totals.fleet
+    meant = [
+        k.has_cap or k.device.age_cost.table or k.device.age_cost.deadline for k in fleet.kinds
+    ]
+    flat = fleet.curves.forms[fleet.curve_of_kind, FLAT_FROM]
+    ends = np.where(list(map(bool, meant)), np.inf, flat)[fleet.kind_of]
+    past = totals.sums[:, columns.MAX_AGE] > ends
+    return Finding("cost", _PAST_THE_CURVE, past, ends[past].max(initial=0))
+
+
+def _over_duty(totals: Totals, slots: int, service: Array) -> Finding:
+    fleet = totals.fleet
     duty, limit = totals.mean(columns.BUSY), fleet.column("duty_cycle", 1.0)
     # A limit holds in the long run, so noise and a few updates' slots do not count against it.
-    noise = 1.5 * np.nan_to_num(totals.half_widths()[1]) + 4 * service / slots
-    over = duty > 1.01 * limit + noise
-    if names := fleet.named(over):
-        worst = int(np.argmax(np.where(over, duty / limit, 0)))
-        alarms.append(
-            f"Infeasible: the duty cycle is exceeded by {listed(names)} (worst: {duty[worst]:.3g} "
-            f"against a limit of {limit[worst]:g}). Use lagrangian or optimal, which keep it."
-        )
+    losses = 1 / fleet.column("reliability") - 1
+    noise = np.maximum(
+        1.5 * np.nan_to_num(totals.half_widths()[1]), 4 * np.sqrt(limit * losses / totals.slots)
+    )
+    over = duty > 1.01 * limit + noise + 4 * service / slots
+    return Finding("duty", _INFEASIBLE, over, (duty / limit)[over].max(initial=0))
+
+
+def _wrapping(totals: Totals, slots: int) -> Finding:
+    fleet = totals.fleet
     records = np.array([len(e.link.receptions or "") if e.link else 0 for e in fleet.entries])
-    wraps = ((records > 0) & (records < warmup + slots))[fleet.entry_of]
-    if names := fleet.named(wraps):
-        notices.append(
-            f"The measured link wraps round for {listed(names)}: its "
-            f"{records[fleet.entry_of][wraps].min():,} slots repeat, and intervals do not cover "
-            "what a longer record would show."
-        )
-    if not abandoned.any() and (slots < 32 or totals.batches("mean_age").trends):
-        notices.append("The run is too short for a sound interval. Add slots, or a warm-up.")
-    return Diagnosis(alarms, notices, bool(abandoned.any()), not over.any())
+    wraps = (records > 0) & (records < slots)
+    return Finding("record", _WRAPS, wraps[fleet.entry_of], min(records[wraps], default=0))
+
+
+def _too_short(totals: Totals, slots: int, warmup: int, cycles: Array) -> list[Finding]:
+    """Until its first cycle is over, a device lacks a third of its mean age."""
+    everyone, batches = np.ones(1, dtype=bool), totals.batches("mean_age")
+    age = float(totals.mean(columns.AGES).mean())
+    # A run begins as an update is delivered, so a device that is never idle begins in its stride.
+    idle = np.maximum(cycles - totals.fleet.shape_row("longest") - warmup, 0)
+    bias = float((idle**2).mean()) / 6 / slots
+    low, high = batches.interval(age) or (age, age)
+    cycle = float((cycles**2).sum() / cycles.sum())
+    silences = telling_silences_per_slot(totals.fleet, age)
+    needed = max(_ENOUGH_CYCLES * cycle, 32, ENOUGH_SILENCES / silences * slots / totals.slots)
+    if bias > max(_BIAS_OF_AGE * age, _BIAS_OF_WIDTH * (high - low) / 2):
+        return [Finding("length", _COLD_START, everyone, round_up(5 * cycles.max()))]
+    if slots < needed or batches.trends:
+        return [Finding("length", _TOO_FEW, everyone, round_up(max(needed, 4 * slots)))]
+    return []
+
+
+def diagnose(totals: Totals, slots: int, warmup: int, planned: Array) -> Diagnosis:
+    """Check a pooled result whose runs each had so many slots.
+
+    `planned` holds the slots that each kind is expected to take from one delivery to the next.
+    """
+    fleet = totals.fleet
+    service, cycles = service_slots(fleet)[fleet.kind_of], planned[fleet.kind_of]
+    abandoned, has_cap = (
+        _abandoned(totals, slots, service, cycles),
+        fleet.shape_row("receiver_cap") < NO_CAP,
+    )
+    capped = _cap_matters(totals) & ~abandoned
+    duty = _over_duty(totals, slots, service) if fleet.has_duty_limits else None
+    alarms = [
+        Finding("cap", _ABANDONED_AT_CAP, abandoned & has_cap),
+        Finding("cap", _CAP_MATTERS, capped, totals.mean(columns.AT_CAP)[capped].max(initial=0)),
+        Finding("abandoned", _ABANDONED, abandoned & ~has_cap),
+        _past_the_curve(totals),
+        *filter(None, [duty]),
+    ]
+    # A policy may take longer than planned. An age climbs from about the service time.
+    cycles = np.where(abandoned, 1, np.maximum(cycles, 2 * (totals.mean(columns.AGES) - service)))
+    notices = [_wrapping(totals, warmup + slots)]
+    notices += [] if abandoned.any() else _too_short(totals, slots, warmup, cycles)
+    return Diagnosis(
+        alarms=[finding for finding in alarms if finding.devices.any()],
+        notices=[finding for finding in notices if finding.devices.any()],
+        abandons=bool(abandoned.any()),
+        feasible=duty is None or not duty.devices.any(),
+        longest_cycle=float(cycles.max()),
+    )

@@ -1,17 +1,19 @@
 """What a simulation measured."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.diagnosis import diagnose
+from aoisim.metrics.findings import by_cause
 from aoisim.metrics.intervals import Interval
 from aoisim.metrics.totals import Totals
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.scenario import RunSettings, Scenario
+from aoisim.policies.registry import planned_cycles, policy_warnings
 from aoisim.support import limits
 from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimError
@@ -53,8 +55,8 @@ class Result:
         scenario: Scenario,
         run: RunSettings,
         totals: Totals,
-        trace: "Trace | None" = None,
-        notes: Sequence[str] = (),
+        trace: "Trace | None",
+        policy: Any,
     ) -> None:
         self.scenario, self.policy, self.engine = scenario, run.policy, run.engine
         self.slots, self.warmup = run.slots, run.warmup
@@ -65,9 +67,17 @@ class Result:
         self.cost = float(totals.mean(columns.COSTS).sum())
         self.mean_age_ci = totals.batches("mean_age").interval(self.mean_age)
         self.cost_ci = totals.batches("cost").interval(self.cost)
-        self._diagnosis = found = diagnose(totals, run.slots, run.warmup)
-        self.feasible = found.feasible
-        self.warnings = [*found.alarms, *notes, *scenario_caveats(scenario.fleet), *found.notices]
+        fleet = scenario.fleet
+        found = diagnose(totals, run.slots, run.warmup, planned_cycles(fleet, policy))
+        self._diagnosis, self._notes, self.feasible = found, policy_warnings(policy), found.feasible
+        self._alarms, notices = (
+            by_cause(fleet, {"": own}) for own in (found.alarms, found.notices)
+        )
+        self.warnings = [*self._alarms, *self._notes, *scenario_caveats(fleet), *notices]
+
+    def _note(self, warning: str) -> None:
+        self._notes.append(warning)
+        self.warnings.append(warning)
 
     @property
     def trace(self) -> "Trace":

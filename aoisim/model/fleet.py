@@ -13,11 +13,12 @@ from aoisim.model.cost_curves import CostCurves, cost_curves, fill_costs, finite
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
 from aoisim.model.kind import Kind, check_grids, kind_of_device
-from aoisim.model.names import device_names, duplicate_name
+from aoisim.model.names import device_name, device_names, duplicate_name
 from aoisim.support import limits
 from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimError, TooLargeError, shown, suggestion
 
+_LISTED = 6
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in ("name", "count", "link"))
 
 
@@ -32,9 +33,10 @@ class Fleet:
         entries: Sequence[Device],
         channels: int,
         age_cap: int | None,
-        table_cap: int | None = None,
+        origin: "Fleet | None" = None,
     ) -> None:
-        self.entries, self._age_cap = entries, age_cap
+        self.entries, self._age_cap, self._origin = entries, age_cap, origin
+        table_cap = origin.table_cap if origin else None
         self.size = sum(entry.count for entry in entries)
         limits.require(self.size, limits.DEVICES, "devices: {} in all", "Lower the counts.")
         self.channels = min(channels, self.size)
@@ -72,7 +74,12 @@ class Fleet:
         """The same devices, each with a cap: the user's, or else `table_cap`."""
         if self.is_capped:
             return self
-        return Fleet(self.entries, self.channels, self._age_cap, self.table_cap)
+        return Fleet(self.entries, self.channels, self._age_cap, self)
+
+    @property
+    def origin(self) -> "Fleet":
+        """The fleet that this is the `capped` of."""
+        return self._origin or self
 
     @property
     def age_cap(self) -> int | None:
@@ -106,6 +113,15 @@ class Fleet:
     def named(self, chosen: Array) -> list[str]:
         """The names of the devices where a mask is true."""
         return [self.names[index] for index in np.flatnonzero(chosen)]
+
+    def listed(self, chosen: Array) -> str:
+        """The first few of those names, and a count of the rest."""
+        first, names = np.flatnonzero(chosen), []
+        for index in first[:_LISTED].tolist():
+            entry = self.entry_of[index]
+            number = index - int(np.searchsorted(self.entry_of, entry))
+            names.append(device_name(self.entries[entry], index, number))
+        return ", ".join(names) + f" and {len(first) - _LISTED:,} more" * (len(first) > _LISTED)
 
     def by_kind(self, field: str, default: float = np.nan) -> Array:
         """A numeric field of `Device`, for each kind."""

@@ -21,6 +21,13 @@ def _series(entries: Sequence[Device]) -> Iterator[tuple[str, range | None]]:
         first += entry.count
 
 
+def device_name(entry: Device, index: int, number: int) -> str:
+    """The name of the device with this index in the scenario, and this number in its entry."""
+    if entry.name is None:
+        return f"device-{index}"
+    return f"{entry.name}-{number}" if entry.count > 1 else entry.name
+
+
 def device_names(entries: Sequence[Device]) -> tuple[str, ...]:
     """Each device's name. Counted devices and unnamed ones are numbered from 0."""
     names: list[str] = []

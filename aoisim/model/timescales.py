@@ -1,5 +1,7 @@
 """How many slots a network takes to do things, by rules of thumb that need no solver."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from aoisim.model.fleet import Fleet
@@ -7,6 +9,7 @@ from aoisim.support.arrays import Array
 
 # A device that is worth next to nothing still sends once in so many rounds of turns.
 MOST_TURNS = 200
+_LONG_SILENCE = 10
 
 
 def service_slots(fleet: Fleet) -> Array:
@@ -18,3 +21,58 @@ def turn_slots(fleet: Fleet) -> float:
     """The slots in which every device can deliver once."""
     service = service_slots(fleet)
     return float(max(fleet.counts @ service / fleet.channels, service.max()))
+
+
+def cycle_slots(fleet: Fleet) -> Array:
+    """For each kind, about the slots from one useful delivery to the next under a good policy.
+
+    With linear costs, the best cycles are in proportion to the root of service over weight.
+    """
+    service, weight, turn = service_slots(fleet), fleet.by_kind("weight"), turn_slots(fleet)
+    spread = fleet.counts @ np.sqrt(service * weight) / fleet.channels
+    shared = spread * np.sqrt(np.divide(service, weight, out=service * 0, where=weight > 0))
+    rate = fleet.by_kind("arrival_rate", 1.0)
+    limits = [
+        np.minimum(np.where(weight > 0, shared, turn), MOST_TURNS * turn),
+        service / fleet.by_kind("duty_cycle", 1.0),
+        service + fleet.by_kind("generation_slots", 0),
+        np.divide(1, rate, out=service * 0, where=rate > 0),
+    ]
+    return np.asarray(np.max(limits, axis=0))
+
+
+class Silences(NamedTuple):
+    """Random stretches in which a device can deliver nothing: outages, or waits for an arrival."""
+
+    slots: Array
+    """For each entry of the scenario that has them, their mean length."""
+    per_slot: Array
+    """How many begin in a slot, over the entry's devices."""
+
+
+def silences(fleet: Fleet) -> Silences:
+    """The network's outages and waits."""
+    found = []
+    for entry in fleet.entries:
+        if entry.link and entry.link.receptions is None:
+            to_bad, to_good = entry.link.moves(entry.reliability)
+            found.append((1 / to_good, entry.count * to_bad * to_good / (to_bad + to_good)))
+        if entry.arrival_rate and entry.arrival_rate < 1:
+            rate = entry.arrival_rate
+            found.append((1 / rate, entry.count * rate * (1 - rate)))
+    slots, per_slot = np.array([each for each in found if each[1] > 0]).reshape(-1, 2).T
+    return Silences(slots, per_slot)
+
+
+def telling_silences_per_slot(fleet: Fleet, mean_age: float) -> float:
+    """How often a long silence begins, among those that make much of the mean age.
+
+    A few long silences skew a run's figures, so an interval is sound only after many.
+    """
+    slots, per_slot = silences(fleet)
+    ages = per_slot * slots**2 / fleet.size
+    telling = (slots >= _LONG_SILENCE) & (ages.sum() > 0.05 * mean_age)
+    if not telling.any():
+        return np.inf
+    # Like an effective sample size: the rate of equal silences that would vary as much.
+    return float(ages.sum() ** 2 / (ages**2 / per_slot)[telling].sum())

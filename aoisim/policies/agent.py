@@ -4,15 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from aoisim.model.codes import STATE_FIELDS, Action
+from aoisim.model.codes import NO_CAP, STATE_FIELDS, Action
+from aoisim.model.scenario import Scenario
 from aoisim.policies.protocol import Observation, Policy
 from aoisim.support.arrays import Array
 from aoisim.support.errors import PolicyError, shown
 
 
-def encode(observation: Observation) -> Array:
+def highest_observation(scenario: Scenario) -> Array:
+    """The top of each entry. An agent needs a bounded space, so ages stop at the tables' cap."""
+    fleet = scenario.fleet.capped
+    tops = [fleet.shape_row(n) for n in ("buffer_cap", "device_cap", "receiver_cap", "longest")]
+    return np.stack(tops, axis=1).ravel()
+
+
+def encode(observation: Observation, highest: Array | int) -> Array:
     """Buffer age, device age, receiver age and remaining of the first device, then the next."""
-    return np.stack([getattr(observation, field) for field in STATE_FIELDS], axis=1).ravel()
+    seen = np.stack([getattr(observation, field) for field in STATE_FIELDS], axis=1).ravel()
+    return np.asarray(np.minimum(seen, highest))
 
 
 def decode(action: Any, devices: int, channels: int) -> dict[int, Action]:
@@ -39,14 +48,20 @@ class AgentPolicy(Policy):
     The agent is a function from observation to action, or has Stable-Baselines3's `predict`.
     """
 
+    _highest: Array | int = NO_CAP
+
     def __init__(self, agent: Any, name: str = "agent") -> None:
         if not (callable(agent) or hasattr(agent, "predict")):
             raise PolicyError(f"{shown(agent)} is no agent. Pass a function of the observation.")
         self.agent, self.name = agent, name
 
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._highest = highest_observation(scenario)
+
     def decide(self, observation: Observation) -> dict[int, Action]:
+        seen = encode(observation, self._highest)
         if hasattr(self.agent, "predict"):
-            action = self.agent.predict(encode(observation), deterministic=True)[0]
+            action = self.agent.predict(seen, deterministic=True)[0]
         else:
-            action = self.agent(encode(observation))
+            action = self.agent(seen)
         return decode(action, len(observation.age), observation.channels)

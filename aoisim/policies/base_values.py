@@ -1,5 +1,6 @@
 """The policies that rest on the per-device equations of the paper's base policy."""
 
+import math
 from typing import Any
 
 from aoisim.model.fleet import Fleet
@@ -23,11 +24,12 @@ class BaseValuePolicy(ValuePolicy):
         chances = scheduling_chances(fleet, options.get("probabilities"))
         base = solve_base(fleet, chances, effort.max_iterations or MAX_SWEEPS)
         closed = is_closed(base.bounds, effort.tolerance, negligible_cost(fleet.kinds))
+        finite = math.isfinite(base.bounds[1])
         report = Report(
             states=sum(len(device.values) for device in base.devices),
             iterations=base.iterations,
             converged=base.converged or closed,
-            details={"randomized_cost_bounds": list(base.bounds)},
+            details={"randomized_cost_bounds": list(base.bounds) if finite else None},
         )
         return value_arrays(base.devices, base.table_of), report
 

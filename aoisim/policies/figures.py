@@ -1,5 +1,6 @@
 """Computed figures: the lower bound, and the exact cost of a policy."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -80,5 +81,7 @@ def evaluate(scenario: Scenario | PathLike, policy: Any = None) -> Evaluation:
     evaluation = solved._evaluate()
     if not evaluation.converged:
         message = f"The cost of {solved.name} did not converge. Its bounds still hold."
+        if math.isinf(evaluation.cost):
+            message = f"{solved.name} lets an age grow without end, so its cost is infinite."
         warnings.warn(message, AoisimWarning, stacklevel=2)
-    return replace(evaluation, warnings=tuple(scenario_caveats(scenario.fleet)))
+    return replace(evaluation, warnings=(*evaluation.warnings, *scenario_caveats(scenario.fleet)))

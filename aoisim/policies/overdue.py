@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from aoisim.model.fleet import Fleet
-from aoisim.model.timescales import turn_slots
 from aoisim.policies import overdue_kernels as kernels
 from aoisim.policies.priced import PricedTables
 from aoisim.policies.queries import capped_states
@@ -21,6 +20,11 @@ from aoisim.policies.storage import expect
 from aoisim.solvers.relaxation import relax
 from aoisim.solvers.renewal import Plan, cycle_costs
 from aoisim.support.arrays import Array
+
+# A delay's cost alone would let long cycles drift into clumps that crowd the short ones out. So
+# lateness counts in proportion to the cycle, and this many times more than a pause. The factor
+# was found by simulation, and anything from 3 to 5 does as well.
+_IMPATIENCE = 4
 
 _ARRAYS = ("thresholds", "slopes", "prices", "peak_costs", "delivery_ages", "releases")
 
@@ -35,7 +39,8 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     slopes = rise / (later - earlier) / cycles.channel_slots
     # Where the cost is flat, lateness must still count, or the device would be abandoned.
     least = plan.price or 1e-6 * (slopes * slots**2).max() or 1.0
-    slopes = np.maximum(slopes, least / (slots * np.minimum(slots, turn_slots(fleet))))
+    slopes = np.maximum(slopes, least / slots**2)
+    slopes *= _IMPATIENCE * slots / slots.min()
     extra = slots - plan.thresholds
     return {
         "thresholds": due,
@@ -82,6 +87,9 @@ class MostOverdue(QueuedPolicy):
 
     def _heeds_arrivals(self) -> Array:
         return arrivals_are_rare(self._fleet, self._arrays["thresholds"])
+
+    def _cycle_slots(self) -> Array:
+        return np.maximum(super()._cycle_slots(), self._arrays["thresholds"])
 
     def _steepness(self) -> Array:
         return self._arrays["slopes"]

@@ -35,6 +35,8 @@ _REPAYMENT = 0.02
 _OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
 # Ties between equal devices are broken by a hash, worth at most this many slots of lateness.
 _JITTER = 0.01
+# Stale updates count as if arrivals were this much more frequent, as simulation shows to be best.
+_CHOOSINESS = 1.4
 
 
 @kernel
@@ -44,8 +46,8 @@ def _fresh_equivalent(gap: float, buffer_age: float, rate: float) -> float:
     The buffered update is newer by `gap` than the one delivered. The older it is, the more there
     is to gain from waiting for the next. This equates the two Whittle indices for one packet.
     """
-    gap += rate
-    stale = min((1 - rate) * buffer_age, 2 * gap / (1 + math.sqrt(1 + 2 * rate * gap)))
+    gap, buffer_age, rate = gap + rate, (1 - rate) * buffer_age, _CHOOSINESS * rate
+    stale = min(buffer_age, 2 * gap / (1 + math.sqrt(1 + 2 * rate * gap)))
     return (gap + rate * stale * stale / 2) / (1 + rate * stale)
 
 

@@ -10,14 +10,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.stored import restore_scenario
+from aoisim.model.timescales import cycle_slots
 from aoisim.policies import builtin, plugins
 from aoisim.policies.protocol import Policy
 from aoisim.policies.solved import Effort, Report, SolvedPolicy
 from aoisim.policies.storage import damaged, read_policy
 from aoisim.policies.user_scores import UserScores
 from aoisim.solvers.certificate import check_iterations, check_tolerance
+from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimWarning, PolicyError, shown, suggestion
 from aoisim.support.files import PathLike
 from aoisim.support.jit import stopwatch
@@ -122,6 +125,11 @@ def policy_warnings(policy: Any) -> list[str]:
     if not isinstance(policy, SolvedPolicy):
         return []
     return policy.warnings + ([] if policy.converged else [_not_converged(policy)])
+
+
+def planned_cycles(fleet: Fleet, policy: Any) -> Array:
+    """For each kind, about the slots from one delivery to the next under a policy."""
+    return policy._cycle_slots() if isinstance(policy, SolvedPolicy) else cycle_slots(fleet)
 
 
 def build(scenario: Scenario, maker: Any, options: Mapping[str, Any], label: str | None) -> Any:

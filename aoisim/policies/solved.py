@@ -2,8 +2,9 @@
 
 import copy
 import functools
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from aoisim.model.clocks import DELIVERIES, clocks_showing
 from aoisim.model.codes import Action
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
+from aoisim.model.timescales import cycle_slots
 from aoisim.policies.protocol import Decision, Observation, Policy
-from aoisim.policies.queries import capped_states, joint_cells, joint_states, query_states
+from aoisim.policies.queries import capped_states, joint_states, query_states
 from aoisim.policies.storage import write_policy
 from aoisim.policies.table import PolicyTable, tabulate
 from aoisim.support import limits
@@ -26,6 +28,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CHEAP_STATES = 200_000
+_MOST_CHEAP_DEVICES = 64
+# Ages past the cap for tables that make less than this share of the cost are not worth a word.
+_UNSEEN = 1e-4
 
 NO_SCORES = np.zeros((3, 0))
 """The scores of a slot that is not traced."""
@@ -94,6 +99,8 @@ class SolvedPolicy(Policy):
         self.name = self._kind
         self.states, self.iterations = report.states, report.iterations
         self.converged, self.details = report.converged, dict(report.details)
+        if self._tabular and not scenario.fleet.is_capped:
+            self.details["table_cap"] = scenario.fleet.table_cap
         self.warnings = list(report.warnings)
         self.solve_seconds = 0.0
         self._fleet = scenario.fleet.capped if self._tabular else scenario.fleet
@@ -142,12 +149,24 @@ class SolvedPolicy(Policy):
         return np.arange(len(cells)), actions, np.ones(len(cells))
 
     def _evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
-        from aoisim.solvers.evaluation import long_run
+        from aoisim.solvers.evaluation import check_evaluable, long_run
 
-        self._choices(joint_cells(self._fleet, self._fleet.start_state()[None]))
-        run = long_run(self._fleet, self._choices, most)
-        duty = {self._fleet.names[k]: share for k, share in run.duty_cycles.items()}
-        return Evaluation(sum(run.bounds) / 2, run.bounds, run.converged, run.states, duty)
+        fleet = self._fleet.capped
+        self._actions(fleet.start_state()[None])  # refuses if the policy has a memory
+        check_evaluable(fleet)
+        run = long_run(fleet, self._choices, most)
+        duty = {fleet.names[k]: share for k, share in run.duty_cycles.items()}
+        notes: tuple[str, ...] = ()
+        if not self._tabular and run.past_the_cap > _UNSEEN * run.bounds[0]:
+            notes = (
+                f"This is the cost of {self.name} if it told no ages apart above "
+                f"{self._fleet.table_cap}. It does, so simulate it to be sure.",
+            )
+        return Evaluation(sum(run.bounds) / 2, run.bounds, run.converged, run.states, duty, notes)
+
+    def _cycle_slots(self) -> Array:
+        """For each kind, about the slots from one delivery to the next."""
+        return cycle_slots(self.scenario.fleet)
 
     def _check_fits(self, scenario: Scenario) -> None:
         if scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem:
@@ -166,20 +185,24 @@ class SolvedPolicy(Policy):
         if scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem:
             return self
         fitted = copy.copy(self)
-        details = {key: value for key, value in self.details.items() if key != "lower_bound"}
-        fitted.scenario, fitted.details = scenario, details
+        fitted.scenario, fitted._report = scenario, replace(self._report, cost_bounds=None)
+        fitted.details = {key: value for key, value in self.details.items() if "bound" not in key}
         fitted._fleet = scenario.fleet.capped if self._tabular else scenario.fleet
         return fitted
 
     @functools.cached_property
     def cost_bounds(self) -> tuple[float, float] | None:
         """Bounds on the long-run cost, or None where only a simulation can tell it."""
-        if self._report.cost_bounds:
-            return self._report.cost_bounds
+        return self._report.cost_bounds or self._cheap_bounds()
+
+    def _cheap_bounds(self) -> tuple[float, float] | None:
+        if self._fleet.size > _MOST_CHEAP_DEVICES:
+            return None
         try:
-            return self._evaluate(_CHEAP_STATES).cost_bounds
+            found = self._evaluate(_CHEAP_STATES)
         except AoisimError:
             return None
+        return found.cost_bounds if math.isfinite(found.cost) and not found.warnings else None
 
     @property
     def cost(self) -> float | None:
@@ -237,7 +260,7 @@ class SolvedPolicy(Policy):
         return type(self), (self.scenario, self._arrays, self._report), kept
 
     def __repr__(self) -> str:
-        bounds = self._report.cost_bounds
+        bounds = self._report.cost_bounds and self.cost_bounds
         cost = f", cost {bounds[0]:.7g} to {bounds[1]:.7g}" if bounds else ""
         stopped = "" if self.converged else ", not converged"
         return f"<{self.name} policy for {self.scenario}{cost}{stopped}>"

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from aoisim.model.caps import base_probabilities
+from aoisim.model.codes import IDLE
 from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import check_grids
+from aoisim.solvers.chain import grid_states, outcome_chances
 from aoisim.solvers.device import MAX_SWEEPS, DeviceSolver, DeviceValues
 from aoisim.support import progress
 from aoisim.support.arrays import Array
@@ -53,6 +55,29 @@ def scheduling_chances(fleet: Fleet, probabilities: Probabilities) -> Array:
     return chances
 
 
+def _true_cost(fleet: Fleet, kind: int, solver: DeviceSolver) -> tuple[float, float]:
+    """Bounds on a solved device's cost, with the ages past a cap that is only its table's."""
+    if fleet.origin.kinds[kind].has_cap:
+        return solver.bounds
+    from scipy import sparse
+
+    from aoisim.solvers.past_cap import buffer_allowance, surcharges
+
+    chain, actions, chance = solver.chain, solver.chosen_actions(), solver.chance or 0.0
+    count, outcomes = chain.at_cap, outcome_chances(solver.kind.device)
+    rows, own = np.arange(count), actions[:count]
+    targets = np.hstack([chain.next[rows, IDLE], chain.next[rows, own]])
+    chances = np.hstack([(1 - chance) * outcomes[own * 0], chance * outcomes[own]])
+    kept = targets < count
+    stays = sparse.csr_array((chances[kept], (np.nonzero(kept)[0], targets[kept])), (count, count))
+    low, high = surcharges(fleet, kind, grid_states(chain.shape, chain.cells[:count]), stays)
+    if not high.any() or not solver.converged or np.isinf(high).any():
+        return solver.bounds[0], np.inf if high.any() else solver.bounds[1]
+    bounds = solver.surcharged(actions, high)
+    least = bounds[0] if np.array_equal(low, high) else solver.surcharged(actions, low)[0]
+    return least, bounds[1] + buffer_allowance(fleet, kind)
+
+
 def solve_base(fleet: Fleet, chances: Array, max_sweeps: int = MAX_SWEEPS) -> BaseSolution:
     """Solve each device under its scheduling chance. The gains add up to the exact cost."""
     pairs, table_of, counts = np.unique(
@@ -63,7 +88,8 @@ def solve_base(fleet: Fleet, chances: Array, max_sweeps: int = MAX_SWEEPS) -> Ba
     def solve(pair: complex) -> tuple[DeviceValues, tuple[float, float], bool, int]:
         solver = DeviceSolver(fleet.kinds[int(pair.real)])
         solver.solve(chance=float(pair.imag), max_sweeps=max_sweeps)
-        return solver.solution(), solver.bounds, solver.converged, solver.sweeps
+        values, converged, sweeps = solver.solution(), solver.converged, solver.sweeps
+        return values, _true_cost(fleet, int(pair.real), solver), converged, sweeps
 
     solved = []
     with progress.task("Solving devices") as report:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoisim.model.codes import CONTINUE, IDLE, RESTART
 from aoisim.model.kind import Kind
 from aoisim.solvers import device_kernels as kernels
 from aoisim.solvers.certificate import bracket, is_closed, negligible_cost, tie_margin
@@ -90,7 +91,7 @@ class DeviceSolver:
         self.converged = False
         self.abandoned = False
         self._gain = 0.0
-        self._costs = kind.costs
+        self._costs, self._surcharges, self._useful = kind.costs, np.zeros(0), self.chain.useful
         self._chances = outcome_chances(kind.device)
         self._negligible = negligible_cost([kind])
 
@@ -116,6 +117,22 @@ class DeviceSolver:
             self._wind_down(give_up, max_sweeps)
         return self
 
+    def chosen_actions(self) -> Array:
+        """What the device does with a channel in each state, by the last solve."""
+        chain, values = self.chain, self.work[:, VALUE]
+        going_on, restarting = (
+            values[chain.next[:, a]] @ self._chances[a] for a in (CONTINUE, RESTART)
+        )
+        restarts = ~chain.useful[:, CONTINUE] | (restarting < going_on - tie_margin([self.kind]))
+        return np.where(chain.useful[:, RESTART], np.where(restarts, RESTART, CONTINUE), IDLE)
+
+    def surcharged(self, actions: Array, surcharges: Array) -> tuple[float, float]:
+        """Bounds on the cost of fixed actions, if the first states cost so much more."""
+        self._useful, self._surcharges = actions[:, None] == np.arange(3), surcharges
+        self.sweeps = 0
+        self._iterate(np.inf, MAX_SWEEPS)
+        return self.bounds
+
     def _is_closed(self, bounds: tuple[float, float]) -> bool:
         # Rounding adds up along a delivery cycle, so a long one cannot close as far.
         cycle = self.kind.shape.receiver_cap
@@ -134,8 +151,8 @@ class DeviceSolver:
     def _sweep(self, mode: int, gain: float) -> tuple[float, float]:
         chain = self.chain
         chance = 1.0 if self.chance is None else self.chance
-        problem = (chain.next, chain.useful, chain.receiver_age, self._chances, self._costs)
-        terms = (mode, float(chance), float(self.price), float(gain))
+        problem = (chain.next, self._useful, chain.receiver_age, self._chances, self._costs)
+        terms = (self._surcharges, mode, float(chance), float(self.price), float(gain))
         # States at the cap lead back to each other, so they get more passes than the rest.
         for _ in range(min(chain.size // chain.at_cap // 3, 3 if mode != SCHEDULED else 30)):
             kernels.sweep(*problem, *terms, chain.at_cap, self.work)

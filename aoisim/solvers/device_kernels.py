@@ -25,6 +25,7 @@ def sweep(
     ages: Array,
     chances: Array,
     costs: Array,
+    surcharges: Array,
     mode: int,
     chance: float,
     price: float,
@@ -36,7 +37,7 @@ def sweep(
     least = greatest = 0.0
     outcomes = successors.shape[2]
     for state in range(count):
-        cost = costs[ages[state]]
+        cost = costs[ages[state]] + (surcharges[state] if state < len(surcharges) else 0.0)
         idle_sum = idle_stay = 0.0
         for outcome in range(0, outcomes, 2):
             target = successors[state, IDLE, outcome]
@@ -45,7 +46,8 @@ def sweep(
             else:
                 idle_sum += chances[IDLE, outcome] * work[target, VALUE]
         stuck = successors[state, IDLE, 0] == state
-        may_idle = mode == FREE or (mode == PERSISTENT and not stuck) or not useful[state, RESTART]
+        ready = useful[state, RESTART] or useful[state, CONTINUE]
+        may_idle = mode == FREE or (mode == PERSISTENT and not stuck) or not ready
         best, best_action, best_stay = np.inf, IDLE, 0.0
         for action in range(3):
             if not (may_idle if action == IDLE else useful[state, action]):

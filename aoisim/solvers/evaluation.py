@@ -12,14 +12,15 @@ from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind
 from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost
-from aoisim.solvers.chain import grid_cells, outcome_chances, successors_of
+from aoisim.solvers.chain import grid_cells, grid_states, outcome_chances, successors_of
+from aoisim.solvers.past_cap import buffer_allowance, surcharges
 from aoisim.support import limits, progress
 from aoisim.support.arrays import Array
 
 TOLERANCE = 1e-8
 _DIRECT_STATES = 3_000
 _FALLBACK_STATES = 100_000
-_SIMULATE = "Simulate the policy instead, or lower age_cap."
+_SIMULATE = "Simulate the policy instead, or set a low age_cap."
 
 Choices = Callable[[Array], tuple[Array, Array, Array]]
 """From rows of cells to (row, joint action, chance), a row repeated if its action is random."""
@@ -32,6 +33,8 @@ class LongRun(NamedTuple):
     converged: bool
     states: int
     duty_cycles: dict[int, float]
+    past_the_cap: float
+    """The part of the cost that comes from ages beyond a cap that is only the tables'."""
 
 
 def _branch(kinds: list[Kind], cells: Array, actions: Array, most: int) -> tuple[Array, ...]:
@@ -48,11 +51,20 @@ def _branch(kinds: list[Kind], cells: Array, actions: Array, most: int) -> tuple
     return rows, codes, chances
 
 
-def _explore(fleet: Fleet, choices: Choices, most: int) -> tuple[sparse.csr_array, Array, Array]:
-    """The transition matrix, with the start first, and each state's cost and channel use."""
-    kinds = [fleet.kinds[kind] for kind in fleet.kind_of[:64]]
-    sizes = [kind.shape.size for kind in kinds]
+def check_evaluable(fleet: Fleet) -> None:
+    """Refuse a network whose states cannot even be numbered."""
+    sizes = [fleet.kinds[kind].shape.size for kind in fleet.kind_of[:64]]
     limits.require(math.prod(sizes), 2**62, "The network has at least {} states", _SIMULATE)
+    limits.require(max(sizes), limits.DEVICE_STATES, "One device has {} states", _SIMULATE)
+
+
+def _explore(
+    fleet: Fleet, choices: Choices, most: int
+) -> tuple[sparse.csr_array, Array, Array, Array]:
+    """The transition matrix, with the start first, and each state's cost, channel use and cells."""
+    check_evaluable(fleet)
+    kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
+    sizes = [kind.shape.size for kind in kinds]
     start = [grid_cells(kind.shape, np.array(kind.shape.start)[:, None]) for kind in kinds]
     frontier = known = np.asarray(np.ravel_multi_index(start, sizes))
     layers, count = [], 0
@@ -74,7 +86,8 @@ def _explore(fleet: Fleet, choices: Choices, most: int) -> tuple[sparse.csr_arra
         frontier, known = found[new], np.insert(known, places[new], found[new])
     codes, costs, uses, sources, targets, weights = map(np.concatenate, zip(*layers, strict=True))
     columns = np.argsort(codes)[np.searchsorted(known, targets)]
-    return sparse.csr_array((weights, (sources, columns)), shape=(count, count)), costs, uses
+    moves = sparse.csr_array((weights, (sources, columns)), shape=(count, count))
+    return moves, costs, uses, np.array(np.unravel_index(codes, sizes))
 
 
 def _class_bounds(moves: sparse.csr_array, costs: Array, negligible: float) -> tuple[float, float]:
@@ -118,12 +131,32 @@ def _mean_from_start(moves: sparse.csr_array, costs: Array, tiny: float) -> tupl
     return float(bounds[0, 0]), float(bounds[0, 1])
 
 
+def _past_the_cap(fleet: Fleet, moves: sparse.csr_array, cells: Array) -> Array:
+    """The lower and upper surcharge (rows) of each state, which make the cost one of true age."""
+    extra = np.zeros((2, cells.shape[1]))
+    for own, kind in zip(cells, fleet.kind_of.tolist(), strict=True):
+        shape = fleet.kinds[kind].shape
+        at = np.flatnonzero(own % (shape.receiver_cap + 1) == shape.receiver_cap)
+        extra[:, at] += surcharges(fleet, kind, grid_states(shape, own[at]), moves[at][:, at])
+        extra[1] += buffer_allowance(fleet, kind)
+    return extra
+
+
 def long_run(fleet: Fleet, choices: Choices, most: int = limits.EVALUATED_STATES) -> LongRun:
     """Evaluate a policy from the start of a run. It may reach up to `most` states."""
     negligible = negligible_cost(fleet.kinds)
     with progress.task("Evaluating exactly"):
-        moves, costs, uses = _explore(fleet, choices, most)
-        bounds = _mean_from_start(moves, costs, negligible)
+        moves, costs, uses, cells = _explore(fleet, choices, most)
+        bounds = capped = _mean_from_start(moves, costs, negligible)
+        if fleet.origin is not fleet:
+            low, high = (
+                _mean_from_start(moves, extra, capped[0] * TOLERANCE)
+                if np.isfinite(extra).all()
+                else (0, np.inf)
+                for extra in _past_the_cap(fleet, moves, cells)
+            )
+            bounds = capped[0] + low[0], capped[1] + high[1]
         limited = np.flatnonzero(fleet.column("duty_cycle", 1.0) < 1).tolist()
         duty = {k: sum(_mean_from_start(moves, uses[:, k], 1e-12)) / 2 for k in limited}
-    return LongRun(bounds, is_closed(bounds, 100 * TOLERANCE, negligible), len(costs), duty)
+    converged = is_closed(capped, 100 * TOLERANCE, negligible) and math.isfinite(bounds[1])
+    return LongRun(bounds, converged, len(costs), duty, bounds[1] - capped[1])

@@ -24,7 +24,7 @@ from aoisim.support.jit import kernel
 
 USE_LAGRANGIAN = (
     "Use the lagrangian policy (or decomposed, the paper's), with `bound` for its distance from "
-    "optimal, or lower age_cap."
+    "optimal, or set a lower age_cap."
 )
 # Two value matrices, and what the extrapolation keeps.
 _BYTES_PER_STATE = 36

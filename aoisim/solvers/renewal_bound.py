@@ -12,7 +12,7 @@ delivery took, and give up an update whenever it likes. What is left is a small 
 arrived and slots lost, with no receiver age in it.
 
 The gains then add up as in `solvers/relaxation.py`. A device with random arrivals can do no
-better than one that samples at will, nor than one whose every arrival is delivered at once.
+better than one that samples at will, nor than one whose updates need no time on the air.
 """
 
 import math
@@ -21,8 +21,10 @@ import numpy as np
 
 from aoisim.model.codes import NO_CAP
 from aoisim.model.cost_curves import FLAT_COST
+from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind, kind_of_device
+from aoisim.model.timescales import service_slots
 from aoisim.solvers.attempt_kernels import Attempt, certified_gain, fill_arrival_floors
 from aoisim.solvers.device import DeviceSolver
 from aoisim.solvers.renewal import LEAST_RATE, Plan, cycle_costs, thresholds_at
@@ -47,7 +49,7 @@ def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], 
     paid = price * cycles.channel_slots + plan.time_tolls * (generating + packets / chance)
     thresholds, spread = thresholds_at(cycles, paid / cycles.channel_slots), cycles.lead_spread
     slots = thresholds + cycles.mean_lead - cycles.mean_delivery_age
-    cost, _ = cycle_costs(cycles, thresholds)
+    cost, at_peak = cycle_costs(cycles, thresholds)
     earlier, later = (
         cycle_costs(cycles, np.maximum(thresholds + n * spread, 0))[0] for n in (-1, 1)
     )
@@ -60,9 +62,11 @@ def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], 
     affordable = (_STEPS / len(packets) + _STEPS_A_KIND) / steps
     fineness = np.maximum(np.maximum(fineness, 0.01), 30 / affordable)
     widths = np.where(fineness < 1, fineness * spread, np.inf)
-    # Updates begun for free at a delivery are ruled out for gaps well above that delivery's age.
+    # The sampling price comes back only for a delay that costs more than that price.
     age = cycles.mean_delivery_age
-    free = np.where(thresholds > age + 4 * spread + 2, (thresholds + age) // 2, 2.0**52)
+    delay_cost = np.maximum(at_peak - cycle_costs(cycles, age - cycles.mean_lead)[1], 1e-300)
+    free = np.ceil(age + 3 * spread + np.minimum(1.1 * price / delay_cost, thresholds))
+    free = np.where(free < thresholds, free, 2.0**52)
     attempts = []
     for index, kind in enumerate(fleet.kinds):
         shape = kind.shape
@@ -110,11 +114,16 @@ def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles) -> Array:
     return np.concatenate(list(thread_map(solve, range(0, len(attempts), _KINDS_AT_ONCE))))
 
 
+def _has_plain_buffer(fleet: Fleet) -> Array:
+    """Which kinds have arrivals, and no cap that would make an update seem fresher than it is."""
+    shapes = [kind.shape for kind in fleet.kinds]
+    return np.array([s.buffer_cap >= s.receiver_cap <= s.device_cap for s in shapes])
+
+
 def _arrival_floors(fleet: Fleet) -> Array:
     """Each kind's cost if every arrival were delivered with no wait and no loss, or 0."""
     floors = np.zeros(len(fleet.kinds))
-    plain = [k.shape.buffer_cap >= k.shape.receiver_cap <= k.shape.device_cap for k in fleet.kinds]
-    if len(kinds := np.flatnonzero(plain)):
+    if len(kinds := np.flatnonzero(_has_plain_buffer(fleet))):
         rates = np.clip(fleet.by_kind("arrival_rate")[kinds], LEAST_RATE, 1 - 1e-12)
         packets = fleet.by_kind("packets")[kinds].astype(float)
         curves = fleet.curve_of_kind[kinds]
@@ -122,6 +131,21 @@ def _arrival_floors(fleet: Fleet) -> Array:
         fill_arrival_floors(*fleet.curves, curves, packets, rates, means)
         floors[kinds] = means * fleet.by_kind("weight")[kinds]
     return floors
+
+
+def _instant_gains(fleet: Fleet, prices: Array) -> Array:
+    """For arrivals under a linear cost, the gain if an update took one sure slot at its full price.
+
+    The older a buffered update, the less there is to gain by sending it. So such a device sends
+    an arrival at once or never, by a threshold on the gap, and its gain has a closed form.
+    """
+    linear = [not k.has_cap and k.device.age_cost == AgeCost() for k in fleet.kinds]
+    weight, paid = fleet.by_kind("weight"), prices * service_slots(fleet)
+    rate = np.maximum(fleet.by_kind("arrival_rate", 1.0), LEAST_RATE)
+    fixed = weight * (1 - rate) / rate**2 / 2 + paid
+    gap = np.maximum(np.sqrt(2 * fixed / np.maximum(weight, 1e-300)), 1 / rate)
+    gains = (weight * (gap + 1) / 2 + fixed / gap) * (1 - 1e-10)
+    return np.where(_has_plain_buffer(fleet) & linear & (weight > 0), gains, 0.0)
 
 
 def _snug_kind(kind: Kind, peak: float, spread: float) -> Kind | None:
@@ -159,7 +183,8 @@ def bound_at(fleet: Fleet, plan: Plan, at_will: Cycles, tables: bool = True) -> 
     """What no policy can beat, proved at a plan's prices."""
     tolls = plan.duty_tolls * fleet.by_kind("duty_cycle", 1.0)
     gains = _attempt_gains(fleet, plan, at_will) - tolls - plan.time_tolls
-    gains = np.maximum(gains, _arrival_floors(fleet))
+    instant = _instant_gains(fleet, plan.price + plan.duty_tolls) - tolls
+    gains = np.max([gains, instant, _arrival_floors(fleet)], axis=0)
     if tables:
         planned = plan.costs + plan.price * plan.cycles.channel_slots / plan.cycle_slots
         shortfalls = fleet.counts * (planned * (1 - 10 * _CLOSE) - gains)

@@ -40,7 +40,7 @@ def _run(trace: Trace) -> dict[str, Any]:
         index = fleet.index(name)
         entry = fleet.entries[fleet.entry_of[index]]
         facts = {key: getattr(entry, key) for key in ("packets", "source", "duty_cycle")}
-        cap = fleet.kinds[fleet.kind_of[index]].shape.receiver_cap
+        cap = fleet.kinds[fleet.kind_of[index]].caps["age_cap"]
         link = entry.link and str(entry.link)
         devices.append({"name": name, "about": _about(entry), "cap": cap, "link": link, **facts})
     return {

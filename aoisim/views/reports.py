@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from aoisim.experiments.comparison import Comparison
+from aoisim.metrics.ledger_kernels import AGES
 from aoisim.metrics.result import Result, with_interval
 from aoisim.model.caveats import has_independent_losses
-from aoisim.views.terminal import percent, say, show_table, warn
+from aoisim.views.terminal import figure, percent, say, show_table, warn
 
 _MOST_DEVICES = 40
 
@@ -34,15 +37,16 @@ def _device_row(name: str, metrics: dict[str, Any]) -> dict[str, Any]:
 
 def show_result(result: Result, deadline: int | None) -> None:
     """A row a device, and the network's figures."""
-    figures = result.to_dict(deadline)
-    devices = figures["devices"]
+    size, oldest = result.scenario.fleet.size, None
     say(f"{result.policy} on {result.scenario}", "bold")
     say(f"{_settings(result)}, {result.engine} engine\n")
-    if len(devices) > _MOST_DEVICES:
-        say(f"The 20 oldest of {len(devices):,} devices; --json lists all.")
-        devices = sorted(devices, key=lambda device: -device["mean_age"])[:20]
-    overall = [_device_row("(all)", figures)] if len(devices) > 1 else []
-    show_table([*(_device_row(device["name"], device) for device in devices), *overall])
+    if size > _MOST_DEVICES:
+        say(f"The 20 oldest of {size:,} devices; --json lists all.")
+        oldest = np.argsort(-result._totals.mean(AGES), kind="stable")[:20]
+    rows = [_device_row(row["name"], row) for row in result._device_rows(deadline, oldest)]
+    rows += [_device_row("(all)", result._headline(deadline))] * (size > 1)
+    capped = any(kind.has_cap for kind in result.scenario.fleet.kinds)
+    show_table([row if capped else {**row, "at cap": ""} for row in rows])
     age = with_interval(result.mean_age, result.mean_age_ci)
     say(
         f"\nMean age {age}, cost {with_interval(result.cost, result.cost_ci)} (95% intervals)",
@@ -59,11 +63,14 @@ def show_comparison(comparison: Comparison) -> None:
         difference = with_interval(row["cost_difference"], row["cost_difference_ci"])
         rows.append(
             {
+                "#": f"{row['rank']}{'=' * row['tied']}" if row["rank"] else "",
                 "policy": row["policy"] + ("" if row["feasible"] else " (infeasible)"),
                 "mean age": with_interval(row["mean_age"], row["mean_age_ci"]),
                 "cost": with_interval(row["cost"], row["cost_ci"]),
-                "exact cost": row["exact_cost"] and f"{row['exact_cost']:.5g}",
-                "vs first": difference if place and row["feasible"] else "",
+                "exact": row["exact_cost"] and f"{row['exact_cost']:.5g}",
+                "vs first": ("tie" if row["rank"] == 1 else difference)
+                if place and row["rank"]
+                else "",
                 "vs bound": percent(row["gap"]),
                 "engine": row["engine"] if len(engines) > 1 else "",
             }
@@ -71,12 +78,19 @@ def show_comparison(comparison: Comparison) -> None:
     say(comparison.scenario, "bold")
     first = next(iter(comparison.results.values()))
     say(_settings(first) + (f", {first.engine} engine\n" if len(engines) == 1 else "\n"))
-    show_table(rows, ["engine"])
+    show_table(rows, ["policy", "engine"])
     model = "" if has_independent_losses(comparison.scenario.fleet) else " with independent losses"
     say()
-    if comparison.lower_bound is not None:
-        say(f"Lower bound on the cost{model}: {comparison.lower_bound:.6g}")
+    if (bound := comparison.lower_bound) is not None:
+        say(f"Lower bound on the cost{model}: {figure(bound)}")
+        if comparison._bound_error > 0.01 * bound > 0:
+            higher = comparison._bound_error / bound
+            say(f"It is loose here: a tighter one could be up to {higher:.0%} higher.")
     if bounds := comparison.optimum_bounds:
         say(f"Optimal cost{model}: between {bounds[0]:.6g} and {bounds[1]:.6g}")
     say("Intervals are 95%. All policies met the same losses and arrivals.")
-    warn(comparison.warnings)
+    if any(row["tied"] for row in figures):
+        say("= marks a tie: the run cannot tell these policies apart.")
+    if comparison._left_out_line:
+        say(comparison._left_out_line)
+    warn(each for each in comparison.warnings if each != comparison._left_out_line)

@@ -3,7 +3,6 @@
 import math
 import re
 import sys
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -17,7 +16,6 @@ from rich.text import Text
 from aoisim.support import progress
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_LOG_EVERY_SECONDS = 5.0
 
 
 def _text(words: object, style: str = "") -> Text:
@@ -44,9 +42,14 @@ def cell(value: Any) -> str:
     return str(value)
 
 
+def figure(value: float) -> str:
+    """A value to six digits, with no exponent where its digits are few enough to read."""
+    return f"{value:.0f}" if 1e5 <= value < 1e12 else f"{value:.6g}"
+
+
 def percent(share: float | None) -> str:
     """A share in percent; nothing if it is missing."""
-    return "" if share is None or math.isnan(share) else f"{share:.1%}"
+    return "" if share is None or math.isnan(share) else f"{share:z.1%}"
 
 
 def show_table(rows: Sequence[Mapping[str, Any]], text_columns: Iterable[str] = ()) -> None:
@@ -65,7 +68,7 @@ def show_table(rows: Sequence[Mapping[str, Any]], text_columns: Iterable[str] = 
 
 @contextmanager
 def progress_on_stderr() -> Iterator[None]:
-    """Bars for long work on a terminal, and a line now and then elsewhere."""
+    """Bars for long work on a terminal. They leave nothing behind, and a pipe gets none."""
     console = Console(file=sys.stderr)
     words = (
         TextColumn("{task.description}", markup=False),
@@ -78,15 +81,10 @@ def progress_on_stderr() -> Iterator[None]:
     @contextmanager
     def display(title: str) -> Iterator[progress.Report]:
         title = _text(title).plain
-        due = time.monotonic() + _LOG_EVERY_SECONDS
         bar = bars.add_task(title, total=None, note="")
 
         def report(share: float, note: str) -> None:
-            nonlocal due
             bars.update(bar, total=1.0001, completed=share, note=note)
-            if (now := time.monotonic()) > due and not console.is_terminal:
-                due = now + _LOG_EVERY_SECONDS
-                console.print(_text(f"{title}: {share:.0%}, {note}"), soft_wrap=True)
 
         outermost = len(bars.tasks) == 1 and console.is_terminal
         if outermost:

@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from aoisim.experiments.compare import Policies, labelled
 from aoisim.experiments.comparison import Comparison
+from aoisim.experiments.lineup import Policies, labelled
 from aoisim.experiments.simulate import engine_for, measure, unused_copy
+from aoisim.metrics.findings import by_cause
 from aoisim.metrics.result import Result
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.registry import name_of, resolve
@@ -81,15 +82,15 @@ def _simulated(
             f"No slot in that range: the run has {whole.start:,} to {whole.stop - 1:,}."
         )
     count = min(stop - start, limits.VIEW_ROWS, max(1, _SIMULATED_ROWS // scenario.fleet.size))
-    traces, alarms = [], []
+    traces, alarms = [], {}
     for name, spec in chosen:
         policy = unused_copy(resolve(scenario, spec))
-        engine = engine_for(policy, given["engine"], run.engine or "simpy")
+        engine = engine_for(policy, given["engine"], run.engine)
         own = run.replace(policy=name or name_of(policy), engine=engine, warmup=start, slots=count)
         result = measure(scenario, policy, own.replace(replications=1), trace=True)
         traces.append(result.trace)
-        alarms += [f"{result.policy}: {alarm}" for alarm in result._diagnosis.alarms]
-    return traces, whole, alarms
+        alarms[result.policy] = result._diagnosis.alarms
+    return traces, whole, by_cause(scenario.fleet, alarms)
 
 
 def _fitted(traces: list[Trace], slots: SlotRange, devices: Devices) -> list[Trace]:

@@ -16,7 +16,7 @@ from aoisim.model import codes
 from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.protocol import Observation
-from aoisim.policies.registry import name_of, policy_warnings, resolve
+from aoisim.policies.registry import name_of, resolve
 from aoisim.support import limits
 from aoisim.support.arrays import Array
 from aoisim.support.errors import AoisimError
@@ -136,7 +136,7 @@ class Simulation:
         totals.add(tally)
         trace = self._recording.trace() if self._recording else None
         settings = self._settings.replace(slots=tally.slots)
-        return Result(self.scenario, settings, totals, trace, policy_warnings(self.policy))
+        return Result(self.scenario, settings, totals, trace, self.policy)
 
     def _check_room(self, slots: int) -> None:
         if self._recording:

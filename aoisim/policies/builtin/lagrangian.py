@@ -11,6 +11,7 @@ from aoisim.policies.solved import Effort, Report, SolvedPolicy
 from aoisim.solvers.bound import Relaxed, relax_fleet
 from aoisim.solvers.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
 from aoisim.solvers.renewal import serving_all
+from aoisim.support import limits
 from aoisim.support.arrays import Array
 
 
@@ -45,6 +46,7 @@ class Lagrangian(SolvedPolicy):
             assert relaxed.plan is not None
             arrays, states = plan_arrays(fleet, serving_all(fleet, relaxed.plan)), 0
         details = {"lower_bound": relaxed.value, "price": relaxed.price}
+        details["lower_bound_error"] = min(relaxed.error, limits.COST)
         return arrays, Report(states, relaxed.iterations, relaxed.converged, details=details)
 
     @classmethod

@@ -1,5 +1,6 @@
 """The optimal policy: one step of lookahead on the exact values."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,18 @@ class Optimal(SolvedPolicy):
         self._joint = JointValues(space, matrix, float(arrays["gain"][0]), prices)
         mixed = space.size if len(arrays["mixture"]) else 0
         self._mixture = expect(arrays["mixture"], (mixed, len(space.terms.actions)), 0, 1)
+
+    @functools.cached_property
+    def cost_bounds(self) -> tuple[float, float] | None:
+        """With no age cap, the solver's lower end holds, and the policy's true cost is the upper.
+
+        Where that is out of reach, the upper end is that of ages up to `details["table_cap"]`.
+        """
+        solved = self._report.cost_bounds
+        if solved and (self.scenario.fleet.is_capped or self._fleet.has_duty_limits):
+            return solved
+        true = self._cheap_bounds()
+        return (solved[0], max(solved[1], true[1])) if solved and true else solved or true
 
     def _start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])

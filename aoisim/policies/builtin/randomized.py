@@ -12,6 +12,7 @@ from aoisim.model.streams import uniform
 from aoisim.policies.base_values import BaseValuePolicy
 from aoisim.policies.keys import key_of
 from aoisim.policies.solved import Controller, Effort, Evaluation, Report
+from aoisim.solvers.base_policy import solve_base
 from aoisim.solvers.device import DeviceSolver
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
@@ -49,8 +50,8 @@ class Randomized(BaseValuePolicy):
         cls, fleet: Fleet, effort: Effort, **options: Any
     ) -> tuple[dict[str, Array], Report]:
         arrays, report = super()._solve(fleet, effort, **options)
-        low, high = report.details["randomized_cost_bounds"]
-        return arrays, dataclasses.replace(report, cost_bounds=(low, high), details={})
+        bounds = report.details["randomized_cost_bounds"]
+        return arrays, dataclasses.replace(report, cost_bounds=bounds and tuple(bounds), details={})
 
     def _gains(self, table: int, states: Array) -> Array:
         # A drawn device must send, even where every action is worse than idling.
@@ -67,8 +68,8 @@ class Randomized(BaseValuePolicy):
         return self._bids(*self._side_by_side(states))[0].reshape(len(states), -1)
 
     def _evaluate(self, most: int = 0) -> Evaluation:
-        fleet, bounds = self._fleet, self._report.cost_bounds
-        assert bounds is not None
+        fleet = self._fleet
+        bounds = self._report.cost_bounds or solve_base(fleet, self.probabilities).bounds
         duty: dict[str, float] = {}
         for members, device in zip(self._members, self._devices, strict=True):
             if (device.kind.device.duty_cycle or 1) < 1:

@@ -62,7 +62,7 @@ function drawPanel(pen, run, devices, frame, top, height) {
   write(pen, 0, LEFT - 6, y(0) - 4, "right", "#555");
   write(pen, alone ? shortened(`${devices[0]} ${run.devices[devices[0]].name}`, 15) : "true age", 0, top + height / 2, "left");
   const caps = new Set(devices.map((device) => run.devices[device].cap));
-  for (const cap of caps.size === 1 ? [...caps].filter((each) => each < highest) : []) {
+  for (const cap of caps.size === 1 ? [...caps].filter((each) => each !== null && each < highest) : []) {
     pen.fillStyle = "#999";
     for (let dash = LEFT; dash < x(view.start + view.width); dash += 10) pen.fillRect(dash, y(cap), 5, 1);
     write(pen, "cap", LEFT + 4, y(cap) - 8, "left", "#555");

@@ -19,7 +19,9 @@ function addCell(row, tag, text, span = 1) {
 
 export function buildWhy(table, run) {
   const buffers = run.devices.some((device) => device.source === "arrivals");
-  const state = Object.keys(STATE_TITLES).filter((name) => buffers || name !== "buffer_age");
+  const capped = run.devices.some((device) => device.cap !== null);
+  const hidden = { buffer_age: !buffers, receiver_age: !capped };
+  const state = Object.keys(STATE_TITLES).filter((name) => !hidden[name]);
   const [groups, titles] = [table.tHead.insertRow(), table.tHead.insertRow()];
   addCell(groups, "td", "");
   addCell(groups, "th", "state", state.length);

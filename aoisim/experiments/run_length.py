@@ -1,0 +1,130 @@
+"""How long to run: to a precision that the user asks for, or to a sound answer if nothing is."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from aoisim.metrics.diagnosis import ENOUGH_SILENCES, round_up
+from aoisim.metrics.result import Result
+from aoisim.model.fleet import Fleet
+from aoisim.model.scenario import RunSettings
+from aoisim.model.timescales import silences, telling_silences_per_slot
+from aoisim.policies.lookup import LookupPolicy
+from aoisim.policies.registry import planned_cycles
+from aoisim.policies.solved import SolvedPolicy
+
+Measure = Callable[[int, int], Sequence[Result]]
+"""Runs every policy for so many slots, after so many of warm-up."""
+
+_PRECISION = 0.01
+_MOST_SLOTS_FOR_PRECISION = {"compiled": 200_000_000, "simpy": 3_000_000}
+
+# In delivery cycles or silences, whichever are longer: what is wanted, and the least that will do.
+_WARMUP, _LENGTH = 5, 50
+_LEAST_WARMUP, _LEAST_LENGTH = 3, 10
+# What may be spent on the one and on the other.
+_SECONDS, _SECONDS_FOR_LEAST = 8, 60
+
+
+def _relative_width(result: Result) -> float:
+    figures = [(result.cost, result.cost_ci), (result.mean_age, result.mean_age_ci)]
+    # An abandoned device's age has no long-run mean to close in on.
+    settling = figures[:1] if result._diagnosis.abandons else figures
+    return max((ci[1] - value) / (value or 1) if ci else math.inf for value, ci in settling)
+
+
+def _lengthened(slots: int, width: float, precision: float) -> int:
+    return math.ceil(slots * min(max(1.3 * (width / precision) ** 2, 1.5), 50))
+
+
+def _until_precise(precision: float, slots: int, warmup: int, measure: Measure) -> Sequence[Result]:
+    while True:
+        results = measure(slots, warmup)
+        if (widest := max(map(_relative_width, results))) <= precision:
+            return results
+        most = min(
+            _MOST_SLOTS_FOR_PRECISION[r.engine or "simpy"] // r.replications for r in results
+        )
+        if slots >= most:
+            for result in (each for each in results if _relative_width(each) > precision):
+                result._note(
+                    f"The precision of {precision:g} was not reached in {slots:,} slots, the "
+                    "most that are tried unasked. Set slots higher, or loosen it."
+                )
+            return results
+        slots = min(most, _lengthened(slots, widest, precision))
+
+
+def seconds_a_slot(fleet: Fleet, policy: Any, engine: str | None) -> float:
+    """A rough price of a slot. It is a formula and no clock, so that a seed repeats a run."""
+    drawn = np.count_nonzero(fleet.has_buffer) + sum(e.count for e in fleet.entries if e.link) / 4
+    nanoseconds = 20 + 0.5 * drawn
+    if not isinstance(policy, SolvedPolicy):
+        nanoseconds += 30_000 + 30 * fleet.size
+    elif isinstance(policy, LookupPolicy):
+        nanoseconds += 3 * fleet.size + 30 * fleet.channels
+    else:
+        nanoseconds += fleet.channels * (30 + 15 * math.log2(fleet.size))
+    return 1e-9 * (nanoseconds + (engine != "compiled") * (10_000 + 10_000 * fleet.channels))
+
+
+def _lengths(memory: float, wanted: float, seconds: float) -> tuple[int, int]:
+    """The slots and warm-up for a network that takes `memory` slots to forget its past."""
+    warmup, slots = _WARMUP * memory, max(wanted, _LENGTH * memory)
+    if (warmup + slots) * seconds > _SECONDS:
+        least = (_LEAST_WARMUP + _LEAST_LENGTH) * memory
+        total = max(_SECONDS / seconds, min(least, _SECONDS_FOR_LEAST / seconds))
+        warmup = min(warmup, total * _LEAST_WARMUP / (_LEAST_WARMUP + _LEAST_LENGTH))
+        slots = total - warmup
+    return round_up(max(slots, 32)), round_up(warmup)
+
+
+def _until_sound(
+    fleet: Fleet,
+    run: RunSettings,
+    policies: Sequence[tuple[Any, str | None]],
+    measure: Measure,
+    repeatable: bool,
+) -> Sequence[Result]:
+    seconds = run.replications * sum(seconds_a_slot(fleet, *each) for each in policies)
+    cycle = max(planned_cycles(fleet, policy).max() for policy, _ in policies)
+    memory = max(cycle, silences(fleet).slots.max(initial=0))
+    wanted = ENOUGH_SILENCES / telling_silences_per_slot(fleet, cycle) / run.replications
+    slots, warmup = run.slots, 0
+    if max(_LENGTH * memory, wanted) > slots:
+        slots, warmup = _lengths(memory, max(wanted, slots), seconds)
+    if run.precision is not None:
+        return _until_precise(run.precision, slots, warmup, measure)
+    while True:
+        results = measure(slots, warmup)
+        widest = max(map(_relative_width, results))
+        too_short = any(result._diagnosis.too_short for result in results)
+        if not repeatable or (widest <= _PRECISION and not too_short):
+            return results
+        memory = max(memory, *(result._diagnosis.longest_cycle for result in results))
+        longer = _lengths(memory, _lengthened(slots, widest, _PRECISION), seconds)
+        # A device that is all but abandoned would ask for ever more, so only the first try may
+        # pass the usual allowance.
+        if longer[0] < 1.4 * slots or sum(longer) * seconds > 1.2 * _SECONDS:
+            longer = _lengths(min(memory, _SECONDS / seconds / _LENGTH), math.inf, seconds)
+            if longer[0] < 1.4 * slots:
+                return results
+        slots, warmup = longer
+
+
+def run_for_long_enough(
+    fleet: Fleet,
+    run: RunSettings,
+    policies: Iterable[tuple[Any, str | None]],
+    measure: Measure,
+    traced: bool = False,
+    repeatable: bool = True,
+) -> Sequence[Result]:
+    """Measure some policies, each with its engine, for the length that `run` names or needs."""
+    if not (run.names_length or traced):
+        return _until_sound(fleet, run, list(policies), measure, repeatable)
+    if run.precision is None:
+        return measure(run.slots, run.warmup)
+    return _until_precise(run.precision, max(run.slots, 1024), run.warmup, measure)
