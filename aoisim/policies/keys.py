@@ -7,13 +7,14 @@ negative key means idle.
 
 import numpy as np
 
-from aoisim.model.clocks import read_state
+from aoisim.model.clocks import BUFFER_STAMP, DEVICE_STAMP, PACKETS_LEFT, READY_AT, RECEIVER_STAMP
 from aoisim.model.codes import BUFFER_AGE, CONTINUE, DEVICE_AGE, RECEIVER_AGE, REMAINING, Shape
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
 
 LOW_BITS = (1 << 21) - 1
 _LAST_DEVICE = (1 << 20) - 1
+_CAPS = 4
 NO_KEY = -(2**63)
 
 
@@ -65,26 +66,46 @@ def fill_ranks(scores: Array, ranks: Array) -> None:
         ranks[place] = signed_key(scores[place], 0)
 
 
-def strides_of(shape: Shape, offset: int) -> tuple[int, int, int, int]:
-    """What each row of a state adds to its place in a table. RECEIVER_AGE holds the constant."""
+def strides_of(shape: Shape, offset: int) -> tuple[int, ...]:
+    """What each row of a state adds to its place in a table, and then the three age caps.
+
+    RECEIVER_AGE holds the constant.
+    """
     _, buffers, ages, receivers = shape.grid
     plane = buffers * ages * receivers
-    return ages * receivers, receivers, offset - plane, plane
+    return ages * receivers, receivers, offset - plane, plane, buffers - 1, ages - 1, receivers - 1
 
 
 @kernel
-def key_of(lookup: tuple[Array, ...], clocks: Array, device: int, slot: int) -> int:
-    """A device's key in its present state. `lookup` is a table, its strides and its shapes."""
-    table, strides, shapes = lookup
-    state = read_state(shapes, clocks, device, slot)
+def _place(strides: Array, clocks: Array, device: int, slot: int) -> int:
+    buffer_age = min(slot - clocks[BUFFER_STAMP, device], strides[_CAPS + BUFFER_AGE, device])
+    device_age = min(slot - clocks[DEVICE_STAMP, device], strides[_CAPS + DEVICE_AGE, device])
+    remaining = clocks[PACKETS_LEFT, device] + max(clocks[READY_AT, device] - slot, 0)
     place = (
         strides[RECEIVER_AGE, device]
-        + state[RECEIVER_AGE]
-        + state[BUFFER_AGE] * strides[BUFFER_AGE, device]
-        + state[DEVICE_AGE] * strides[DEVICE_AGE, device]
-        + state[REMAINING] * strides[REMAINING, device]
+        + min(slot - clocks[RECEIVER_STAMP, device], strides[_CAPS + RECEIVER_AGE, device])
+        + buffer_age * strides[BUFFER_AGE, device]
+        + device_age * strides[DEVICE_AGE, device]
+        + remaining * strides[REMAINING, device]
     )
-    return int(table[np.uint64(place)] | ((_LAST_DEVICE - device) << 1))
+    return int(place)
+
+
+@kernel
+def look_up(lookup: tuple[Array, Array], clocks: Array, slot: int, keys: Array) -> None:
+    """Fill in every device's key. Finding the places first lets that part vectorise."""
+    table, strides = lookup
+    for device in range(len(keys)):
+        keys[device] = _place(strides, clocks, device, slot)
+    for device in range(len(keys)):
+        keys[device] = table[np.uint64(keys[device])] | ((_LAST_DEVICE - device) << 1)
+
+
+@kernel
+def key_of(lookup: tuple[Array, Array], clocks: Array, device: int, slot: int) -> int:
+    """A device's key in its present state. `lookup` is a table and each device's strides."""
+    table, strides = lookup
+    return int(table[_place(strides, clocks, device, slot)] | ((_LAST_DEVICE - device) << 1))
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from aoisim.model.codes import IDLE, REMAINING, Shape
 from aoisim.model.kind import Kind, check_grids
-from aoisim.policies.keys import fill_keys, key_of, pick_top, strides_of
+from aoisim.policies.keys import fill_keys, look_up, pick_top, strides_of
 from aoisim.policies.ranking import RankingPolicy
 from aoisim.policies.solved import Controller
 from aoisim.policies.storage import expect
@@ -23,8 +23,7 @@ def highest_scores(
     plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     lookup, keys, pool = plan
-    for device in range(len(keys)):
-        keys[device] = key_of(lookup, clocks, device, slot)
+    look_up(lookup, clocks, slot, keys)
     for device in range(scores.shape[1]):
         scores[IDLE, device] = 0.0
     return pick_top(keys, pool, picks)
@@ -59,7 +58,7 @@ class LookupPolicy(RankingPolicy):
         _reachable.cache_clear()
         strides = [strides_of(k.shape, at) for k, at in zip(self._kinds, offsets, strict=False)]
         by_device = np.ascontiguousarray(np.array(strides, dtype=np.int64)[self._table_of].T)
-        self._lookup = (keys, by_device, fleet.shapes)
+        self._lookup = (keys, by_device)
         self.states = self.states or offsets[-1]
 
     def _usable_gains(self, table: int, states: Array) -> Array:

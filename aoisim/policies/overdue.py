@@ -22,9 +22,9 @@ from aoisim.solvers.renewal import Plan, cycle_costs
 from aoisim.support.arrays import Array
 
 # A delay's cost alone would let long cycles drift into clumps that crowd the short ones out. So
-# lateness counts in proportion to the cycle, and this many times more than a pause. The factor
-# was found by simulation, and anything from 3 to 5 does as well.
-_IMPATIENCE = 4
+# lateness counts in proportion to the cycle, and this many times more than a pause. The factors
+# were found by simulation. A device that waits for an arrival is late by that wait already.
+_IMPATIENCE, _IMPATIENCE_WITH_ARRIVALS = 4, 2
 
 _ARRAYS = ("thresholds", "slopes", "prices", "peak_costs", "delivery_ages", "releases")
 
@@ -40,7 +40,8 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     # Where the cost is flat, lateness must still count, or the device would be abandoned.
     least = plan.price or 1e-6 * (slopes * slots**2).max() or 1.0
     slopes = np.maximum(slopes, least / slots**2)
-    slopes *= _IMPATIENCE * slots / slots.min()
+    waits = fleet.by_kind("arrival_rate", 1.0) < 1
+    slopes *= np.where(waits, _IMPATIENCE_WITH_ARRIVALS, _IMPATIENCE) * slots / slots.min()
     extra = slots - plan.thresholds
     return {
         "thresholds": due,
@@ -95,7 +96,8 @@ class MostOverdue(QueuedPolicy):
         return self._arrays["slopes"]
 
     def _rules(self, kind_of: Array) -> tuple[Any, ...]:
-        accounts = np.zeros((len(kind_of) * self._fleet.has_duty_limits, kernels.ACCOUNT_WIDTH))
+        cycles = self._table[:, kernels.CHANNEL_SLOTS] / self._table[:, kernels.DUTY]
+        accounts = kernels.open_accounts(cycles[kind_of if self._fleet.has_duty_limits else []])
         return accounts, self._table, kind_of, *self._fleet.curves
 
     def _ranked_scores(self, devices: Array, states: Array) -> Array:

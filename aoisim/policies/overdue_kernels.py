@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from aoisim.model.clocks import (
     BUFFER_STAMP,
     DELIVERIES,
@@ -25,18 +27,24 @@ THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range
 PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, HEEDS_ARRIVALS, DUTY = range(8, 14)
 
 # The columns of a device's account of channel slots.
-_USED, _DELIVERIES, _USED_AT_DELIVERY, _SHIFT = range(4)
-ACCOUNT_WIDTH = 4
+_USED, _DELIVERIES, _USED_AT_DELIVERY, _SHIFT, _PHASE = range(5)
 
-# Each cycle repays this share of the slots used beyond the duty cycle. More would make cycles
-# uneven, which costs age.
-_REPAYMENT = 0.02
 # No update starts beyond this share of the duty cycle, plus so many updates' slots.
 _OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
 # Ties between equal devices are broken by a hash, worth at most this many slots of lateness.
 _JITTER = 0.01
-# Stale updates count as if arrivals were this much more frequent, as simulation shows to be best.
-_CHOOSINESS = 1.4
+_GOLDEN = 0.6180339887498949
+
+
+def open_accounts(cycles: Array) -> Array:
+    """An account for each device, whose duty cycle allows it an update in so many slots.
+
+    Their first starts are spread over a cycle, since devices that start together stay together.
+    """
+    accounts = np.zeros((len(cycles), 5))
+    phases = (np.arange(len(cycles)) * _GOLDEN + 0.5) % 1 - 0.5
+    accounts[:, _SHIFT] = accounts[:, _PHASE] = phases * cycles
+    return accounts
 
 
 @kernel
@@ -46,7 +54,7 @@ def _fresh_equivalent(gap: float, buffer_age: float, rate: float) -> float:
     The buffered update is newer by `gap` than the one delivered. The older it is, the more there
     is to gain from waiting for the next. This equates the two Whittle indices for one packet.
     """
-    gap, buffer_age, rate = gap + rate, (1 - rate) * buffer_age, _CHOOSINESS * rate
+    gap, buffer_age = gap + rate, (1 - rate) * buffer_age
     stale = min(buffer_age, 2 * gap / (1 + math.sqrt(1 + 2 * rate * gap)))
     return (gap + rate * stale * stale / 2) / (1 + rate * stale)
 
@@ -72,7 +80,9 @@ def _duty_terms(
             clocks[DELIVERIES, device],
             used,
         )
-        accounts[device, _SHIFT] = _REPAYMENT * (used / duty - slot)
+        # The next cycle repays a share of the debt. Uneven cycles cost age, so the share shrinks.
+        debt = used / duty - slot + accounts[device, _PHASE]
+        accounts[device, _SHIFT] = 0.3 * debt / math.sqrt(4 + clocks[DELIVERIES, device])
     opens = (used - _OVERDRAFT_UPDATES * update) / (_OVERDRAFT * duty)
     spent = used - accounts[device, _USED_AT_DELIVERY]
     # A pause would waste what is sent, so an update may run on, unless the link seems to be down.
@@ -146,12 +156,15 @@ def _terms(
     """The standing at which a device is due, the least at which it may send, and the first slot."""
     accounts, kinds, kind_of, _, _ = rules
     kind, release, opens = kind_of[device], 0.0, 0.0
+    due = kinds[kind, THRESHOLD]
     if kinds[kind, DUTY] < 1:
         release, opens = _duty_terms(accounts, kinds, kind, clocks, device, slot)
         release = max(release, 1.0) if release else 0.0
+        # Where the duty cycle sets the threshold, that moves with the debt too.
+        due += accounts[device, _SHIFT] * (kinds[kind, RELEASE] > due - 1e-3)
     newest = clocks[NEWEST, device]
     jitter = _JITTER * uniform(device << 40, newest) if newest >= 0 else 0.0
-    return kinds[kind, THRESHOLD] + jitter, release, opens
+    return due + jitter, release, opens
 
 
 @kernel

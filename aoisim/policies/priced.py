@@ -12,7 +12,7 @@ import numpy as np
 from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, RECEIVER_STAMP, shape_at
 from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
-from aoisim.policies.keys import key_of, pick_top, rescored, score_of, with_rank
+from aoisim.policies.keys import look_up, pick_top, rescored, score_of, with_rank
 from aoisim.policies.lookup import ValuePolicy, value_arrays
 from aoisim.policies.solved import Controller, SolvedPolicy
 from aoisim.policies.storage import expect
@@ -76,8 +76,7 @@ def highest_after_tolls(
     plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     lookup, keys, pool, budgets, members, ends, caps = plan
-    for device in range(len(keys)):
-        keys[device] = key_of(lookup, clocks, device, slot)
+    look_up(lookup, clocks, slot, keys)
     for device in range(scores.shape[1]):
         scores[IDLE, device] = 0.0
     _charge_tolls(budgets, shapes, clocks, slot, keys, scores)
@@ -112,10 +111,11 @@ class PricedTables(ValuePolicy):
         shape, costs = kind.shape, kind.costs + 1e-9 * np.arange(len(kind.costs))
 
         def worth(update_age: Array, ahead: Array | int, packets: Array | int) -> Array:
-            peak = costs[np.minimum(age + ahead, shape.receiver_cap)]
-            return np.asarray(
-                np.maximum(age - update_age, 0) * peak * kind.device.reliability / packets
+            ends = (
+                costs[np.minimum(each + ahead, shape.receiver_cap)] for each in (age, update_age)
             )
+            fall = np.maximum(age - update_age, 0) * sum(ends)
+            return np.asarray(fall * kind.device.reliability / packets)
 
         making = kind.device.generation_slots or 0
         restarting = worth(buffer_age, shape.packets + making, shape.packets + making)

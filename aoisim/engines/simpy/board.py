@@ -15,7 +15,9 @@ class Board:
 
     def __init__(self, fleet: Fleet) -> None:
         self._shapes = fleet.shapes
-        self.clocks = rows = fleet.start_clocks()
+        self.clocks = fleet.start_clocks()
+        # Processes touch single entries, which is far quicker through a memoryview.
+        rows = [row.data for row in self.clocks]
         self.buffered = rows[clocks.BUFFER_STAMP]
         self.held_stamp = rows[clocks.DEVICE_STAMP]
         self.delivered_stamp = rows[clocks.RECEIVER_STAMP]

@@ -1,19 +1,15 @@
 """A channel: carries one packet a slot, and may lose it."""
 
-import simpy
 from simpy.events import ProcessGenerator
 
-from aoisim.engines.simpy.messages import RECEIVE, SEND, Inbox, Packet, Reception
+from aoisim.engines.simpy.messages import ACKNOWLEDGE, RECEIVE, Inbox, Packet, Reception
 from aoisim.model.losses import Links, gets_through
 
 
-def channel(
-    env: simpy.Environment, inbox: Inbox[Packet], destination: Inbox[Reception], links: Links
-) -> ProcessGenerator:
+def channel(inbox: Inbox[Packet], destination: Inbox[Reception], links: Links) -> ProcessGenerator:
     """Loss belongs to the sender's link, so it does not matter which channel a device gets."""
     chances, counters, records = links
     while True:
         packet = yield inbox.get()
-        yield env.timeout(RECEIVE - SEND)
         arrived = gets_through(chances, counters, records, packet.device, packet.slot)
-        destination.put(Reception(packet, arrived))
+        destination.put(Reception(packet, arrived), ACKNOWLEDGE - RECEIVE)

@@ -7,6 +7,7 @@ import numpy as np
 
 from aoisim.engines.simpy.board import Board
 from aoisim.model import streams
+from aoisim.model.clocks import DELIVERIES, NEWEST
 from aoisim.model.codes import ACTIONS, IDLE, REMAINING
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
@@ -27,7 +28,8 @@ def observe(fleet: Fleet, board: Board, slot: int) -> Observation:
     """A copy of what the board shows, over memory that cannot be made writable."""
     state = board.read(slot)
     rows = np.frombuffer(
-        np.vstack([slot - board.delivered, state, board.deliveries]).tobytes(), np.int64
+        np.vstack([slot - board.clocks[NEWEST], state, board.clocks[DELIVERIES]]).tobytes(),
+        np.int64,
     )
     *ages, deliveries = rows.reshape(6, -1)
     generating = np.frombuffer((state[REMAINING] > fleet.shape_row("packets")).tobytes(), np.bool_)

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 
-import simpy
 from simpy.events import ProcessGenerator
 
 from aoisim.engines.simpy.board import Board
 from aoisim.engines.simpy.device import Sender
-from aoisim.engines.simpy.messages import ACKNOWLEDGE, RECEIVE, Inbox, Reception
+from aoisim.engines.simpy.messages import Inbox, Reception
 
 
 def destination(
-    env: simpy.Environment,
     inbox: Inbox[Reception],
     board: Board,
     senders: Sequence[Sender],
@@ -22,7 +20,6 @@ def destination(
     while True:
         first = yield inbox.get()
         # The other channels' packets land at the same instant, and are answered together.
-        yield env.timeout(ACKNOWLEDGE - RECEIVE)
         for packet, arrived in (first, *inbox.drain()):
             device = packet.device
             if arrived:

@@ -6,7 +6,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from aoisim.engines.simpy.board import Board
-from aoisim.engines.simpy.messages import SEND, Grant, Inbox, Packet
+from aoisim.engines.simpy.messages import RECEIVE, SEND, Grant, Inbox, Packet
 from aoisim.model import codes
 from aoisim.model.codes import Shape
 
@@ -21,7 +21,7 @@ class Sender:
     def __init__(self, env: simpy.Environment, board: Board, index: int, shape: Shape) -> None:
         self.inbox: Inbox[Grant | bool] = Inbox(env)
         self._board, self._index, self._shape = board, index, shape
-        self._generated = self._stamp = int(board.held[index])
+        self._generated = self._stamp = board.held[index]
         self._sent = 0
 
     def _hold(self, generated: int, stamp: int) -> None:
@@ -34,20 +34,17 @@ class Sender:
         """Take the buffer's update, or a sample that is made in `sample_slot`."""
         shape = self._shape
         if shape.source == codes.ARRIVALS:
-            generated = int(self._board.buffered[self._index])
+            generated = self._board.buffered[self._index]
             self._hold(generated, max(generated, slot - shape.buffer_cap))
         else:
             self._hold(sample_slot, sample_slot)
             self._board.ready_at[self._index] = sample_slot + shape.longest - shape.packets
 
-    def run(
-        self, env: simpy.Environment, channels: Sequence[Inbox[Packet]], log: list[Event]
-    ) -> ProcessGenerator:
+    def run(self, channels: Sequence[Inbox[Packet]], log: list[Event]) -> ProcessGenerator:
         """The device's process. It logs each slot in which it holds a channel."""
         shape, index, board = self._shape, self._index, self._board
         while True:
             slot, channel, restart = yield self.inbox.get()
-            yield env.timeout(SEND)
             action = codes.RESTART if restart else codes.CONTINUE
             if restart and shape.source == codes.GENERATION:
                 self._take_update(slot, slot + 1)
@@ -56,7 +53,7 @@ class Sender:
             if restart:
                 self._take_update(slot, slot)
             generated, stamp = self._generated, max(self._stamp, slot - shape.device_cap)
-            channels[channel].put(Packet(slot, index, self._sent, generated, stamp))
+            channels[channel].put(Packet(slot, index, self._sent, generated, stamp), RECEIVE - SEND)
             if (yield self.inbox.get()):
                 self._sent += 1
                 board.packets_left[index] = shape.packets - self._sent
@@ -66,5 +63,5 @@ class Sender:
             resamples = outcome == codes.LOST and restart and shape.source == codes.AT_WILL
             if outcome == codes.DELIVERED or resamples:
                 self._take_update(slot, slot + 1)
-            receiver_age = min(slot + 1 - int(board.delivered_stamp[index]), shape.receiver_cap)
+            receiver_age = min(slot + 1 - board.delivered_stamp[index], shape.receiver_cap)
             log.append((slot, index, channel, action, outcome, generated, receiver_age, 0))

@@ -12,8 +12,9 @@ from aoisim.engines.simpy.channel import channel
 from aoisim.engines.simpy.deciders import SolvedDecider, UserDecider
 from aoisim.engines.simpy.destination import destination
 from aoisim.engines.simpy.device import Event, Sender
-from aoisim.engines.simpy.messages import CLOSE, Grant, Inbox, Packet, Reception
+from aoisim.engines.simpy.messages import CLOSE, SEND, Grant, Inbox, Packet, Reception
 from aoisim.model import codes, streams
+from aoisim.model.clocks import BUFFER_STAMP, HELD, NEWEST
 from aoisim.model.losses import open_links
 from aoisim.model.scenario import Scenario
 from aoisim.policies.solved import SolvedPolicy
@@ -42,16 +43,16 @@ class SimpyEngine:
         receptions: Inbox[Reception] = Inbox(env)
         channels: list[Inbox[Packet]] = [Inbox(env) for _ in range(fleet.channels)]
         for inbox in channels:
-            env.process(channel(env, inbox, receptions, links))
+            env.process(channel(inbox, receptions, links))
         kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
         self._senders = [Sender(env, board, index, kind.shape) for index, kind in enumerate(kinds)]
         keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size).tolist()
         for index, sender in enumerate(self._senders):
-            env.process(sender.run(env, channels, self._log))
+            env.process(sender.run(channels, self._log))
             if rate := kinds[index].device.arrival_rate:
                 env.process(buffer(env, board, index, rate, keys[index]))
         packets = fleet.shape_row("packets").tolist()
-        env.process(destination(env, receptions, board, self._senders, packets))
+        env.process(destination(receptions, board, self._senders, packets))
         env.process(self._scheduler())
 
     def _scheduler(self) -> ProcessGenerator:
@@ -66,13 +67,13 @@ class SimpyEngine:
                 self._failure = error
                 raise
             for number, (device, action) in enumerate(picks):
-                senders[device].inbox.put(Grant(slot, number, action == codes.RESTART))
+                senders[device].inbox.put(Grant(slot, number, action == codes.RESTART), SEND)
             if traced:
                 frame = self._frames[row]
-                frame[:4], frame[codes.HELD_SINCE] = board.read(slot), board.held
-                frame[codes.TRUE_AGE] = slot - board.delivered
+                frame[:4], frame[codes.HELD_SINCE] = board.read(slot), board.clocks[HELD]
+                frame[codes.TRUE_AGE] = slot - board.clocks[NEWEST]
                 yield env.timeout(CLOSE)
-                frame[codes.ARRIVED] = (board.buffered == slot) & self._fleet.has_buffer
+                frame[codes.ARRIVED] = (board.clocks[BUFFER_STAMP] == slot) & self._fleet.has_buffer
             slot += 1
             yield env.timeout(slot - env.now)
 

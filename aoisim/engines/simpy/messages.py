@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Generic, NamedTuple, TypeVar
 
 import simpy
+from simpy.events import NORMAL
 
 # Slot t is the SimPy time from t to t + 1. The scheduler reads ages and decides at t itself.
 ARRIVE, SEND, RECEIVE, ACKNOWLEDGE, CLOSE = 0.125, 0.25, 0.5, 0.75, 0.875
@@ -37,21 +38,29 @@ class Reception(NamedTuple):
     arrived: bool
 
 
+class _Receipt(simpy.Event):
+    """The event that a reader waits for. Like a timeout, it can be set to happen later."""
+
+    def happen(self, message: object, delay: float) -> None:
+        self._ok, self._value = True, message
+        self.env.schedule(self, NORMAL, delay)
+
+
 class Inbox(Generic[Message]):
-    """A queue with one reader. A message costs one event, where a simpy.Store takes two."""
+    """A queue with one reader. A message and its time on the way cost one event together."""
 
     __slots__ = ("_env", "_reader", "_waiting")
 
     def __init__(self, env: simpy.Environment) -> None:
         self._env = env
-        self._reader: simpy.Event | None = None
+        self._reader: _Receipt | None = None
         self._waiting: deque[Message] | None = None
 
-    def put(self, message: Message) -> None:
-        """Hand over a message."""
+    def put(self, message: Message, delay: float = 0) -> None:
+        """Hand over a message. A reader that is waiting gets it after `delay`."""
         if self._reader is not None:
             reader, self._reader = self._reader, None
-            reader.succeed(message)
+            reader.happen(message, delay)
         elif self._waiting is None:
             self._waiting = deque([message])
         else:
@@ -59,7 +68,7 @@ class Inbox(Generic[Message]):
 
     def get(self) -> simpy.Event:
         """An event whose value is the next message."""
-        event = simpy.Event(self._env)
+        event = _Receipt(self._env)
         if self._waiting:
             return event.succeed(self._waiting.popleft())
         self._reader = event
