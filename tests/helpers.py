@@ -58,3 +58,47 @@ def scenarios(draw, most=2, cap=5, extras=()):
 
     count = draw(st.integers(1, most))
     return Scenario(devices=[device() for _ in range(count)], channels=draw(st.integers(1, count)))
+
+
+def classes(*entries, **settings):
+    """A scenario from (count, packets, reliability), each with more fields or not."""
+    return network(*((n, p, {"count": k, **dict(*more)}) for k, n, p, *more in entries), **settings)
+
+
+def round_robin_age(count, packets, reliability):
+    """The mean age of equal devices that take turns on one channel."""
+    cycle, losses = count * packets / reliability, (1 - reliability) / reliability
+    return 1 + (packets - 1) / reliability + (cycle + losses - 1) / 2
+
+
+COSTS = (
+    None,
+    {"power": 2},
+    {"power": 0.5},
+    {"exponential": 0.004},
+    {"deadline": 40},
+    {"table": [0, 0, 1, 1, 5, 5, 5, 9, 30]},
+)
+
+
+@st.composite
+def fleets(draw):
+    """Networks with no cap, too large for tables, in any mix."""
+
+    def entry():
+        sources = [{}, {}, {"generation_slots": 1}, {"generation_slots": 7}]
+        sources += [{"arrival_rate": rate} for rate in (0.01, 0.4, 1)]
+        extras = [{}, {}, {"duty_cycle": 0.01}, {"link": {"burst_slots": 4}}, {"age_cap": 30}]
+        return {
+            "count": draw(st.sampled_from([1, 9, 30])),
+            "packets": draw(st.sampled_from([1, 2, 9])),
+            "reliability": draw(st.sampled_from([0.5, 0.8, 1.0])),
+            "weight": draw(st.sampled_from([1, 1, 2.5, 0])),
+            "age_cost": draw(st.sampled_from(COSTS)),
+            **draw(st.sampled_from(sources)),
+            **draw(st.sampled_from(extras)),
+        }
+
+    crowd = {"count": 64, "packets": 2, "reliability": 0.8}
+    entries = [crowd, *(entry() for _ in range(draw(st.integers(1, 3))))]
+    return Scenario(devices=entries, channels=draw(st.sampled_from([1, 3, 20])))

@@ -25,7 +25,7 @@ def test_json_keys_and_a_saved_policy(here):
         "warnings",
         "simulate_seconds",
     }
-    assert run["engine"] == "simpy" and run["devices"][0].keys() >= {
+    assert run["engine"] == "compiled" and run["devices"][0].keys() >= {
         "name",
         "mean_age",
         "duty_cycle",

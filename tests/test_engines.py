@@ -33,7 +33,7 @@ class Dice(aoisim.Policy):
 @pytest.mark.parametrize("policy", [*POLICIES, Dice])
 def test_simpy_follows_the_mdp_and_meets_its_cost(source, policy):
     scenario = network((2, 0.7, SOURCES[source]), (1, 0.6, SOURCES[source]), age_cap=7)
-    result = aoisim.simulate(scenario, policy, slots=4000, trace=True, seed=2)
+    result = aoisim.simulate(scenario, policy, slots=4000, trace=True, seed=2, engine="simpy")
     groups = result.trace.slots.groupby("device", observed=True)
     for device, (_, rows) in zip(devices_of(scenario), groups, strict=True):
         steps = zip(map(tuple, rows[STATE].to_numpy()), rows["action"].cat.codes, strict=True)

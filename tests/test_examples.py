@@ -7,7 +7,7 @@ import shutil
 import sys
 
 import pytest
-from helpers import ROOT, cli
+from helpers import POLICIES, ROOT, cli
 from matplotlib import pyplot
 
 import aoisim
@@ -36,7 +36,10 @@ def test_script(here, monkeypatch, capsys, path):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*.toml")), ids=lambda path: path.name)
 def test_scenario(path):
-    assert len(cli("compare", path, "--slots", 300, "--json")["policies"]) >= 5
+    figures = cli("compare", path, "--slots", 300, "--json")
+    ran = [row["policy"] for row in figures["policies"]]
+    assert sorted(ran + figures["left_out"]) == sorted(POLICIES)
+    assert {"lagrangian", "max-weight", "round-robin"} <= set(ran) and figures["lower_bound"] > 0
 
 
 def test_sweep_file(here):

@@ -63,7 +63,7 @@ def test_truncated_foreign_and_newer_files_are_named(here, monkeypatch, kind):
         else aoisim.simulate(scenario, slots=9, trace=True).trace
     )
     with monkeypatch.context() as patch:
-        patch.setattr(f"aoisim.{module}.FORMAT_VERSION", 2)
+        patch.setattr(f"aoisim.{module}.FORMAT_VERSION", 3)
         thing.save("newer")
     (here / "truncated").write_bytes((here / "newer").read_bytes()[:-40])
     pd.DataFrame({"a": [1]}).to_parquet("foreign")
@@ -125,3 +125,42 @@ def test_an_install_that_cannot_be_written_runs_and_an_edit_is_never_stale(here)
     callee = here / "aoisim/model/streams.py"
     callee.write_text(callee.read_text().replace("* 2.0**-53", "* 2.0**-53 + 1"))
     assert answer() == "False"
+
+
+@pytest.mark.parametrize(
+    ("name", "mean_age"),
+    [
+        ("lagrangian", 1.8075),
+        ("optimal", 1.807),
+        ("randomized", 2.34),
+        ("max-weight", 1.7745),
+        ("round-robin", 1.771),
+    ],
+)
+def test_a_policy_stored_with_a_chosen_cap_runs_on_its_scenario_that_has_none(name, mean_age):
+    """The ages are those that version 1.0.0 gave."""
+    scenario, path = STORED / "scenario-1-no-cap.toml", STORED / f"policy-1-no-cap-{name}.npz"
+    assert aoisim.simulate(scenario, path, slots=2000).mean_age == pytest.approx(mean_age)
+    if name == "randomized":
+        assert aoisim.load_policy(path, scenario).cost == pytest.approx(1.7 / 0.81 + 3.4 / 0.64)
+
+
+@pytest.mark.parametrize("name", ["plan", "tables"])
+def test_format_2_opens_and_replays(name):
+    trace = aoisim.load_trace(STORED / f"trace-2-{name}.parquet")
+    assert str(trace.scenario).endswith("no age cap")
+    policy = STORED / f"policy-2-{name}.npz"
+    again = aoisim.simulate(trace.scenario, policy, slots=len(trace.slot_range), trace=True)
+    pd.testing.assert_frame_equal(trace.slots, again.trace.slots)
+
+
+def test_a_network_with_no_cap_is_stored_without_one(here):
+    crowd = (2, 0.8, {"count": 70, "age_cost": lambda age: age**1.5})
+    scenario = network(crowd, (3, 0.7, {"arrival_rate": 0.01, "duty_cycle": 0.01}))
+    aoisim.solve(scenario).save("p.npz")
+    fresh = aoisim.simulate(scenario, slots=900, trace="t.parquet")
+    restored = aoisim.load_trace("t.parquet").scenario
+    assert aoisim.simulate(restored, "p.npz", slots=900).cost == fresh.cost
+    assert aoisim.simulate(scenario, "p.npz", slots=900).cost == fresh.cost
+    with pytest.raises(aoisim.PolicyError, match="another scenario"):
+        aoisim.simulate(scenario.replace(age_cap=500), "p.npz")

@@ -109,3 +109,22 @@ def test_costs():
 def test_scenarios_are_immutable():
     with pytest.raises(ValueError, match="frozen"):
         network((1, 1)).channels = 2
+
+
+@pytest.mark.parametrize(
+    ("names", "clash"),
+    [
+        ([("a", 3), ("a-2", 1)], "a-2"),
+        ([("a", 3), ("a", 2)], "a-0"),
+        ([("device-1", 1), (None, 1)], "device-1"),
+        ([("a", 1), ("a", 1)], "a"),
+        ([("a", 3), ("a-3", 1), ("a-02", 1), ("a", 1), ("a-1", 2), (None, 2)], None),
+    ],
+)
+def test_names_that_counting_makes_may_not_clash(names, clash):
+    devices = [(1, 1, {"name": name, "count": count}) for name, count in names]
+    if clash is None:
+        assert len(set(network(*devices).names)) == sum(count for _, count in names)
+    else:
+        with pytest.raises(aoisim.AoisimError, match=f"duplicate name '{clash}'"):
+            network(*devices)

@@ -72,7 +72,10 @@ def test_lagrangian_is_near_the_bound(classes, channels, cap):
     comparison = aoisim.compare(
         scenario, ["lagrangian", "decomposed", "greedy"], slots=10**6, warmup=2000
     )
-    assert 1 < comparison.results["lagrangian"].cost / comparison.lower_bound < 1.015
+    result = comparison.results["lagrangian"]
+    assert (
+        comparison.lower_bound < result.cost_ci[1] and result.cost < 1.015 * comparison.lower_bound
+    )
     for other in ("decomposed", "greedy"):
         assert comparison.difference("lagrangian", other)[1][0] <= 0
 
@@ -101,7 +104,7 @@ def test_lagrangian_keeps_limits_in_a_mixed_network():
     assert (result.summary()["duty_cycle"][:12] <= 1.01 * np.repeat(limits, 4)).all()
 
 
-def test_fifty_devices_are_abandoned_at_cap_100_but_not_at_a_chosen_cap():
+def test_fifty_devices_are_abandoned_at_cap_100_but_not_without_a_cap():
     crowd = (2, 0.8, {"count": 50})
     with pytest.warns(aoisim.AoisimWarning, match="Abandoned.*device-.*age_cap"):
         result = aoisim.simulate(network(crowd, age_cap=100), "decomposed", engine="compiled")

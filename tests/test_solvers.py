@@ -142,3 +142,10 @@ def test_an_iteration_limit_is_obeyed_and_reported(policy):
 def test_a_hopeless_solve_is_refused_with_its_size(count):
     with pytest.raises(aoisim.TooLargeError, match=r"states.*lagrangian"):
         aoisim.solve(network((3, 0.8, {"count": count}), age_cap=100), "optimal")
+
+
+@pytest.mark.parametrize("cost", [{"table": [0, 0, 1, 1, 5, 5, 5, 9, 30]}, {"deadline": 4}])
+def test_the_bound_finds_its_price_where_the_cost_goes_flat(cost):
+    scenario = network((2, 0.5, {"count": 3, "age_cost": cost}), age_cap=9)
+    best = aoisim.solve(scenario, "optimal").cost_bounds[1]
+    assert 0.97 * best < aoisim.lower_bound(scenario).value <= best

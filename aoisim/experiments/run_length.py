@@ -24,15 +24,20 @@ _MOST_SLOTS_FOR_PRECISION = {"compiled": 200_000_000, "simpy": 3_000_000}
 # In delivery cycles or silences, whichever are longer: what is wanted, and the least that will do.
 _WARMUP, _LENGTH = 5, 50
 _LEAST_WARMUP, _LEAST_LENGTH = 3, 10
-# What may be spent on the one and on the other.
-_SECONDS, _SECONDS_FOR_LEAST = 8, 60
+# What may be spent: in any case, to reach the precision, and on the least that will do.
+_SECONDS, _SECONDS_FOR_PRECISION, _SECONDS_FOR_LEAST = 2, 8, 30
+# Stopping as soon as an interval happens to be narrow would make it hold too seldom. So a longer
+# try aims well inside the precision.
+_MARGIN = 2
 
 
 def _relative_width(result: Result) -> float:
     figures = [(result.cost, result.cost_ci), (result.mean_age, result.mean_age_ci)]
-    # An abandoned device's age has no long-run mean to close in on.
-    settling = figures[:1] if result._diagnosis.abandons else figures
-    return max((ci[1] - value) / (value or 1) if ci else math.inf for value, ci in settling)
+    # An abandoned device's age has no long-run mean to close in on, nor has its cost without a cap.
+    if result._diagnosis.abandons:
+        figures = figures[:1] if result.scenario.fleet.is_capped else []
+    widths = ((ci[1] - value) / (value or 1) if ci else math.inf for value, ci in figures)
+    return max(widths, default=0)
 
 
 def _lengthened(slots: int, width: float, precision: float) -> int:
@@ -60,23 +65,27 @@ def _until_precise(precision: float, slots: int, warmup: int, measure: Measure) 
 def seconds_a_slot(fleet: Fleet, policy: Any, engine: str | None) -> float:
     """A rough price of a slot. It is a formula and no clock, so that a seed repeats a run."""
     drawn = np.count_nonzero(fleet.has_buffer) + sum(e.count for e in fleet.entries if e.link) / 4
-    nanoseconds = 20 + 0.5 * drawn
+    arrivals = fleet.counts @ np.minimum(fleet.by_kind("arrival_rate", 0.0), 0.05)
+    nanoseconds = 20 + 0.5 * drawn + 100 * arrivals
     if not isinstance(policy, SolvedPolicy):
         nanoseconds += 30_000 + 30 * fleet.size
     elif isinstance(policy, LookupPolicy):
         nanoseconds += 3 * fleet.size + 30 * fleet.channels
     else:
         nanoseconds += fleet.channels * (30 + 15 * math.log2(fleet.size))
-    return 1e-9 * (nanoseconds + (engine != "compiled") * (10_000 + 10_000 * fleet.channels))
+    return float(nanoseconds + (engine != "compiled") * (10_000 + 10_000 * fleet.channels)) / 1e9
 
 
-def _lengths(memory: float, wanted: float, seconds: float) -> tuple[int, int]:
-    """The slots and warm-up for a network that takes `memory` slots to forget its past."""
+def _lengths(memory: float, wanted: float, most: float, utmost: float = 0) -> tuple[int, int]:
+    """The slots and warm-up for a network that takes `memory` slots to forget its past.
+
+    Together they stay within `most`, or within `utmost` if the least that will do needs it.
+    """
     warmup, slots = _WARMUP * memory, max(wanted, _LENGTH * memory)
-    if (warmup + slots) * seconds > _SECONDS:
-        least = (_LEAST_WARMUP + _LEAST_LENGTH) * memory
-        total = max(_SECONDS / seconds, min(least, _SECONDS_FOR_LEAST / seconds))
-        warmup = min(warmup, total * _LEAST_WARMUP / (_LEAST_WARMUP + _LEAST_LENGTH))
+    if warmup + slots > most:
+        least = _LEAST_WARMUP + _LEAST_LENGTH
+        total = max(most, min(least * memory, utmost))
+        warmup = min(warmup, total * _LEAST_WARMUP / least)
         slots = total - warmup
     return round_up(max(slots, 32)), round_up(warmup)
 
@@ -88,13 +97,16 @@ def _until_sound(
     measure: Measure,
     repeatable: bool,
 ) -> Sequence[Result]:
-    seconds = run.replications * sum(seconds_a_slot(fleet, *each) for each in policies)
+    each = [seconds_a_slot(fleet, policy, engine) for policy, engine in policies]
+    slots_a_second = 1 / (run.replications * sum(each))
     cycle = max(planned_cycles(fleet, policy).max() for policy, _ in policies)
     memory = max(cycle, silences(fleet).slots.max(initial=0))
     wanted = ENOUGH_SILENCES / telling_silences_per_slot(fleet, cycle) / run.replications
+    usual, most = _SECONDS * slots_a_second, _SECONDS_FOR_PRECISION * slots_a_second
     slots, warmup = run.slots, 0
-    if max(_LENGTH * memory, wanted) > slots:
-        slots, warmup = _lengths(memory, max(wanted, slots), seconds)
+    if max(2 * _LENGTH * memory, wanted) > slots:
+        utmost = _SECONDS_FOR_LEAST * slots_a_second
+        slots, warmup = _lengths(memory, max(wanted, slots), usual * len(each), utmost)
     if run.precision is not None:
         return _until_precise(run.precision, slots, warmup, measure)
     while True:
@@ -104,13 +116,11 @@ def _until_sound(
         if not repeatable or (widest <= _PRECISION and not too_short):
             return results
         memory = max(memory, *(result._diagnosis.longest_cycle for result in results))
-        longer = _lengths(memory, _lengthened(slots, widest, _PRECISION), seconds)
-        # A device that is all but abandoned would ask for ever more, so only the first try may
-        # pass the usual allowance.
-        if longer[0] < 1.4 * slots or sum(longer) * seconds > 1.2 * _SECONDS:
-            longer = _lengths(min(memory, _SECONDS / seconds / _LENGTH), math.inf, seconds)
-            if longer[0] < 1.4 * slots:
-                return results
+        needed = slots * (min(widest, 1e3) / _PRECISION) ** 2
+        wanted = min(max(_MARGIN * needed, (2 + 2 * too_short) * slots), 100 * slots)
+        longer = _lengths(memory, wanted, most if needed < most else usual)
+        if longer[0] < 1.3 * slots:
+            return results
         slots, warmup = longer
 
 

@@ -4,6 +4,7 @@ Neighbouring slots are far from independent, but the means of long batches of th
 With ten replications or more, whole replications serve as the batches.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,24 +30,29 @@ class Batches(NamedTuple):
 
     means: Array
     coverage: float
+    unseen: float = 0.0
+    """The half-width that is owed to swings too slow for the batches to show."""
 
     def interval(self, centre: float) -> Interval | None:
         """The interval around the figure, or None if the run is too short to have one."""
         if len(self.means) < 2:
             return None
         width = float(half_width(len(self.means), self.means.var(ddof=1), self.coverage))
+        width = math.hypot(width, self.unseen)
         return centre - width, centre + width
 
     def less(self, other: "Batches") -> "Batches":
         """The paired differences from a run on the same slots and draws."""
-        return Batches(self.means - other.means, self.coverage)
+        return Batches(self.means - other.means, self.coverage, abs(self.unseen - other.unseen))
 
     @property
     def trends(self) -> bool:
         """Whether neighbouring batches are so alike that the interval is too narrow."""
         centred = self.means - self.means.mean() if len(self.means) > 8 else np.zeros(1)
         varies = np.abs(centred).max() > 1e-9 * np.abs(self.means).max(initial=0)
-        return bool(varies and centred[1:] @ centred[:-1] > 0.6 * (centred @ centred))
+        return bool(
+            varies and not self.unseen and centred[1:] @ centred[:-1] > 0.6 * (centred @ centred)
+        )
 
 
 class Spread:

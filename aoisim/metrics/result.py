@@ -63,6 +63,8 @@ class Result:
         self.seed, self.replications = run.seed, run.replications
         self.simulate_seconds = 0.0
         self._totals, self._trace = totals, trace
+        if getattr(policy, "_kind", None) == "lagrangian":
+            totals.allow_for_repayment()
         self.mean_age = float(totals.mean(columns.AGES).mean())
         self.cost = float(totals.mean(columns.COSTS).sum())
         self.mean_age_ci = totals.batches("mean_age").interval(self.mean_age)

@@ -35,6 +35,8 @@ class Totals:
         self._network: list[Array] = []
         self._devices = Spread((2, fleet.size))
         self._batch_slots = 1
+        self._unseen = (0.0, 0.0)
+        self._unseen_by_device: Array | float = 0.0
 
     def add(self, tally: Tally) -> None:
         """Pool one more replication. The first one's arrays are taken over, not copied."""
@@ -61,14 +63,37 @@ class Totals:
         """A sum for each device, over the slots."""
         return self.sums[:, column] / self.slots
 
+    def allow_for_repayment(self) -> None:
+        """Widen the intervals for a policy that holds devices to their duty cycles.
+
+        Such a device pays for a run of losses by longer cycles, spread over a long time. So its
+        mean age varies as the mean slots of its updates do, but batches hardly show it.
+        """
+        if self._by_replication or not self.fleet.has_duty_limits:
+            return
+        fleet, busy = self.fleet, self.sums[:, columns.BUSY]
+        held = self.mean(columns.BUSY) > 0.9 * fleet.column("duty_cycle", np.inf)
+        losses = 1 / fleet.column("reliability") - 1
+        share = 1.96 * held * np.sqrt(losses / np.maximum(busy, 1))
+        peaks = self.sums[:, columns.PEAKS] / np.maximum(self.sums[:, columns.DELIVERIES], 1)
+        longer_cycles = np.maximum(fleet.costs_at(peaks) - self.mean(columns.COSTS), 0)
+        self._unseen_by_device = share * self.mean(columns.AGES)
+        self._unseen = (
+            float(np.linalg.norm(self._unseen_by_device)) / fleet.size,
+            float(np.linalg.norm(share * longer_cycles)),
+        )
+
     def batches(self, figure: str) -> Batches:
         """The batch means of "mean_age" or "cost"."""
-        means = np.concatenate(self._network)[:, ("mean_age", "cost").index(figure)]
-        return Batches(means, self._batch_slots / self.slots)
+        column = ("mean_age", "cost").index(figure)
+        means = np.concatenate(self._network)[:, column]
+        return Batches(means, self._batch_slots / self.slots, self._unseen[column])
 
     def half_widths(self) -> Array:
         """Of each device's mean age (row 0) and duty cycle (row 1)."""
-        return self._devices.half_widths(self._batch_slots / self.slots)
+        widths = self._devices.half_widths(self._batch_slots / self.slots)
+        widths[0] = np.hypot(widths[0], self._unseen_by_device)
+        return widths
 
     def histogram(self, device: int | None = None) -> AgeHistogram:
         """One row, for a device or for all together."""

@@ -128,8 +128,9 @@ class Scenario(Settings):
             for entry, kind in zip(self.devices, fleet.kind_of_entry, strict=True)
         ]
         frame = pd.DataFrame(rows).iloc[fleet.entry_of].reset_index(drop=True)
-        unused = [name for name in frame if frame[name].isna().all() and name not in _CAP_COLUMNS]
-        return frame.assign(name=self.names).drop(columns=list({"count", *unused} - {"name"}))
+        kept = {"name", *_CAP_COLUMNS, *["buffer_age_cap"] * bool(fleet.has_buffer.any())}
+        unused = [name for name in frame if frame[name].isna().all() and name not in kept]
+        return frame.assign(name=self.names).drop(columns=["count", *unused])
 
     def __str__(self) -> str:
         fleet = self.fleet
@@ -145,7 +146,7 @@ class Scenario(Settings):
         )
 
     def _repr_html_(self) -> str:
-        return notebook_html(f"Scenario: {self}", self.to_frame())
+        return notebook_html(f"Scenario: {self}", self.to_frame().dropna(axis=1, how="all"))
 
 
 def check_policy_name(field: str, policy: str) -> None:

@@ -6,7 +6,6 @@ still needs. That nearly always keeps its channel, yet lets an urgent short upda
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.policies import overdue_kernels as kernels
 from aoisim.policies.priced import PricedTables
 from aoisim.policies.queries import capped_states
-from aoisim.policies.queueing import QueuedPolicy, arrivals_are_rare
+from aoisim.policies.queueing import QueuedPolicy, Rules, arrivals_are_rare
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.policies.storage import expect
 from aoisim.solvers.relaxation import relax
@@ -26,7 +25,7 @@ from aoisim.support.arrays import Array
 # were found by simulation. A device that waits for an arrival is late by that wait already.
 _IMPATIENCE, _IMPATIENCE_WITH_ARRIVALS = 4, 2
 
-_ARRAYS = ("thresholds", "slopes", "prices", "peak_costs", "delivery_ages", "releases")
+_ARRAYS = ("thresholds", "slopes", "prices", "peak_costs", "delivery_ages", "releases", "pauses")
 
 
 def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
@@ -39,15 +38,19 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     slopes = rise / (later - earlier) / cycles.channel_slots
     # Where the cost is flat, lateness must still count, or the device would be abandoned.
     least = plan.price or 1e-6 * (slopes * slots**2).max() or 1.0
-    slopes = np.maximum(slopes, least / slots**2)
+    slopes = np.maximum(slopes, least / slots**2).clip(1e-250)
     waits = fleet.by_kind("arrival_rate", 1.0) < 1
     slopes *= np.where(waits, _IMPATIENCE_WITH_ARRIVALS, _IMPATIENCE) * slots / slots.min()
     extra = slots - plan.thresholds
+    peak, fresh = (
+        cycle_costs(cycles, x)[1] for x in (due, cycles.mean_delivery_age - cycles.mean_lead)
+    )
     return {
         "thresholds": due,
         "slopes": slopes,
         "prices": plan.price + plan.duty_tolls + plan.time_tolls,
-        "peak_costs": cycle_costs(cycles, due)[1],
+        "peak_costs": peak,
+        "pauses": np.maximum(peak - fresh, least / slots),
         "delivery_ages": cycles.mean_delivery_age,
         "releases": cycles.channel_slots / fleet.by_kind("duty_cycle", 1.0) - extra,
     }
@@ -61,7 +64,7 @@ class MostOverdue(QueuedPolicy):
 
     def _prepare(self) -> None:
         fleet = self._fleet
-        due, slopes, prices, peaks, ages, releases = (
+        due, slopes, prices, peaks, ages, releases, pauses = (
             expect(self._arrays[name], (len(fleet.kinds),)) for name in _ARRAYS
         )
         expect(np.array([due, ages]), (2, len(due)), 0, 1e18)
@@ -74,6 +77,8 @@ class MostOverdue(QueuedPolicy):
             kernels.PRICE: prices,
             kernels.PEAK_COST: peaks,
             kernels.DELIVERY_AGE: ages,
+            kernels.PAUSE_COST: pauses,
+            kernels.NO_NEWS: (fleet.by_kind("arrival_rate", 1.0) - 3) * (slopes * due).max(),
             kernels.RELEASE: releases,
             kernels.WEIGHT: fleet.by_kind("weight"),
             kernels.CURVE: fleet.curve_of_kind,
@@ -95,10 +100,10 @@ class MostOverdue(QueuedPolicy):
     def _steepness(self) -> Array:
         return self._arrays["slopes"]
 
-    def _rules(self, kind_of: Array) -> tuple[Any, ...]:
+    def _rules(self, kind_of: Array) -> Rules:
         cycles = self._table[:, kernels.CHANNEL_SLOTS] / self._table[:, kernels.DUTY]
         accounts = kernels.open_accounts(cycles[kind_of if self._fleet.has_duty_limits else []])
-        return accounts, self._table, kind_of, *self._fleet.curves
+        return Rules(self._table, kind_of, accounts, *self._fleet.curves)
 
     def _ranked_scores(self, devices: Array, states: Array) -> Array:
         # Whether a device may start depends on its past. What it does with a channel does not.

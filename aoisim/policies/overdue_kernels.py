@@ -1,7 +1,6 @@
 """The scores and lines of `policies/overdue.py`. Ages here are true ones."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -17,20 +16,21 @@ from aoisim.model.clocks import (
 from aoisim.model.codes import ARRIVALS, GENERATION
 from aoisim.model.cost_curves import cost_at, cost_between
 from aoisim.model.streams import uniform
-from aoisim.policies.queueing import AT_ONCE, WATCH
+from aoisim.policies.queueing import AT_ONCE, WATCH, Rules
 from aoisim.policies.tournament import NEVER, set_line
 from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
+from aoisim.support.jit import kernel, outlined_kernel
 
 # The columns of the table of kinds. RELEASE is the threshold that just keeps the duty cycle.
 THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range(8)
-PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, HEEDS_ARRIVALS, DUTY = range(8, 14)
+PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, HEEDS_ARRIVALS, DUTY, PAUSE_COST, NO_NEWS = range(8, 16)
 
 # The columns of a device's account of channel slots.
 _USED, _DELIVERIES, _USED_AT_DELIVERY, _SHIFT, _PHASE = range(5)
 
 # No update starts beyond this share of the duty cycle, plus so many updates' slots.
 _OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
+_REPAYMENT = 0.3
 # Ties between equal devices are broken by a hash, worth at most this many slots of lateness.
 _JITTER = 0.01
 _GOLDEN = 0.6180339887498949
@@ -70,19 +70,24 @@ def _standing(kinds: Array, kind: int, clocks: Array, device: int, slot: int) ->
 
 
 @kernel
+def _lateness(kinds: Array, kind: int, standing: float, due: float) -> float:
+    """A waiting device's score. One that has nothing new to send comes after all that have."""
+    nothing_new = standing <= kinds[kind, RATE] < 1
+    return float(kinds[kind, NO_NEWS] if nothing_new else kinds[kind, SLOPE] * (standing - due))
+
+
+@kernel
 def _duty_terms(
     accounts: Array, kinds: Array, kind: int, clocks: Array, device: int, slot: int
 ) -> tuple[float, float]:
     """The least standing at which a device may send, and the first slot in which it may."""
     duty, used, update = kinds[kind, DUTY], accounts[device, _USED], kinds[kind, CHANNEL_SLOTS]
     if accounts[device, _DELIVERIES] != clocks[DELIVERIES, device]:
-        accounts[device, _DELIVERIES], accounts[device, _USED_AT_DELIVERY] = (
-            clocks[DELIVERIES, device],
-            used,
-        )
+        accounts[device, _DELIVERIES] = clocks[DELIVERIES, device]
+        accounts[device, _USED_AT_DELIVERY] = used
         # The next cycle repays a share of the debt. Uneven cycles cost age, so the share shrinks.
         debt = used / duty - slot + accounts[device, _PHASE]
-        accounts[device, _SHIFT] = 0.3 * debt / math.sqrt(4 + clocks[DELIVERIES, device])
+        accounts[device, _SHIFT] = _REPAYMENT * debt / math.sqrt(4 + clocks[DELIVERIES, device])
     opens = (used - _OVERDRAFT_UPDATES * update) / (_OVERDRAFT * duty)
     spent = used - accounts[device, _USED_AT_DELIVERY]
     # A pause would waste what is sent, so an update may run on, unless the link seems to be down.
@@ -93,10 +98,10 @@ def _duty_terms(
     return 0.0 if spent > 0 else kinds[kind, RELEASE] + accounts[device, _SHIFT], opens
 
 
-@kernel
-def _regret(rules: tuple[Any, ...], kind: int, gain: float, age: float, peak: float) -> float:
+@outlined_kernel
+def _regret(rules: Rules, kind: int, gain: float, age: float, peak: float) -> float:
     """The cost, less `gain` a slot, of a cycle that ends at `peak` and leaves the age `age`."""
-    _, kinds, _, forms, sums = rules
+    kinds, forms, sums = rules.kinds, rules.cost_forms, rules.cost_sums
     curve, threshold = int(kinds[kind, CURVE]), kinds[kind, THRESHOLD]
     cost, slots = cost_between(forms, sums, curve, age, peak), peak - age
     threshold = max(threshold, kinds[kind, DELIVERY_AGE])
@@ -110,51 +115,53 @@ def _regret(rules: tuple[Any, ...], kind: int, gain: float, age: float, peak: fl
 
 @kernel
 def _finishing(
-    rules: tuple[Any, ...], kind: int, age: float, held: float, left: int, buffered: float
+    rules: Rules, kind: int, age: float, held: float, left: int, buffered: float
 ) -> tuple[bool, float]:
     """Whether to finish the update in hand, and its score if it is worth its price, or -inf."""
-    _, kinds, _, forms, sums = rules
+    kinds, forms, sums = rules.kinds, rules.cost_forms, rules.cost_sums
     curve, weight, price = int(kinds[kind, CURVE]), kinds[kind, WEIGHT], kinds[kind, PRICE]
     rest, threshold = left * kinds[kind, PACKET_SLOTS], kinds[kind, THRESHOLD]
     lead, fresh = kinds[kind, LEAD], kinds[kind, DELIVERY_AGE] + buffered
     gain, dearer = kinds[kind, PEAK_COST], price * (kinds[kind, CHANNEL_SLOTS] - rest)
+    urgency = kinds[kind, PAUSE_COST] / rest
+    # Most updates are far from stale, which shows without summing any cost.
+    at_stake = gain * (held + lead - fresh + max(threshold - age, 0.0))
+    if at_stake < dearer * min(age / threshold, 1.0) ** 2 and held + rest <= threshold:
+        return True, urgency
     finish = _regret(rules, kind, gain, held + rest, age + rest)
     worthwhile = finish <= _regret(rules, kind, gain, fresh, max(age, threshold) + lead) + dearer
     better = worthwhile
     if age < threshold:
         # A device that is served early is served often, so its slots are worth less than planned.
-        gain = min(gain, weight * cost_at(forms, sums, curve, age + lead))
+        lower = min(gain, weight * cost_at(forms, sums, curve, age + lead))
+        gain, dearer = lower, dearer * (lower / gain) ** 2 if gain > 0 else dearer
         finish = _regret(rules, kind, gain, held + rest, age + rest)
         better = finish <= _regret(rules, kind, gain, fresh, age + lead) + dearer
-    if not (better and worthwhile):
-        return better, -math.inf
-    pause = cost_at(forms, sums, curve, age + rest) - cost_at(forms, sums, curve, held + rest)
-    return True, max(weight * pause, price / (threshold + lead)) / rest
+    return better, urgency if better and worthwhile else -math.inf
 
 
 @kernel
 def _in_hand(
-    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int
+    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int
 ) -> tuple[bool, float]:
     """`_finishing` for a device. An update that is not begun is replaced, if that is free."""
-    kind, shape, left = rules[2][device], shape_at(shapes, device), clocks[PACKETS_LEFT, device]
+    kind, shape = rules.kind_of[device], shape_at(shapes, device)
+    left = clocks[PACKETS_LEFT, device]
     age, held = float(slot - clocks[NEWEST, device]), float(slot - clocks[HELD, device])
     if held >= age or (left == shape.packets and shape.source != GENERATION):
         return False, -math.inf
     buffered = 0.0
     if shape.source == ARRIVALS:
-        buffered = (1 - rules[1][kind, RATE]) * (slot - clocks[BUFFER_STAMP, device])
+        buffered = (1 - rules.kinds[kind, RATE]) * (slot - clocks[BUFFER_STAMP, device])
     better, score = _finishing(rules, kind, age, held, left, buffered)
     no_fresher = shape.source == ARRIVALS and clocks[BUFFER_STAMP, device] == clocks[HELD, device]
-    return better or (no_fresher and rules[1][kind, RATE] < 1), score
+    return better or (no_fresher and rules.kinds[kind, RATE] < 1), score
 
 
 @kernel
-def _terms(
-    rules: tuple[Any, ...], clocks: Array, device: int, slot: int
-) -> tuple[float, float, float]:
+def _terms(rules: Rules, clocks: Array, device: int, slot: int) -> tuple[float, float, float]:
     """The standing at which a device is due, the least at which it may send, and the first slot."""
-    accounts, kinds, kind_of, _, _ = rules
+    kinds, kind_of, accounts, _, _ = rules
     kind, release, opens = kind_of[device], 0.0, 0.0
     due = kinds[kind, THRESHOLD]
     if kinds[kind, DUTY] < 1:
@@ -169,37 +176,41 @@ def _terms(
 
 @kernel
 def overdue_score(
-    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int
+    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int
 ) -> tuple[float, float, float]:
     """Only the better action has a score. Idling scores infinity while a duty cycle holds it."""
-    kinds, kind = rules[1], rules[2][device]
+    kinds, kind = rules.kinds, rules.kind_of[device]
     due, release, opens = _terms(rules, clocks, device, slot)
     if clocks[READY_AT, device] > slot:
         return 0.0, -math.inf, -math.inf
     standing = _standing(kinds, kind, clocks, device, slot)
     idle = math.inf if standing < release or slot < opens else 0.0
-    lateness = kinds[kind, SLOPE] * (standing - due)
+    lateness = _lateness(kinds, kind, standing, due)
     finishes, urgency = _in_hand(rules, shapes, clocks, device, slot)
     return (idle, max(lateness, urgency), -math.inf) if finishes else (idle, -math.inf, lateness)
 
 
 @kernel
 def overdue_seat(
-    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int, lines: Array
+    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int, lines: Array
 ) -> int:
     """The line is the device's lateness. Between rare arrivals that can only fall."""
-    kinds, kind = rules[1], rules[2][device]
+    kinds, kind = rules.kinds, rules.kind_of[device]
     if clocks[READY_AT, device] > slot:
         set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
         return int(clocks[READY_AT, device])
     due, release, opens = _terms(rules, clocks, device, slot)
     standing, slope = _standing(kinds, kind, clocks, device, slot), kinds[kind, SLOPE]
-    may_send = standing >= release and slot >= opens
-    if may_send and _in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf:
+    newest = clocks[NEWEST, device]
+    # As the buffered update ages, one that is begun may become worth finishing again.
+    begun = clocks[PACKETS_LEFT, device] < shape_at(shapes, device).packets
+    begun = begun and clocks[HELD, device] > newest and kinds[kind, RATE] < 1
+    urgent = begun or _in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf
+    if urgent and standing >= release and slot >= opens:
         return WATCH
     if kinds[kind, HEEDS_ARRIVALS] and kinds[kind, RATE] < 1:
-        set_line(lines, device, 0.0, slope * (standing - due), 0.0, 0.0)
+        level = AT_ONCE if urgent else _lateness(kinds, kind, standing, due)
+        set_line(lines, device, 0.0, level, 0.0, 0.0)
         return NEVER if standing < release else math.ceil(min(opens, NEVER / 2))
-    newest = clocks[NEWEST, device]
-    set_line(lines, device, float(newest), -slope * due, slope, 0.0)
+    set_line(lines, device, float(newest), AT_ONCE if urgent else -slope * due, slope, 0.0)
     return math.ceil(min(max(newest + release, opens), NEVER / 2))

@@ -24,6 +24,7 @@ from aoisim.support.jit import kernel
 _LIMIT, _TOLL, _SCALE, _SERVICE, _USED, _LAST_TOLL = range(6)
 # Scores that only order the devices that gain nothing lie below any real gain.
 _SPARE = 1e-200
+_RESCUE = 1e100
 _SHORT_CYCLE = 10
 
 
@@ -88,7 +89,7 @@ def highest_after_tolls(
 
 
 class PricedTables(ValuePolicy):
-    """Made from `arrays_of`."""
+    """Made from `arrays_of`, and from "rescues" if the cap is only the tables'."""
 
     _kind = "lagrangian"
 
@@ -121,6 +122,9 @@ class PricedTables(ValuePolicy):
         restarting = worth(buffer_age, shape.packets + making, shape.packets + making)
         spare = _SPARE * np.array([worth(device_age, remaining, remaining), restarting])
         idle = (gains.max(axis=0) == 0) & (age < shape.receiver_cap)
+        if "rescues" in self._arrays and kind.costs[-1] <= kind.costs[-2]:
+            # Under a cost that has gone flat, nothing else would bring a late device back.
+            gains = np.where((age == shape.receiver_cap) & (gains > 0), gains * _RESCUE, gains)
         return np.ascontiguousarray(np.where(idle & (gains == 0), spare, gains))
 
     def _budgets(self) -> Array:

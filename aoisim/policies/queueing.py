@@ -13,7 +13,7 @@ follows the channels. The choice is the one that scoring every device would give
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,18 @@ score: Callable[..., tuple[float, float, float]]
 seat: Callable[..., int]
 
 
+class Rules(NamedTuple):
+    """What a policy's kernels work from."""
+
+    kinds: Array
+    """A row a kind, with columns of the policy's own."""
+    kind_of: Array
+    accounts: Array
+    """A row a device, or none at all. The first column counts its slots on a channel."""
+    cost_forms: Array
+    cost_sums: Array
+
+
 @kernel
 def _key(scores: tuple[float, float, float], device: int) -> int:
     idle, going_on, restarting = scores
@@ -73,12 +85,14 @@ def choose_queued(
     """Give the channels to the highest scores."""
     rules, lines, nodes, leaves, roles, watched, best, counters, spans, seen = plan
     watching = counters[_WATCHING]
-    if counters[_NEXT_SLOT] != slot:
+    if counters[_NEXT_SLOT] != slot:  # the first slot, or one that does not follow the last
         watching = len(lines)
         for device in range(watching):
             watched[device], roles[_ROLE, device] = device, _WATCHED
         tournament.clear(nodes)
     tournament.catch_up(lines, nodes, slot)
+
+    # Seat anew the devices whose line held only until an arrival.
     stamps = clocks[BUFFER_STAMP]
     for span in range(len(spans)):
         stop = spans[span, 1]
@@ -95,6 +109,7 @@ def choose_queued(
                     watching += 1
             device = _next_change(stamps, seen, device + 1, stop)
 
+    # Score the watched devices, then the tournament's leaders while one could win a channel.
     count = scored = 0
     while True:
         if scored == watching:
@@ -103,10 +118,10 @@ def choose_queued(
                 break
             if count == len(best) and signed_key(line_at(lines, leader, slot)[0], leader) < best[0]:
                 break
-            tournament.enter(lines, nodes, leaves[leader], leader, np.int64(NEVER), slot)
+            tournament.enter(lines, nodes, leaves[leader], leader, NEVER, slot)
             watched[watching] = leader
             watching += 1
-        device = np.int64(watched[scored])
+        device = watched[scored]
         roles[_ROLE, device] = _WATCHED
         key = _key(score(rules, shapes, clocks, device, slot), device)  # noqa: F821
         count = count if key == NO_KEY else keep_highest(best, count, key)
@@ -115,15 +130,14 @@ def choose_queued(
         best[channel] &= LOW_BITS
     sort_falling(best, count)
     for channel in range(count):
-        picks[0, channel], picks[1, channel] = (
-            device_of(best[channel]),
-            CONTINUE + (best[channel] & 1),
-        )
+        picks[0, channel] = device_of(best[channel])
+        picks[1, channel] = CONTINUE + (best[channel] & 1)
         roles[_ROLE, picks[0, channel]] = _PICKED
 
+    # Those that got no channel go back to wait.
     kept = 0
     for place in range(watching):
-        device, wakes = np.int64(watched[place]), WATCH
+        device, wakes = watched[place], WATCH
         if roles[_ROLE, device] != _PICKED:
             wakes = seat(rules, shapes, clocks, device, slot, lines)  # noqa: F821
         if wakes == WATCH:
@@ -135,14 +149,13 @@ def choose_queued(
     for device in range(scores.shape[1]):
         own = score(rules, shapes, clocks, device, slot)  # noqa: F821
         scores[IDLE, device], scores[CONTINUE, device], scores[RESTART, device] = own
-    used = rules[0]
-    for channel in range(count if len(used) else 0):
-        used[picks[0, channel], 0] += 1
+    for channel in range(count if len(rules.accounts) else 0):
+        rules.accounts[picks[0, channel], 0] += 1
     counters[_NEXT_SLOT], counters[_WATCHING] = slot + 1, kept
     return count
 
 
-def score_states(rules: tuple[Any, ...], shapes: Array, clocks: Array, scores: Array) -> None:
+def score_states(rules: Rules, shapes: Array, clocks: Array, scores: Array) -> None:
     """Fill scores[action, n] for each column of `clocks`, as they stand in slot 0."""
     for column in range(scores.shape[1]):
         own = score(rules, shapes, clocks, column, 0)  # noqa: F821
@@ -165,11 +178,8 @@ class QueuedPolicy(RankingPolicy):
     _score: ClassVar[Callable[..., tuple[float, float, float]]]
     _seat: ClassVar[Callable[..., int]]
 
-    def _rules(self, kind_of: Array) -> tuple[Any, ...]:
-        """What the kernels need for devices of these kinds, fresh for each run.
-
-        The first item has a row a device, or none. Its first column counts channel slots.
-        """
+    def _rules(self, kind_of: Array) -> Rules:
+        """What the kernels need for devices of these kinds, fresh for each run."""
         raise NotImplementedError
 
     def _heeds_arrivals(self) -> Array:
@@ -189,7 +199,7 @@ class QueuedPolicy(RankingPolicy):
             self._rules(fleet.kind_of),
             *empty_tournament(self._steepness()[fleet.kind_of]),
             roles,
-            np.zeros(fleet.size, dtype=np.int32),
+            np.zeros(fleet.size, dtype=np.int64),
             np.zeros(fleet.channels, dtype=np.int64),
             counters,
             spans,

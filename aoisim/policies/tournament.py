@@ -35,7 +35,7 @@ def empty_tournament(steepness: Array) -> tuple[Array, Array, Array]:
     Like lines seldom cross, so they are seated side by side.
     """
     devices = len(steepness)
-    leaves = np.empty(devices, dtype=np.int32)
+    leaves = np.empty(devices, dtype=np.int64)
     leaves[np.argsort(steepness, kind="stable")] = np.arange(devices, 2 * devices)
     return np.zeros((devices, 4)), np.zeros((2 * devices, 2), dtype=np.int64), leaves
 
@@ -75,7 +75,7 @@ def _slots_ahead(lead: float, faster: float, bend: float) -> float:
 @kernel
 def _entrant(lines: Array, device: int, slot: int) -> Entrant:
     own = np.uint64(max(device, 0))
-    score, rate = line_at(lines, own, slot)
+    score, rate = line_at(lines, max(device, 0), slot)
     key = NO_KEY if device < 0 else signed_key(score, device)
     return max(device, NOBODY), key, score, rate, lines[own, CURVATURE]
 
@@ -120,7 +120,7 @@ def enter(lines: Array, nodes: Array, leaf: int, device: int, wakes: int, slot: 
     awake = wakes <= slot
     nodes[leaf, LEADER] = device if awake else -2 - device
     nodes[leaf, EXPIRY] = NEVER if awake else wakes
-    _climb(lines, nodes, np.int64(leaf), device, slot)
+    _climb(lines, nodes, leaf, device, slot)
 
 
 @kernel
@@ -134,4 +134,5 @@ def catch_up(lines: Array, nodes: Array, slot: int) -> None:
         if node >= devices:
             enter(lines, nodes, node, -2 - nodes[node, LEADER], slot, slot)
         else:
-            _climb(lines, nodes, 2 * node, np.int64(NOBODY), slot)
+            # No device has changed, and none has a negative number.
+            _climb(lines, nodes, 2 * node, -node, slot)

@@ -12,7 +12,7 @@ from aoisim.support import limits, progress
 
 # Tables for a whole network take about a second for this many states.
 _CHEAP_STATES = 600_000
-_CHEAP_STATES_FOR_FEW = 1_500_000
+_CHEAP_STATES_FOR_FEW = 1_000_000
 _FEW_DEVICES = 8
 # From this many devices on, a plan is as good as tables, and far quicker to follow.
 _MANY_DEVICES = 64

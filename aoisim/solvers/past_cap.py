@@ -28,18 +28,24 @@ def _series(capped: Fleet, kind: int, stays: sparse.csr_array) -> Array:
     """The surcharges, or infinity where the sum does not settle."""
     fleet, cap = capped.origin, capped.kinds[kind].shape.receiver_cap
     curve, weight = fleet.curve_of_kind[[kind]], fleet.kinds[kind].device.weight
+    cost = fleet.kinds[kind].device.age_cost
     total, staying = np.zeros(stays.shape[0]), np.ones(stays.shape[0])
     costs, last = np.empty((_TERMS_AT_ONCE + 1, 1)), math.inf
     for first in range(cap, cap + _MOST_TERMS, _TERMS_AT_ONCE):
-        if first >= fleet.curves.forms[curve[0], FLAT_FROM] or not weight or not staying.any():
+        if not weight or not staying.any():
             return total
+        if first >= fleet.curves.forms[curve[0], FLAT_FROM]:
+            # Other costs only seem to go flat, where they overflow or were last read.
+            if cost.deadline or cost.table:
+                return total
+            break
         fill_costs(*fleet.curves, curve, first + np.arange(len(costs))[:, None], costs)
         before = staying
         for rise in weight * np.diff(costs[:, 0]):
             staying = stays @ staying
             total += rise * staying
         left = staying.max() * weight * costs[-1, 0] * (first - cap + _TERMS_AT_ONCE)
-        if left < _NEGLIGIBLE * weight * costs[0, 0] and left < last:
+        if left <= _NEGLIGIBLE * total.max() and left < last:
             return total
         if np.array_equal(staying, before) or total.max() > 1e60:
             break

@@ -123,7 +123,9 @@ def relax(
     duty = np.array([kind.device.duty_cycle or 1.0 for kind in fleet.kinds])
     negligible = negligible_cost(fleet.kinds)
     guess, _ = fluid_cycles([kind.device for kind in fleet.kinds], counts, fleet.channels)
-    guess = max(guess, negligible * 1e11)
+    # No delivery saves more than this. From far above it, rounding would hide where tangents meet.
+    most = max(kind.costs[-1] * len(kind.costs) for kind in fleet.kinds)
+    guess = max(min(guess, most), negligible * 1e11)
 
     with progress.task("Pricing channels") as report:
 

@@ -134,8 +134,8 @@ def thresholds_at(
 ) -> Array:
     """Each kind's best whole threshold at a price."""
     best = np.empty(len(cycles.weight))
-    given = (np.full(len(best), each, dtype=float) for each in (prices, lows, highs))
-    kernels.fill_thresholds(cycles, *given, best)
+    prices, lows, highs = (np.full(len(best), each, dtype=float) for each in (prices, lows, highs))
+    kernels.fill_thresholds(cycles, prices, lows, highs, best)
     return best
 
 
@@ -150,6 +150,19 @@ def _tolls(fleet: Fleet, cycles: Cycles, price: float, thresholds: Array) -> tup
 
 def _occupied_slots(fleet: Fleet) -> Array:
     return np.asarray(service_slots(fleet) + fleet.by_kind("generation_slots", 1) - 1)
+
+
+def _filling(load: Array, shortest: Array, longest: Array, channels: int) -> Array:
+    """Cycles that fill the channels, where at the price itself a range of them is equally good.
+
+    All are shortened from their longest by one factor, so all get the same share of slack.
+    """
+    low, high = 1 / NEVER, 1.0
+    for _ in range(60):
+        factor = math.sqrt(low * high)
+        too_many = load @ (1 / np.maximum(longest * factor, shortest)) > channels
+        low, high = (factor, high) if too_many else (low, factor)
+    return np.asarray(np.maximum(longest * high, shortest))
 
 
 def plan_cycles(
@@ -175,12 +188,11 @@ def plan_cycles(
             else:
                 high, patient = price, thresholds
     price = low if low > _LOWEST_PRICE else 0.0
-    # At the price itself some kinds are torn between two thresholds. A mix fills the channels.
-    most, fewest = load @ rates(eager), load @ rates(patient)
-    share = min(max((fleet.channels - fewest) / (most - fewest), 0), 1) if most > fewest else 1.0
-    share = share if contended else 1.0
-    thresholds = 1 / (share * rates(eager) + (1 - share) * rates(patient)) - extra
-    thresholds = np.where(eager == patient, np.maximum(eager, least), thresholds)
+    thresholds = np.maximum(eager, least)
+    if contended:
+        shortest, longest_slots = 1 / rates(eager), 1 / rates(patient)
+        slots = _filling(load, shortest, longest_slots, fleet.channels)
+        thresholds = np.where(eager == patient, thresholds, np.maximum(slots - extra, 1))
     forced = thresholds <= least * (1 + 1e-9)
     duty_tolls, time_tolls = _tolls(fleet, cycles, price, np.where(forced, least, 1))
     return Plan(

@@ -41,36 +41,51 @@ _STATES, _STATES_A_KIND, _STATES_TO_START = 1_000_000, 1_000, 3_000
 _KINDS_AT_ONCE = 200
 
 
+def _last_slots(fleet: Fleet) -> tuple[Array, Array]:
+    """The slots in which each kind's attempt all but surely ends, and the steps to solve it."""
+    packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
+    lost = 1 - chance
+    slots = np.ceil((np.sqrt(6.25 * lost + packets + 2) + 2.5 * np.sqrt(lost)) ** 2 / chance)
+    return slots, slots * (np.minimum(packets, 10 * np.sqrt(packets * lost) + 5) / 4 + 10)
+
+
+def _first_widths(cycles: Cycles, thresholds: Array, paid: Array, steps: Array) -> Array:
+    """Blocks of gaps fine enough to keep what uneven peaks add to the cost, if affordable."""
+    spread = cycles.lead_spread
+    earlier, cost, later = (
+        cycle_costs(cycles, np.maximum(thresholds + n * spread, 0))[0] for n in (-1, 0, 1)
+    )
+    added = np.maximum(earlier + later - 2 * cost, 1e-300) / 2
+    wanted = np.minimum(_CLOSE * (cost + paid), 10 * added) / added
+    affordable = 30 * steps / (_STEPS / len(steps) + _STEPS_A_KIND)
+    fineness = np.maximum(np.maximum(wanted, 0.01), affordable)
+    return np.where(fineness < 1, fineness * spread, np.inf)
+
+
+def _free_gaps(cycles: Cycles, thresholds: Array, price: Array) -> Array:
+    """A delivery so late that the delay costs more than the sampling price which it wins back."""
+    age = cycles.mean_delivery_age
+    at_peak, when_fresh = (cycle_costs(cycles, x)[1] for x in (thresholds, age - cycles.mean_lead))
+    delay = 1.1 * price / np.maximum(at_peak - when_fresh, 1e-100)
+    free = np.ceil(age + 3 * cycles.lead_spread + np.minimum(delay, thresholds))
+    return np.where(free < thresholds, free, 2.0**52)
+
+
 def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], Array]:
     """Each kind's attempt at the plan's prices, and a guess at its gain."""
-    packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
-    making = fleet.by_kind("generation_slots", 0)
-    generating, price = np.maximum(making - 1, 0), plan.price + plan.duty_tolls
-    paid = price * cycles.channel_slots + plan.time_tolls * (generating + packets / chance)
-    thresholds, spread = thresholds_at(cycles, paid / cycles.channel_slots), cycles.lead_spread
-    slots = thresholds + cycles.mean_lead - cycles.mean_delivery_age
-    cost, at_peak = cycle_costs(cycles, thresholds)
-    earlier, later = (
-        cycle_costs(cycles, np.maximum(thresholds + n * spread, 0))[0] for n in (-1, 1)
+    making, price = fleet.by_kind("generation_slots", 0), plan.price + plan.duty_tolls
+    generating, (last_slots, steps) = np.maximum(making - 1, 0), _last_slots(fleet)
+    paid = price * cycles.channel_slots + plan.time_tolls * (generating + service_slots(fleet))
+    thresholds = thresholds_at(cycles, paid / cycles.channel_slots)
+    widths, free = (
+        _first_widths(cycles, thresholds, paid, steps),
+        _free_gaps(cycles, thresholds, price),
     )
-    # Blocks are fine enough to keep what the spread of the peaks adds to the cost.
-    added = np.maximum(earlier + later - 2 * cost, 1e-300) / 2
-    fineness = np.minimum(_CLOSE * (cost + paid), 10 * added) / added
-    lost = 1 - chance
-    last_slot = np.ceil((np.sqrt(6.25 * lost + packets + 2) + 2.5 * np.sqrt(lost)) ** 2 / chance)
-    steps = last_slot * (np.minimum(packets, 10 * np.sqrt(packets * lost) + 5) / 4 + 10)
-    affordable = (_STEPS / len(packets) + _STEPS_A_KIND) / steps
-    fineness = np.maximum(np.maximum(fineness, 0.01), 30 / affordable)
-    widths = np.where(fineness < 1, fineness * spread, np.inf)
-    # The sampling price comes back only for a delay that costs more than that price.
-    age = cycles.mean_delivery_age
-    delay_cost = np.maximum(at_peak - cycle_costs(cycles, age - cycles.mean_lead)[1], 1e-300)
-    free = np.ceil(age + 3 * spread + np.minimum(1.1 * price / delay_cost, thresholds))
-    free = np.where(free < thresholds, free, 2.0**52)
     attempts = []
     for index, kind in enumerate(fleet.kinds):
         shape = kind.shape
         understated = shape.device_cap < shape.receiver_cap
+        # An attempt that cannot be followed is taken to lose no time and need no sample.
         follows = steps[index] < 3 * _STEPS and not understated
         attempts.append(
             Attempt(
@@ -83,17 +98,16 @@ def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], 
                 sampling_price=float(price[index]) if making[index] and follows else 0.0,
                 free_gaps=float(free[index]) if making[index] else 0.0,
                 generating_slots=int(generating[index]),
-                least_gap=float(
-                    shape.longest if kind.device.arrival_rate is None and follows else 1
-                ),
+                least_gap=float(shape.longest if follows and not shape.buffer_cap else 1),
                 oldest_delivery=float(shape.device_cap + 1 if understated else NO_CAP),
-                last_slot=int(last_slot[index]) if follows else 0,
+                last_slot=int(last_slots[index]) if follows else 0,
                 threshold=float(thresholds[index] + (making[index] > 0)),
-                spread=float(spread[index]),
+                spread=float(cycles.lead_spread[index]),
                 first_width=float(widths[index]) if follows else math.inf,
             )
         )
-    return attempts, (cost + paid) / slots
+    slots = thresholds + cycles.mean_lead - cycles.mean_delivery_age
+    return attempts, (cycle_costs(cycles, thresholds)[0] + paid) / slots
 
 
 def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles) -> Array:

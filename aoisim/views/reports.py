@@ -71,7 +71,7 @@ def show_comparison(comparison: Comparison) -> None:
                 "vs first": ("tie" if row["rank"] == 1 else difference)
                 if place and row["rank"]
                 else "",
-                "vs bound": percent(row["gap"]),
+                "vs bound": ">999%" if (row["gap"] or 0) > 9.99 else percent(row["gap"]),
                 "engine": row["engine"] if len(engines) > 1 else "",
             }
         )

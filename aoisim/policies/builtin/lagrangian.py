@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
 from aoisim.policies.overdue import MostOverdue, plan_arrays
@@ -14,17 +16,26 @@ from aoisim.solvers.renewal import serving_all
 from aoisim.support import limits
 from aoisim.support.arrays import Array
 
+# Tolls keep a duty cycle well only if it allows an update in this many slots or fewer.
+_LOOSE_DUTY_SLOTS = 60
+
 
 def _tables_serve_all(fleet: Fleet, relaxed: Relaxed) -> bool:
     """Whether tables can stand in for true age: they keep every device well below their cap."""
-    if relaxed.tables is None or relaxed.plan is None or fleet.has_duty_limits:
+    if relaxed.tables is None or relaxed.plan is None:
         return False
-    plan, caps = relaxed.plan, [kind.shape.receiver_cap for kind in fleet.capped.kinds]
+    kinds, plan = fleet.capped.kinds, relaxed.plan
+    if (plan.cycles.channel_slots > _LOOSE_DUTY_SLOTS * fleet.by_kind("duty_cycle", np.inf)).any():
+        return False
+    worthless = any(
+        kind.costs[-1] <= kind.costs[min(kind.shape.longest, kind.shape.receiver_cap)]
+        for kind in kinds
+    )
+    if (worthless and fleet.size > fleet.channels) or relaxed.tables.abandoned(fleet.capped).any():
+        return False
     peaks = plan.thresholds + plan.cycles.mean_lead
-    # A cost that stops growing gives the table no reason to come back to a late device.
-    flat = any(kind.costs[-1] <= kind.costs[-2] for kind in fleet.capped.kinds)
-    contended = fleet.size > fleet.channels
-    return not (flat and contended) and bool((1.5 * peaks <= caps).all())
+    flat = np.array([kind.costs[-1] <= kind.costs[-2] for kind in kinds])
+    return bool((np.where(flat, 1, 1.5) * peaks <= [k.shape.receiver_cap for k in kinds]).all())
 
 
 class Lagrangian(SolvedPolicy):
@@ -41,6 +52,7 @@ class Lagrangian(SolvedPolicy):
         relaxed = relax_fleet(fleet, min(effort.tolerance, DEFAULT_TOLERANCE), max_prices)
         if relaxed.tables and (fleet.is_capped or _tables_serve_all(fleet, relaxed)):
             arrays = PricedTables.arrays_of(fleet, relaxed.tables)
+            arrays |= {} if fleet.is_capped else {"rescues": np.ones(1)}
             states = sum(len(device.values) for device in relaxed.tables.devices)
         else:
             assert relaxed.plan is not None

@@ -4,14 +4,13 @@ docs/methods/policies.md derives the multi-packet form.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from aoisim.model.clocks import READY_AT, State, read_state, shape_at
 from aoisim.model.codes import ARRIVALS, GENERATION, Shape
 from aoisim.model.timescales import service_slots, turn_slots
-from aoisim.policies.queueing import AT_ONCE, WATCH, QueuedPolicy, arrivals_are_rare
+from aoisim.policies.queueing import AT_ONCE, WATCH, QueuedPolicy, Rules, arrivals_are_rare
 from aoisim.policies.tournament import set_line
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
@@ -41,9 +40,9 @@ def _scores(shape: Shape, state: State, weight: float, reliability: float) -> tu
 
 @kernel
 def max_weight_score(
-    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int
+    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int
 ) -> tuple[float, float, float]:
-    _, kinds, kind_of = rules
+    kinds, kind_of = rules.kinds, rules.kind_of
     if clocks[READY_AT, device] > slot:
         return 0.0, -math.inf, -math.inf
     kind, state = kind_of[device], read_state(shapes, clocks, device, slot)
@@ -55,10 +54,10 @@ def max_weight_score(
 
 @kernel
 def max_weight_seat(
-    rules: tuple[Any, ...], shapes: Array, clocks: Array, device: int, slot: int, lines: Array
+    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int, lines: Array
 ) -> int:
     """The line is the score of RESTART, once CONTINUE can no longer catch up with it."""
-    _, kinds, kind_of = rules
+    kinds, kind_of = rules.kinds, rules.kind_of
     if clocks[READY_AT, device] > slot:
         set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
         return int(clocks[READY_AT, device])
@@ -104,9 +103,9 @@ class MaxWeight(QueuedPolicy):
     def _steepness(self) -> Array:
         return np.asarray(self._fleet.by_kind("weight") / service_slots(self._fleet))
 
-    def _rules(self, kind_of: Array) -> tuple[Any, ...]:
+    def _rules(self, kind_of: Array) -> Rules:
         columns = [*map(self._fleet.by_kind, ("weight", "reliability")), self._heeds_arrivals()]
-        return np.zeros((0, 0)), np.column_stack(columns), kind_of
+        return Rules(np.column_stack(columns), kind_of, np.zeros((0, 0)), *self._fleet.curves)
 
 
 POLICY = MaxWeight
