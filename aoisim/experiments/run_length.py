@@ -12,6 +12,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import RunSettings
 from aoisim.model.timescales import silences, telling_silences_per_slot
 from aoisim.policies.lookup import LookupPolicy
+from aoisim.policies.queueing import QueuedPolicy
 from aoisim.policies.registry import planned_cycles
 from aoisim.policies.solved import SolvedPolicy
 
@@ -71,8 +72,10 @@ def seconds_a_slot(fleet: Fleet, policy: Any, engine: str | None) -> float:
         nanoseconds += 30_000 + 30 * fleet.size
     elif isinstance(policy, LookupPolicy):
         nanoseconds += 3 * fleet.size + 30 * fleet.channels
+    elif isinstance(policy, QueuedPolicy):
+        nanoseconds += fleet.channels * (100 + 10 * math.log2(fleet.size))
     else:
-        nanoseconds += fleet.channels * (30 + 15 * math.log2(fleet.size))
+        nanoseconds += 60 * fleet.channels
     return float(nanoseconds + (engine != "compiled") * (10_000 + 10_000 * fleet.channels)) / 1e9
 
 

@@ -18,7 +18,7 @@ from aoisim.support.arrays import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-ASK_INSTEAD = "Ask policy.action(...) about the states that you need, or lower age_cap."
+ASK_INSTEAD = "Ask policy.action(...) about the states that you need, or set a low age_cap."
 _STATES_AT_ONCE = 200_000
 
 

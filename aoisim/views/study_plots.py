@@ -30,7 +30,8 @@ def comparison(comparison: Comparison, metric: str = "cost", *, ax: Axes | None 
     for place, row in rows.iterrows():
         flag = "" if row["feasible"] else " (infeasible)"
         hides = comparison.results[row["policy"]]._diagnosis.abandons
-        labels.append(as_text(row["policy"]) + (flag or " (abandons devices)" * hides))
+        tie = f" (rank {row['rank']}, tied)" if row["tied"] and metric == "cost" else ""
+        labels.append(as_text(row["policy"]) + (flag or " (abandons devices)" * hides or tie))
         width, fill = row[f"{metric}_high"] - row[metric], "white" if flag else colour
         ax.errorbar(row[metric], place, xerr=width, fmt="o", color=colour, mfc=fill, capsize=4)
         ax.annotate(

@@ -16,17 +16,13 @@ from aoisim.solvers.renewal import serving_all
 from aoisim.support import limits
 from aoisim.support.arrays import Array
 
-# Tolls keep a duty cycle well only if it allows an update in this many slots or fewer.
-_LOOSE_DUTY_SLOTS = 60
-
 
 def _tables_serve_all(fleet: Fleet, relaxed: Relaxed) -> bool:
     """Whether tables can stand in for true age: they keep every device well below their cap."""
-    if relaxed.tables is None or relaxed.plan is None:
+    # A plan keeps duty cycles as well as tolls on tables do, and tight ones better.
+    if relaxed.tables is None or relaxed.plan is None or fleet.has_duty_limits:
         return False
     kinds, plan = fleet.capped.kinds, relaxed.plan
-    if (plan.cycles.channel_slots > _LOOSE_DUTY_SLOTS * fleet.by_kind("duty_cycle", np.inf)).any():
-        return False
     worthless = any(
         kind.costs[-1] <= kind.costs[min(kind.shape.longest, kind.shape.receiver_cap)]
         for kind in kinds
