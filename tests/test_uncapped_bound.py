@@ -147,3 +147,11 @@ def test_refusals_name_a_remedy_that_works():
         ]
     with pytest.raises(aoisim.TooLargeError, match=r"overflows.*gentler"):
         aoisim.solve(classes((1000, 2, 0.8, {"age_cost": {"exponential": 0.5}})))
+
+
+def test_no_exact_cost_is_claimed_for_what_a_plan_does_past_the_cap_for_tables():
+    scenario = network((2, 0.8, {"weight": 0}), (2, 0.8))
+    assert aoisim.solve(scenario).cost is None
+    found, run = aoisim.evaluate(scenario), aoisim.simulate(scenario, slots=10**6)
+    assert "simulate it" in found.warnings[0]
+    assert found.cost_bounds[0] < run.cost < found.cost_bounds[1]

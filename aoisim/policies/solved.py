@@ -157,12 +157,15 @@ class SolvedPolicy(Policy):
         run = long_run(fleet, self._choices, most)
         duty = {fleet.names[k]: share for k, share in run.duty_cycles.items()}
         notes: tuple[str, ...] = ()
+        # A policy that tells the ages past the cap apart may gain or lose about what they cost.
+        room = 0.0 if self._tabular or math.isinf(run.past_the_cap) else max(run.past_the_cap, 0)
+        bounds = max(run.bounds[0] - room, 0.0), run.bounds[1] + room
         if not self._tabular and run.past_the_cap > _UNSEEN * run.bounds[0]:
             notes = (
                 f"This is the cost of {self.name} if it told no ages apart above "
                 f"{self._fleet.table_cap}. It does, so simulate it to be sure.",
             )
-        return Evaluation(sum(run.bounds) / 2, run.bounds, run.converged, run.states, duty, notes)
+        return Evaluation(sum(bounds) / 2, bounds, run.converged, run.states, duty, notes)
 
     def _cycle_slots(self) -> Array:
         """For each kind, about the slots from one delivery to the next."""

@@ -34,7 +34,7 @@ class LongRun(NamedTuple):
     states: int
     duty_cycles: dict[int, float]
     past_the_cap: float
-    """The part of the cost that comes from ages beyond a cap that is only the tables'."""
+    """The cost of the ages past a cap that is only the tables', and of the slots spent at it."""
 
 
 def _branch(kinds: list[Kind], cells: Array, actions: Array, most: int) -> tuple[Array, ...]:
@@ -148,6 +148,7 @@ def long_run(fleet: Fleet, choices: Choices, most: int = limits.EVALUATED_STATES
     with progress.task("Evaluating exactly"):
         moves, costs, uses, cells = _explore(fleet, choices, most)
         bounds = capped = _mean_from_start(moves, costs, negligible)
+        blind = 0.0
         if fleet.origin is not fleet:
             low, high = (
                 _mean_from_start(moves, extra, capped[0] * TOLERANCE)
@@ -156,7 +157,14 @@ def long_run(fleet: Fleet, choices: Choices, most: int = limits.EVALUATED_STATES
                 for extra in _past_the_cap(fleet, moves, cells)
             )
             bounds = capped[0] + low[0], capped[1] + high[1]
+            caps = fleet.shape_row("receiver_cap")[:, None]
+            at_cap = (cells % (caps + 1) == caps) & (
+                fleet.origin.shape_row("receiver_cap")[:, None] > caps
+            )
+            blind = (
+                high[1] + capped[1] * _mean_from_start(moves, at_cap.any(axis=0) * 1.0, 1e-10)[1]
+            )
         limited = np.flatnonzero(fleet.column("duty_cycle", 1.0) < 1).tolist()
         duty = {k: sum(_mean_from_start(moves, uses[:, k], 1e-12)) / 2 for k in limited}
     converged = is_closed(capped, 100 * TOLERANCE, negligible) and math.isfinite(bounds[1])
-    return LongRun(bounds, converged, len(costs), duty, bounds[1] - capped[1])
+    return LongRun(bounds, converged, len(costs), duty, blind)
