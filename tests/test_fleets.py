@@ -221,3 +221,9 @@ def test_an_agent_sees_bounded_ages_and_pays_for_true_ones():
     for _ in range(200):
         seen, reward, *_ = env.step(0)
     assert env.observation_space.contains(seen) and reward == -200
+
+
+def test_frequent_arrivals_fare_like_sampling_at_will_beside_it():
+    scenario = classes((100, 2, 0.8, {"arrival_rate": 0.5}), (100, 2, 0.8))
+    ages = aoisim.simulate(scenario).summary()["mean_age"]
+    assert ages[:100].mean() == pytest.approx(ages[100:].mean(), rel=0.02)

@@ -66,8 +66,7 @@ def _until_precise(precision: float, slots: int, warmup: int, measure: Measure) 
 def seconds_a_slot(fleet: Fleet, policy: Any, engine: str | None) -> float:
     """A rough price of a slot. It is a formula and no clock, so that a seed repeats a run."""
     drawn = np.count_nonzero(fleet.has_buffer) + sum(e.count for e in fleet.entries if e.link) / 4
-    arrivals = fleet.counts @ np.minimum(fleet.by_kind("arrival_rate", 0.0), 0.05)
-    nanoseconds = 20 + 0.5 * drawn + 100 * arrivals
+    nanoseconds = 20 + 0.8 * drawn + 100 * fleet.channels * fleet.has_buffer.mean()
     if not isinstance(policy, SolvedPolicy):
         nanoseconds += 30_000 + 30 * fleet.size
     elif isinstance(policy, LookupPolicy):

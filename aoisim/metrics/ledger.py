@@ -11,6 +11,7 @@ from aoisim.metrics.intervals import Spread
 from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, SINCE, Accounts
 from aoisim.model.codes import AT_WILL, NO_CAP, RECEIVER_AGE
 from aoisim.model.fleet import Fleet
+from aoisim.model.timescales import cycle_slots
 from aoisim.support.arrays import Array
 
 _MOST_BATCHES = 32
@@ -72,6 +73,7 @@ class Ledger:
         self._warmup, self._slot, self._room_until = warmup, 0, 0
         self._weights = fleet.by_kind("weight")
         self._accounts = _open_accounts(fleet)
+        self._expected_age = int(min(cycle_slots(fleet).max(), warmup + (slots or 0)))
         self._length_known = slots is not None
         self._batch_slots = 1 << ((slots or 0) // _MOST_BATCHES).bit_length()
         self._network: list[tuple[float, float]] = []
@@ -92,7 +94,9 @@ class Ledger:
         kernels.book(self._accounts, events)
         if until == self._warmup:
             kernels.settle_all(self._accounts, until)
-            self._accounts.sums[:] = self._accounts.ramps[:] = 0
+            self._accounts.sums[:] = 0
+            ramps = np.zeros(self._accounts.ramps.shape, order="F")
+            self._accounts = self._accounts._replace(ramps=ramps)
         elif until == self.next_stop:
             self._marks.append(self._mark(until))
             if self._length_known:
@@ -103,11 +107,12 @@ class Ledger:
         self._slot = until
 
     def _make_room(self, until: int) -> None:
-        # Widening copies the histogram, so leave room for ages to grow fourfold.
+        # Widening copies the histogram, so leave room for ages to grow fourfold. Room that is
+        # never written to takes no memory.
         accounts = self._accounts
         oldest = int((accounts.books[:, AGE] - accounts.books[:, SINCE]).max()) + until
         if knots_up_to(2 * oldest, accounts.exact_bits) > accounts.ramps.shape[1]:
-            knots = knots_up_to(4 * oldest, accounts.exact_bits)
+            knots = knots_up_to(4 * max(oldest, self._expected_age), accounts.exact_bits)
             self._accounts = accounts._replace(ramps=widened(accounts.ramps, knots))
         self._room_until = until + oldest
 

@@ -52,6 +52,7 @@ class Fleet:
             device = next((entries[i] for i in group if entries[i].link), entries[group[0]])
             kinds.append(kind_of_device(device, count, age_cap, table_cap))
         self.kinds = tuple(kinds)
+        self._fields: dict[tuple[str, str], Array] = {}
         self.counts = np.array([kind.count for kind in kinds])
         self.entry_of = np.repeat(np.arange(len(entries)), [entry.count for entry in entries])
         self.kind_of = self.kind_of_entry[self.entry_of]
@@ -125,8 +126,10 @@ class Fleet:
 
     def by_kind(self, field: str, default: float = np.nan) -> Array:
         """A numeric field of `Device`, for each kind."""
-        values = [getattr(kind.device, field) for kind in self.kinds]
-        return np.array([default if value is None else value for value in values])
+        if (key := (field, repr(default))) not in self._fields:
+            values = [getattr(kind.device, field) for kind in self.kinds]
+            self._fields[key] = np.array([default if value is None else value for value in values])
+        return self._fields[key].copy()
 
     def column(self, field: str, default: float = np.nan) -> Array:
         """A numeric field of `Device`, for each device."""
@@ -145,8 +148,11 @@ class Fleet:
 
     def start_state(self) -> Array:
         """The state matrix that a run starts from."""
-        table = np.array([kind.shape.start for kind in self.kinds], dtype=np.int64)
-        return np.ascontiguousarray(table.T.take(self.kind_of, axis=1))
+        return np.ascontiguousarray(self._starts.take(self.kind_of, axis=1))
+
+    @functools.cached_property
+    def _starts(self) -> Array:
+        return np.array([kind.shape.start for kind in self.kinds], dtype=np.int64).T
 
     def start_clocks(self) -> Array:
         """The clocks that a run starts from."""

@@ -13,7 +13,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.policies import overdue_kernels as kernels
 from aoisim.policies.priced import PricedTables
 from aoisim.policies.queries import capped_states
-from aoisim.policies.queueing import QueuedPolicy, Rules, arrivals_are_rare
+from aoisim.policies.queueing import QueuedPolicy, Rules
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.policies.storage import expect
 from aoisim.solvers.relaxation import relax
@@ -86,13 +86,9 @@ class MostOverdue(QueuedPolicy):
             kernels.CHANNEL_SLOTS: packets / chance + (making > 0),
             kernels.LEAD: packets / chance + making,
             kernels.RATE: fleet.by_kind("arrival_rate", 1.0),
-            kernels.HEEDS_ARRIVALS: self._heeds_arrivals(),
             kernels.DUTY: fleet.by_kind("duty_cycle", 1.0),
         }
         self._table = np.column_stack([columns[column] for column in range(len(columns))])
-
-    def _heeds_arrivals(self) -> Array:
-        return arrivals_are_rare(self._fleet, self._arrays["thresholds"])
 
     def _cycle_slots(self) -> Array:
         return np.maximum(super()._cycle_slots(), self._arrays["thresholds"])

@@ -23,7 +23,7 @@ from aoisim.support.jit import kernel, outlined_kernel
 
 # The columns of the table of kinds. RELEASE is the threshold that just keeps the duty cycle.
 THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range(8)
-PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, HEEDS_ARRIVALS, DUTY, PAUSE_COST, NO_NEWS = range(8, 16)
+PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, DUTY, PAUSE_COST, NO_NEWS = range(8, 15)
 
 # The columns of a device's account of channel slots.
 _USED, _DELIVERIES, _USED_AT_DELIVERY, _SHIFT, _PHASE = range(5)
@@ -53,8 +53,9 @@ def _fresh_equivalent(gap: float, buffer_age: float, rate: float) -> float:
 
     The buffered update is newer by `gap` than the one delivered. The older it is, the more there
     is to gain from waiting for the next. This equates the two Whittle indices for one packet.
+    No buffer is seen younger than 1, and an arrival in this very slot would replace it.
     """
-    gap, buffer_age = gap + rate, (1 - rate) * buffer_age
+    gap, buffer_age = gap + rate, (1 - rate) * max(buffer_age - 1, 0.0)
     stale = min(buffer_age, 2 * gap / (1 + math.sqrt(1 + 2 * rate * gap)))
     return (gap + rate * stale * stale / 2) / (1 + rate * stale)
 
@@ -192,9 +193,15 @@ def overdue_score(
 
 @kernel
 def overdue_seat(
-    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int, lines: Array
+    rules: Rules,
+    shapes: Array,
+    clocks: Array,
+    device: int,
+    slot: int,
+    lines: Array,
+    until_arrival: bool,
 ) -> int:
-    """The line is the device's lateness. Between rare arrivals that can only fall."""
+    """The line is the device's lateness. Between arrivals that can only fall."""
     kinds, kind = rules.kinds, rules.kind_of[device]
     if clocks[READY_AT, device] > slot:
         set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
@@ -208,7 +215,7 @@ def overdue_seat(
     urgent = begun or _in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf
     if urgent and standing >= release and slot >= opens:
         return WATCH
-    if kinds[kind, HEEDS_ARRIVALS] and kinds[kind, RATE] < 1:
+    if until_arrival and kinds[kind, RATE] < 1:
         level = AT_ONCE if urgent else _lateness(kinds, kind, standing, due)
         set_line(lines, device, 0.0, level, 0.0, 0.0)
         return NEVER if standing < release else math.ceil(min(opens, NEVER / 2))

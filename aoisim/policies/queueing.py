@@ -2,10 +2,12 @@
 
 A policy brings two kernels. Both take (rules, shapes, clocks, device, slot).
 
-    score(...)         the scores of idling, CONTINUE and RESTART; -inf rules an action out
-    seat(..., lines)   gives a waiting device a line that its better score, less that of idling,
-                       will not pass. It returns the slot from which the line counts, or WATCH
-                       to have the device scored in every slot instead.
+    score(...)
+        The scores of idling, CONTINUE and RESTART. -inf rules an action out.
+    seat(..., lines, until_arrival)
+        Gives a waiting device a line that its better score, less that of idling, will not pass,
+        either for good or until its next arrival. Returns the slot from which the line counts,
+        or WATCH to have the device scored in every slot instead.
 
 Only senders, watched devices and leaders of the tournament are scored, so the work in a slot
 follows the channels. The choice is the one that scoring every device would give.
@@ -17,9 +19,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from aoisim.model.clocks import BUFFER_STAMP, clocks_showing
-from aoisim.model.codes import CONTINUE, IDLE, RECEIVER_AGE, RESTART
-from aoisim.model.fleet import Fleet
+from aoisim.model.clocks import BUFFER_STAMP, clocks_showing, shape_at
+from aoisim.model.codes import ARRIVALS, CONTINUE, IDLE, RECEIVER_AGE, RESTART
 from aoisim.policies import tournament
 from aoisim.policies.heaps import keep_highest, sort_falling
 from aoisim.policies.keys import LOW_BITS, NO_KEY, device_of, signed_key
@@ -33,9 +34,8 @@ WATCH = -1
 # The level of a line whose device must be scored as soon as it wakes.
 AT_ONCE = 1e300
 
-# What a device is doing, and whether an arrival gives it a new line.
-_SEATED, _WATCHED, _PICKED = range(3)
-_ROLE, _HEEDS_ARRIVALS = range(2)
+# Whether a device has a channel in this slot, had one in the last, or neither.
+_PICKED, _SENT, _WAITING = range(3)
 # The entries of `counters`.
 _NEXT_SLOT, _WATCHING = range(2)
 _STRETCH = 64
@@ -67,14 +67,14 @@ def _key(scores: tuple[float, float, float], device: int) -> int:
 
 
 @kernel
-def _next_change(stamps: Array, seen: Array, start: int, stop: int) -> int:
-    """The first device from `start` whose buffer has changed, or `stop`."""
+def _next_arrival(stamps: Array, holds_for: Array, start: int, stop: int) -> int:
+    """The first device from `start` whose line an arrival has outdated, or `stop`."""
     for first in range(start, stop, _STRETCH):
-        end, changes = min(first + _STRETCH, stop), 0
+        end, outdated = min(first + _STRETCH, stop), 0
         for device in range(first, end):
-            changes |= stamps[np.uint64(device)] ^ seen[np.uint64(device)]
-        for device in range(first, end if changes else first):
-            if stamps[device] != seen[device]:
+            outdated += stamps[np.uint64(device)] > holds_for[np.uint64(device)]
+        for device in range(first, end if outdated else first):
+            if stamps[device] > holds_for[device]:
                 return device
     return stop
 
@@ -83,31 +83,29 @@ def choose_queued(
     plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     """Give the channels to the highest scores."""
-    rules, lines, nodes, leaves, roles, watched, best, counters, spans, seen = plan
-    watching = counters[_WATCHING]
+    rules, lines, nodes, leaves, roles, watched, best, counters, spans, holds_for = plan
+    watching, stamps = counters[_WATCHING], clocks[BUFFER_STAMP]
     if counters[_NEXT_SLOT] != slot:  # the first slot, or one that does not follow the last
         watching = len(lines)
         for device in range(watching):
-            watched[device], roles[_ROLE, device] = device, _WATCHED
+            watched[device], roles[device] = device, _PICKED
+        for device in range(len(holds_for)):
+            holds_for[device] = NEVER
         tournament.clear(nodes)
     tournament.catch_up(lines, nodes, slot)
 
     # Seat anew the devices whose line held only until an arrival.
-    stamps = clocks[BUFFER_STAMP]
     for span in range(len(spans)):
         stop = spans[span, 1]
-        device = _next_change(stamps, seen, spans[span, 0], stop)
+        device = _next_arrival(stamps, holds_for, spans[span, 0], stop)
         while device < stop:
-            seen[device] = stamps[device]
-            if roles[_HEEDS_ARRIVALS, device] and roles[_ROLE, device] == _SEATED:
-                wakes = seat(rules, shapes, clocks, device, slot, lines)  # noqa: F821
-                tournament.enter(
-                    lines, nodes, leaves[device], device, NEVER if wakes == WATCH else wakes, slot
-                )
-                if wakes == WATCH:
-                    watched[watching], roles[_ROLE, device] = device, _WATCHED
-                    watching += 1
-            device = _next_change(stamps, seen, device + 1, stop)
+            wakes = seat(rules, shapes, clocks, device, slot, lines, True)  # noqa: F821
+            holds_for[device] = stamps[device]
+            if wakes == WATCH:
+                watched[watching], holds_for[device], wakes = device, NEVER, NEVER
+                watching += 1
+            tournament.enter(lines, nodes, leaves[device], device, wakes, slot)
+            device = _next_arrival(stamps, holds_for, device + 1, stop)
 
     # Score the watched devices, then the tournament's leaders while one could win a channel.
     count = scored = 0
@@ -119,10 +117,12 @@ def choose_queued(
             if count == len(best) and signed_key(line_at(lines, leader, slot)[0], leader) < best[0]:
                 break
             tournament.enter(lines, nodes, leaves[leader], leader, NEVER, slot)
+            if leader < len(holds_for):
+                holds_for[leader] = NEVER
             watched[watching] = leader
             watching += 1
         device = watched[scored]
-        roles[_ROLE, device] = _WATCHED
+        roles[device] = _SENT if roles[device] == _PICKED else _WAITING
         key = _key(score(rules, shapes, clocks, device, slot), device)  # noqa: F821
         count = count if key == NO_KEY else keep_highest(best, count, key)
         scored += 1
@@ -132,20 +132,23 @@ def choose_queued(
     for channel in range(count):
         picks[0, channel] = device_of(best[channel])
         picks[1, channel] = CONTINUE + (best[channel] & 1)
-        roles[_ROLE, picks[0, channel]] = _PICKED
+        roles[picks[0, channel]] = _PICKED
 
-    # Those that got no channel go back to wait.
+    # Those that got no channel go back to wait. One that has just sent is far from due, so it is
+    # taken to have a fresh update all the time, which spares a new line at each arrival.
     kept = 0
     for place in range(watching):
-        device, wakes = watched[place], WATCH
-        if roles[_ROLE, device] != _PICKED:
-            wakes = seat(rules, shapes, clocks, device, slot, lines)  # noqa: F821
+        device, wakes, briefly = watched[place], WATCH, False
+        if roles[device] != _PICKED:
+            briefly = roles[device] == _WAITING and shape_at(shapes, device).source == ARRIVALS
+            wakes = seat(rules, shapes, clocks, device, slot, lines, briefly)  # noqa: F821
         if wakes == WATCH:
             watched[kept] = device
             kept += 1
         else:
-            roles[_ROLE, device] = _SEATED
             tournament.enter(lines, nodes, leaves[device], device, wakes, slot)
+            if briefly:
+                holds_for[device] = stamps[device]
     for device in range(scores.shape[1]):
         own = score(rules, shapes, clocks, device, slot)  # noqa: F821
         scores[IDLE, device], scores[CONTINUE, device], scores[RESTART, device] = own
@@ -162,15 +165,6 @@ def score_states(rules: Rules, shapes: Array, clocks: Array, scores: Array) -> N
         scores[IDLE, column], scores[CONTINUE, column], scores[RESTART, column] = own
 
 
-def arrivals_are_rare(fleet: Fleet, cycles: Array | float) -> Array:
-    """For each kind, whether a new line at each arrival is less work than assuming a fresh one.
-
-    The first is paid for at every arrival of a cycle, the second in every slot that a due device
-    waits for one.
-    """
-    return np.asarray(fleet.by_kind("arrival_rate", np.inf) ** 2 * cycles < 3)
-
-
 class QueuedPolicy(RankingPolicy):
     """Acts on ages of any size, so it needs no table and no cap."""
 
@@ -182,23 +176,17 @@ class QueuedPolicy(RankingPolicy):
         """What the kernels need for devices of these kinds, fresh for each run."""
         raise NotImplementedError
 
-    def _heeds_arrivals(self) -> Array:
-        """For each kind, whether its lines hold only until the next arrival."""
-        raise NotImplementedError
-
     def _steepness(self) -> Array:
         """For each kind, a number that orders their lines by slope."""
         raise NotImplementedError
 
     def _start(self, seed: int, replication: int) -> Controller:
         fleet, own = self._fleet, type(self)
-        roles = np.zeros((2, fleet.size), dtype=np.int8)
-        roles[_HEEDS_ARRIVALS] = self._heeds_arrivals()[fleet.kind_of]
-        spans, counters = spans_of(roles[_HEEDS_ARRIVALS]), np.array([-1, 0])
+        spans, counters = spans_of(fleet.has_buffer), np.array([-1, 0])
         plan = (
             self._rules(fleet.kind_of),
             *empty_tournament(self._steepness()[fleet.kind_of]),
-            roles,
+            np.zeros(fleet.size, dtype=np.int8),
             np.zeros(fleet.size, dtype=np.int64),
             np.zeros(fleet.channels, dtype=np.int64),
             counters,

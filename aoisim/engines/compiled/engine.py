@@ -18,7 +18,8 @@ def _arrival_draws(fleet: Fleet, seed: int, replication: int) -> tuple[Array, ..
     spans = spans_of(fleet.has_buffer)
     devices = int(spans.max(initial=0))
     keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, devices)
-    bits = np.array([streams.bits_for(rate) for rate in fleet.by_kind("arrival_rate", 0.0)])
+    rates = fleet.by_kind("arrival_rate", 0.0)[: fleet.kind_of[:devices].max(initial=-1) + 1]
+    bits = np.array([streams.bits_for(rate) for rate in rates], dtype=np.int64)
     return spans, keys, bits[fleet.kind_of[:devices]]
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from aoisim.model.clocks import READY_AT, State, read_state, shape_at
 from aoisim.model.codes import ARRIVALS, GENERATION, Shape
-from aoisim.model.timescales import service_slots, turn_slots
-from aoisim.policies.queueing import AT_ONCE, WATCH, QueuedPolicy, Rules, arrivals_are_rare
+from aoisim.model.timescales import service_slots
+from aoisim.policies.queueing import AT_ONCE, WATCH, QueuedPolicy, Rules
 from aoisim.policies.tournament import set_line
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
 
-_WEIGHT, _RELIABILITY, _HEEDS_ARRIVALS = range(3)
+_WEIGHT, _RELIABILITY = range(2)
 
 
 @kernel
@@ -54,7 +54,13 @@ def max_weight_score(
 
 @kernel
 def max_weight_seat(
-    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int, lines: Array
+    rules: Rules,
+    shapes: Array,
+    clocks: Array,
+    device: int,
+    slot: int,
+    lines: Array,
+    until_arrival: bool,
 ) -> int:
     """The line is the score of RESTART, once CONTINUE can no longer catch up with it."""
     kinds, kind_of = rules.kinds, rules.kind_of
@@ -78,7 +84,8 @@ def max_weight_seat(
     if shape.source == GENERATION:
         scale, ahead = weight / (sending + 1), shape.longest + 1
         set_line(lines, device, origin, scale * (2 * ahead - 1), scale * 2 * ahead, scale)
-    elif kinds[kind, _HEEDS_ARRIVALS]:
+    elif until_arrival and shape.buffer_cap >= shape.receiver_cap:
+        # Under a lower cap of its own, a buffered update would seem to grow fresher with time.
         news = max(age - buffer_age, 0)
         scale = weight * news / sending
         set_line(lines, device, origin, scale * (2 * shape.packets - news), 2 * scale, 0.0)
@@ -94,17 +101,11 @@ class MaxWeight(QueuedPolicy):
     _kind = "max-weight"
     _score, _seat = max_weight_score, max_weight_seat
 
-    def _heeds_arrivals(self) -> Array:
-        fleet = self._fleet
-        # Under a lower cap of its own, a buffered update seems to grow fresher with time.
-        plain = np.array([k.shape.buffer_cap >= k.shape.receiver_cap for k in fleet.kinds])
-        return np.asarray(arrivals_are_rare(fleet, turn_slots(fleet)) & plain)
-
     def _steepness(self) -> Array:
         return np.asarray(self._fleet.by_kind("weight") / service_slots(self._fleet))
 
     def _rules(self, kind_of: Array) -> Rules:
-        columns = [*map(self._fleet.by_kind, ("weight", "reliability")), self._heeds_arrivals()]
+        columns = [self._fleet.by_kind("weight"), self._fleet.by_kind("reliability")]
         return Rules(np.column_stack(columns), kind_of, np.zeros((0, 0)), *self._fleet.curves)
 
 
