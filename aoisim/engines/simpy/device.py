@@ -1,25 +1,24 @@
 """A device: holds one update, and sends a packet of it when it is granted a channel."""
 
+from array import array
 from collections.abc import Sequence
 
 import simpy
 from simpy.events import ProcessGenerator
 
 from aoisim.engines.simpy.board import Board
-from aoisim.engines.simpy.messages import RECEIVE, SEND, Grant, Inbox, Packet
+from aoisim.engines.simpy.messages import Packet, Round, Wake
 from aoisim.model import codes
 from aoisim.model.codes import Shape
 
-Event = tuple[int, ...]
-
 
 class Sender:
-    """Sleeps until a grant comes. Its inbox then brings that slot's acknowledgement."""
+    """Sleeps until a grant comes. It then waits for that slot's acknowledgement."""
 
-    __slots__ = ("_board", "_generated", "_index", "_sent", "_shape", "_stamp", "inbox")
+    __slots__ = ("_board", "_generated", "_index", "_sent", "_shape", "_stamp", "wake")
 
     def __init__(self, env: simpy.Environment, board: Board, index: int, shape: Shape) -> None:
-        self.inbox: Inbox[Grant | bool] = Inbox(env)
+        self.wake = Wake(env)
         self._board, self._index, self._shape = board, index, shape
         self._generated = self._stamp = board.held[index]
         self._sent = 0
@@ -40,21 +39,22 @@ class Sender:
             self._hold(sample_slot, sample_slot)
             self._board.ready_at[self._index] = sample_slot + shape.longest - shape.packets
 
-    def run(self, channels: Sequence[Inbox[Packet]], log: list[Event]) -> ProcessGenerator:
+    def run(self, packets: Round, channels: Sequence[Wake], log: "array[int]") -> ProcessGenerator:
         """The device's process. It logs each slot in which it holds a channel."""
         shape, index, board = self._shape, self._index, self._board
         while True:
-            slot, channel, restart = yield self.inbox.get()
+            grant = yield self.wake
+            slot, channel, restart = grant.slot, grant.channel, grant.restart
             action = codes.RESTART if restart else codes.CONTINUE
             if restart and shape.source == codes.GENERATION:
                 self._take_update(slot, slot + 1)
-                log.append((slot, index, channel, action, codes.SAMPLED, slot + 1, 0, 0))
+                log.extend((slot, index, channel, action, codes.SAMPLED, slot + 1, 0, 0))
                 continue
             if restart:
                 self._take_update(slot, slot)
             generated, stamp = self._generated, max(self._stamp, slot - shape.device_cap)
-            channels[channel].put(Packet(slot, index, self._sent, generated, stamp), RECEIVE - SEND)
-            if (yield self.inbox.get()):
+            packets.send(channels[channel], Packet(slot, index, self._sent, generated, stamp))
+            if (yield self.wake):
                 self._sent += 1
                 board.packets_left[index] = shape.packets - self._sent
                 outcome = codes.DELIVERED if self._sent == shape.packets else codes.RECEIVED
@@ -64,4 +64,4 @@ class Sender:
             if outcome == codes.DELIVERED or resamples:
                 self._take_update(slot, slot + 1)
             receiver_age = min(slot + 1 - board.delivered_stamp[index], shape.receiver_cap)
-            log.append((slot, index, channel, action, outcome, generated, receiver_age, 0))
+            log.extend((slot, index, channel, action, outcome, generated, receiver_age, 0))

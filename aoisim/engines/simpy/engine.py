@@ -1,5 +1,6 @@
 """The SimPy engine: the processes wired together, and the scheduler that drives them."""
 
+from array import array
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from aoisim.engines.simpy.buffer import buffer
 from aoisim.engines.simpy.channel import channel
 from aoisim.engines.simpy.deciders import SolvedDecider, UserDecider
 from aoisim.engines.simpy.destination import destination
-from aoisim.engines.simpy.device import Event, Sender
-from aoisim.engines.simpy.messages import CLOSE, SEND, Grant, Inbox, Packet, Reception
+from aoisim.engines.simpy.device import Sender
+from aoisim.engines.simpy.messages import ACKNOWLEDGE, CLOSE, RECEIVE, SEND, Grant, Round, Wake
 from aoisim.model import codes, streams
 from aoisim.model.clocks import BUFFER_STAMP, HELD, NEWEST
 from aoisim.model.losses import open_links
@@ -34,25 +35,26 @@ class SimpyEngine:
             if isinstance(policy, SolvedPolicy)
             else UserDecider(scenario, policy, seed, replication)
         )
-        self._log: list[Event] = []
+        self._log = array("q")
         self._first = 0
         self._frames, self._scores = blank_frames(0, fleet.size)
         self._failure: Exception | None = None
 
         links = open_links(fleet, seed, replication)
-        receptions: Inbox[Reception] = Inbox(env)
-        channels: list[Inbox[Packet]] = [Inbox(env) for _ in range(fleet.channels)]
-        for inbox in channels:
-            env.process(channel(inbox, receptions, links))
+        self._grants, answers = Round(env, SEND), Round(env, 0)
+        on_air, receptions = Round(env, RECEIVE - SEND), Round(env, ACKNOWLEDGE - RECEIVE)
+        receiver, channels = Wake(env), [Wake(env) for _ in range(fleet.channels)]
+        for wake in channels:
+            env.process(channel(wake, receptions, receiver, links))
         kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
         self._senders = [Sender(env, board, index, kind.shape) for index, kind in enumerate(kinds)]
         keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size).tolist()
         for index, sender in enumerate(self._senders):
-            env.process(sender.run(channels, self._log))
+            env.process(sender.run(on_air, channels, self._log))
             if rate := kinds[index].device.arrival_rate:
                 env.process(buffer(env, board, index, rate, keys[index]))
         packets = fleet.shape_row("packets").tolist()
-        env.process(destination(receptions, board, self._senders, packets))
+        env.process(destination(receiver, answers, board, self._senders, packets))
         env.process(self._scheduler())
 
     def _scheduler(self) -> ProcessGenerator:
@@ -67,7 +69,9 @@ class SimpyEngine:
                 self._failure = error
                 raise
             for number, (device, action) in enumerate(picks):
-                senders[device].inbox.put(Grant(slot, number, action == codes.RESTART), SEND)
+                self._grants.send(
+                    senders[device].wake, Grant(slot, number, action == codes.RESTART)
+                )
             if traced:
                 frame = self._frames[row]
                 frame[:4], frame[codes.HELD_SINCE] = board.read(slot), board.clocks[HELD]
@@ -92,8 +96,7 @@ class SimpyEngine:
                 raise
         if self._failure:
             raise self._failure
-        self._log.sort()
         events = np.array(self._log, dtype=np.int64).reshape(-1, codes.EVENT_WIDTH)
-        self._log.clear()
+        del self._log[:]
         first, self._first = self._first, stop
         return Block(first, events, self._frames, self._scores)
