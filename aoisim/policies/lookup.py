@@ -73,8 +73,11 @@ class LookupPolicy(RankingPolicy):
         keys, pool = np.zeros((2, self._fleet.size), dtype=np.int64)
         return Controller(highest_scores, (self._lookup, keys, pool))
 
-    def _by_table(self, devices: Array) -> Iterator[tuple[int, Array]]:
+    def _by_table(self, devices: Array) -> Iterator[tuple[int, Array | slice]]:
         """Each table that some of `devices` use, and their places."""
+        if len(self._kinds) == 1:
+            yield 0, slice(None)
+            return
         tables = self._table_of[devices]
         order = np.argsort(tables, kind="stable")
         for places in np.split(order, np.flatnonzero(np.diff(tables[order])) + 1):
