@@ -16,9 +16,8 @@ from aoisim.model.kind import Kind, check_grids, kind_of_device
 from aoisim.model.names import device_name, device_names, duplicate_name
 from aoisim.support import limits
 from aoisim.support.arrays import Array
-from aoisim.support.errors import AoisimError, TooLargeError, shown, suggestion
+from aoisim.support.errors import LISTED, AoisimError, TooLargeError, listed, shown, suggestion
 
-_LISTED = 6
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in ("name", "count", "link"))
 
 
@@ -111,18 +110,14 @@ class Fleet:
             f"unknown device {shown(device)}. Use a name, or an index from 0 to {self.size - 1}."
         )
 
-    def named(self, chosen: Array) -> list[str]:
-        """The names of the devices where a mask is true."""
-        return [self.names[index] for index in np.flatnonzero(chosen)]
-
     def listed(self, chosen: Array) -> str:
-        """The first few of those names, and a count of the rest."""
+        """The first few devices where a mask is true, by name, and a count of the rest."""
         first, names = np.flatnonzero(chosen), []
-        for index in first[:_LISTED].tolist():
+        for index in first[:LISTED].tolist():
             entry = self.entry_of[index]
             number = index - int(np.searchsorted(self.entry_of, entry))
             names.append(device_name(self.entries[entry], index, number))
-        return ", ".join(names) + f" and {len(first) - _LISTED:,} more" * (len(first) > _LISTED)
+        return listed(names, total=len(first))
 
     def by_kind(self, field: str, default: float = np.nan) -> Array:
         """A numeric field of `Device`, for each kind."""

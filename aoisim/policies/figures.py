@@ -12,7 +12,7 @@ from aoisim.policies.solved import Evaluation, SolvedPolicy
 from aoisim.solvers.bound import relax_fleet
 from aoisim.solvers.certificate import check_iterations, check_tolerance
 from aoisim.solvers.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
-from aoisim.support.errors import AoisimWarning, PolicyError, listed
+from aoisim.support.errors import AoisimWarning, PolicyError
 from aoisim.support.files import PathLike
 from aoisim.support.jit import stopwatch
 
@@ -47,10 +47,10 @@ def lower_bound(
         relaxed = relax_fleet(fleet, check_tolerance(tolerance), limit)
     notes = scenario_caveats(fleet)
     tables = relaxed.tables if fleet.is_capped else None
-    if tables and (names := fleet.named(tables.abandoned(fleet))):
+    if tables and (abandoned := tables.abandoned(fleet)).any():
         notes.append(
-            f"The relaxed problem abandons {listed(names)} at the age cap, so the bound says "
-            "little about true age. Raise age_cap, or leave it out."
+            f"The relaxed problem abandons {fleet.listed(abandoned)} at the age cap, so the bound "
+            "says little about true age. Raise age_cap, or leave it out."
         )
     if not relaxed.converged:
         notes.append(

@@ -10,6 +10,7 @@ import functools
 import numpy as np
 
 from aoisim.model.fleet import Fleet
+from aoisim.model.timescales import service_slots
 from aoisim.policies import overdue_kernels as kernels
 from aoisim.policies.priced import PricedTables
 from aoisim.policies.queries import capped_states
@@ -69,8 +70,7 @@ class MostOverdue(QueuedPolicy):
         )
         expect(np.array([due, ages]), (2, len(due)), 0, 1e18)
         expect(slopes, due.shape, 1e-305)
-        packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
-        making = fleet.by_kind("generation_slots", 0)
+        service, making = service_slots(fleet), fleet.by_kind("generation_slots", 0)
         columns = {
             kernels.THRESHOLD: due,
             kernels.SLOPE: slopes,
@@ -82,9 +82,9 @@ class MostOverdue(QueuedPolicy):
             kernels.RELEASE: releases,
             kernels.WEIGHT: fleet.by_kind("weight"),
             kernels.CURVE: fleet.curve_of_kind,
-            kernels.PACKET_SLOTS: 1 / chance,
-            kernels.CHANNEL_SLOTS: packets / chance + (making > 0),
-            kernels.LEAD: packets / chance + making,
+            kernels.PACKET_SLOTS: 1 / fleet.by_kind("reliability"),
+            kernels.CHANNEL_SLOTS: service + (making > 0),
+            kernels.LEAD: service + making,
             kernels.RATE: fleet.by_kind("arrival_rate", 1.0),
             kernels.DUTY: fleet.by_kind("duty_cycle", 1.0),
         }

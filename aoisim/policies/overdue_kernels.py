@@ -16,7 +16,7 @@ from aoisim.model.clocks import (
 from aoisim.model.codes import ARRIVALS, GENERATION
 from aoisim.model.cost_curves import cost_at, cost_between
 from aoisim.model.streams import uniform
-from aoisim.policies.queueing import AT_ONCE, WATCH, Rules
+from aoisim.policies.queueing import AT_ONCE, WATCH, Rules, seat_generating
 from aoisim.policies.tournament import NEVER, set_line
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel, outlined_kernel
@@ -204,8 +204,7 @@ def overdue_seat(
     """The line is the device's lateness. Between arrivals that can only fall."""
     kinds, kind = rules.kinds, rules.kind_of[device]
     if clocks[READY_AT, device] > slot:
-        set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
-        return int(clocks[READY_AT, device])
+        return seat_generating(lines, clocks, device)
     due, release, opens = _terms(rules, clocks, device, slot)
     standing, slope = _standing(kinds, kind, clocks, device, slot), kinds[kind, SLOPE]
     newest = clocks[NEWEST, device]

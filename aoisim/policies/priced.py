@@ -12,6 +12,7 @@ import numpy as np
 from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, RECEIVER_STAMP, shape_at
 from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
+from aoisim.model.timescales import service_slots
 from aoisim.policies.keys import look_up, pick_top, rescored, score_of, with_rank
 from aoisim.policies.lookup import ValuePolicy, value_arrays
 from aoisim.policies.solved import Controller, SolvedPolicy
@@ -132,7 +133,7 @@ class PricedTables(ValuePolicy):
         budgets = np.zeros((6, fleet.size))
         budgets[_LIMIT] = fleet.column("duty_cycle", 1.0)
         budgets[_TOLL] = budgets[_LAST_TOLL] = self._arrays["tolls"][self._table_of]
-        budgets[_SERVICE] = fleet.column("packets") / fleet.column("reliability")
+        budgets[_SERVICE] = service_slots(fleet)[fleet.kind_of]
         # Where nothing has a price, the cost of one more slot of age sets the scale.
         steps = [np.diff(k.costs[: 2 * k.shape.longest + 2]).max() for k in self._kinds]
         # Past its threshold, a gain rises by about the price over the cycle in each slot. The

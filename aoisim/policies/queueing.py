@@ -19,14 +19,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from aoisim.model.clocks import BUFFER_STAMP, clocks_showing, shape_at
+from aoisim.model.clocks import BUFFER_STAMP, READY_AT, clocks_showing, shape_at
 from aoisim.model.codes import ARRIVALS, CONTINUE, IDLE, RECEIVER_AGE, RESTART
 from aoisim.policies import tournament
 from aoisim.policies.heaps import keep_highest, sort_falling
 from aoisim.policies.keys import LOW_BITS, NO_KEY, device_of, signed_key
 from aoisim.policies.ranking import RankingPolicy
 from aoisim.policies.solved import Controller
-from aoisim.policies.tournament import LEADER, NEVER, empty_tournament, line_at
+from aoisim.policies.tournament import LEADER, NEVER, empty_tournament, line_at, set_line
 from aoisim.support.arrays import Array, spans_of
 from aoisim.support.jit import kernel, specialise
 
@@ -55,6 +55,13 @@ class Rules(NamedTuple):
     """A row a device, or none at all. The first column counts its slots on a channel."""
     cost_forms: Array
     cost_sums: Array
+
+
+@kernel
+def seat_generating(lines: Array, clocks: Array, device: int) -> int:
+    """`seat` for a device that is generating an update: it is scored as soon as that is ready."""
+    set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
+    return int(clocks[READY_AT, device])
 
 
 @kernel

@@ -149,11 +149,10 @@ class SolvedPolicy(Policy):
         return np.arange(len(cells)), actions, np.ones(len(cells))
 
     def _evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
-        from aoisim.solvers.evaluation import check_evaluable, long_run
+        from aoisim.solvers.evaluation import long_run
 
         fleet = self._fleet.capped
         self._actions(fleet.start_state()[None])  # refuses if the policy has a memory
-        check_evaluable(fleet)
         run = long_run(fleet, self._choices, most)
         duty = {fleet.names[k]: share for k, share in run.duty_cycles.items()}
         notes: tuple[str, ...] = ()
@@ -171,8 +170,11 @@ class SolvedPolicy(Policy):
         """For each kind, about the slots from one delivery to the next."""
         return cycle_slots(self.scenario.fleet)
 
+    def _solved_for(self, scenario: Scenario) -> bool:
+        return scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem
+
     def _check_fits(self, scenario: Scenario) -> None:
-        if scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem:
+        if self._solved_for(scenario):
             return
         # Files of format 1 give the cap that was chosen for their tables as if the user had set it.
         same_tables = not self._arrays or self._tabular
@@ -185,7 +187,7 @@ class SolvedPolicy(Policy):
     def _fitted_to(self, scenario: Scenario) -> "SolvedPolicy":
         """This policy, with the costs that it reports being those of `scenario`."""
         self._check_fits(scenario)
-        if scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem:
+        if self._solved_for(scenario):
             return self
         fitted = copy.copy(self)
         fitted.scenario, fitted._report = scenario, replace(self._report, cost_bounds=None)

@@ -104,7 +104,7 @@ def solve_base(fleet: Fleet, chances: Array, max_sweeps: int = MAX_SWEEPS) -> Ba
 
 
 def _proportional(fleet: Fleet, shares: Sequence[float] | Array) -> Array:
-    counts = np.array([kind.count for kind in fleet.kinds])
+    counts = fleet.counts
     return base_probabilities(np.array(shares), counts, fleet.channels)
 
 
@@ -123,7 +123,7 @@ def _optimised(fleet: Fleet) -> Array:
     if simple or len(devices) == 1:
         return chances
     solvers = [DeviceSolver(kind) for kind in fleet.kinds]
-    counts = np.array([kind.count for kind in fleet.kinds])
+    counts = fleet.counts
 
     def gains(chances: Array) -> Array:
         def gain(index: int) -> float:

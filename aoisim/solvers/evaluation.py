@@ -51,7 +51,7 @@ def _branch(kinds: list[Kind], cells: Array, actions: Array, most: int) -> tuple
     return rows, codes, chances
 
 
-def check_evaluable(fleet: Fleet) -> None:
+def _check_evaluable(fleet: Fleet) -> None:
     """Refuse a network whose states cannot even be numbered."""
     sizes = [fleet.kinds[kind].shape.size for kind in fleet.kind_of[:64]]
     limits.require(math.prod(sizes), 2**62, "The network has at least {} states", _SIMULATE)
@@ -62,7 +62,6 @@ def _explore(
     fleet: Fleet, choices: Choices, most: int
 ) -> tuple[sparse.csr_array, Array, Array, Array]:
     """The transition matrix, with the start first, and each state's cost, channel use and cells."""
-    check_evaluable(fleet)
     kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
     sizes = [kind.shape.size for kind in kinds]
     start = [grid_cells(kind.shape, np.array(kind.shape.start)[:, None]) for kind in kinds]
@@ -144,6 +143,7 @@ def _past_the_cap(fleet: Fleet, moves: sparse.csr_array, cells: Array) -> Array:
 
 def long_run(fleet: Fleet, choices: Choices, most: int = limits.EVALUATED_STATES) -> LongRun:
     """Evaluate a policy from the start of a run. It may reach up to `most` states."""
+    _check_evaluable(fleet)
     negligible = negligible_cost(fleet.kinds)
     with progress.task("Evaluating exactly"):
         moves, costs, uses, cells = _explore(fleet, choices, most)

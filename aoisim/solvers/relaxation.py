@@ -119,7 +119,7 @@ def relax(
     check_grids(fleet.kinds)
     solvers = [DeviceSolver(kind) for kind in fleet.kinds]
     threads = None if sum(solver.chain.size for solver in solvers) > _THREADED_STATES else 1
-    counts = np.array([kind.count for kind in fleet.kinds])
+    counts = fleet.counts
     duty = np.array([kind.device.duty_cycle or 1.0 for kind in fleet.kinds])
     negligible = negligible_cost(fleet.kinds)
     guess, _ = fluid_cycles([kind.device for kind in fleet.kinds], counts, fleet.channels)

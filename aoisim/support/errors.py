@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
+LISTED = 6
+
 
 class AoisimError(ValueError):
     """Input that aoisim cannot use. The message names the cause and the remedy."""
@@ -31,9 +33,9 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """The first few names, and a count of the rest."""
-    rest = len(names) - most
+def listed(names: Sequence[str], most: int = LISTED, total: int | None = None) -> str:
+    """The first few names, and a count of the rest. Give `total` if `names` are only the first."""
+    rest = (len(names) if total is None else total) - most
     return ", ".join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 

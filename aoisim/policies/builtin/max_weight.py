@@ -10,7 +10,7 @@ import numpy as np
 from aoisim.model.clocks import READY_AT, State, read_state, shape_at
 from aoisim.model.codes import ARRIVALS, GENERATION, Shape
 from aoisim.model.timescales import service_slots
-from aoisim.policies.queueing import AT_ONCE, WATCH, QueuedPolicy, Rules
+from aoisim.policies.queueing import WATCH, QueuedPolicy, Rules, seat_generating
 from aoisim.policies.tournament import set_line
 from aoisim.support.arrays import Array
 from aoisim.support.jit import kernel
@@ -65,8 +65,7 @@ def max_weight_seat(
     """The line is the score of RESTART, once CONTINUE can no longer catch up with it."""
     kinds, kind_of = rules.kinds, rules.kind_of
     if clocks[READY_AT, device] > slot:
-        set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
-        return int(clocks[READY_AT, device])
+        return seat_generating(lines, clocks, device)
     kind, shape = kind_of[device], shape_at(shapes, device)
     buffer_age, device_age, age, remaining = state = read_state(shapes, clocks, device, slot)
     if age >= shape.receiver_cap or shape.device_cap < shape.receiver_cap:

@@ -13,7 +13,6 @@ from aoisim.solvers.chain import grid_cells, grid_states, reachable_cells
 from aoisim.solvers.whittle import MAX_PRICES, Indices, whittle_indices
 from aoisim.support import progress
 from aoisim.support.arrays import Array
-from aoisim.support.errors import listed
 from aoisim.support.threads import thread_map
 
 
@@ -39,17 +38,18 @@ class Whittle(LookupPolicy):
                 arrays |= {f"cells_{table}": cells, f"scores_{table}": indices.scores}
                 found.append(indices)
                 report(len(found) / len(fleet.kinds), f"{len(found)} of {len(fleet.kinds)}")
-        names = fleet.named(~np.array([each.indexable for each in found])[fleet.kind_of])
+        indexable = np.array([each.indexable for each in found])
+        names = fleet.listed(~indexable[fleet.kind_of])
         warning = (
-            f"Not indexable: {listed(names)}. In some states sending pays again at a higher "
+            f"Not indexable: {names}. In some states sending pays again at a higher "
             "price, and whittle ranks those by the highest such price. lagrangian needs no index."
         )
         return arrays, Report(
             states=sum(each.scores.shape[1] for each in found),
             iterations=max(each.prices_tried for each in found),
             converged=all(each.converged for each in found),
-            warnings=(warning,) if names else (),
-            details={"indexable": not names},
+            warnings=() if indexable.all() else (warning,),
+            details={"indexable": bool(indexable.all())},
         )
 
     def _assign_tables(self) -> Array:
