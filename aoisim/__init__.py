@@ -6,44 +6,56 @@ The names in `__all__` are public, and stay. Every other module and name is priv
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from aoisim.support.version import __version__
+from aoisim.version import __version__
 
 if TYPE_CHECKING:
-    from aoisim import plots
+    from aoisim import parts, plots
     from aoisim.engines.simpy.simulation import Simulation
+    from aoisim.engines.simpy.step import Step
+    from aoisim.errors import AoisimError, AoisimWarning, PartError, PolicyError, TooLargeError
     from aoisim.experiments.compare import compare
     from aoisim.experiments.comparison import Comparison
-    from aoisim.experiments.make_env import make_env
     from aoisim.experiments.simulate import simulate
-    from aoisim.experiments.sweep import sweep
+    from aoisim.experiments.solved_costs import Bound, evaluate, lower_bound
+    from aoisim.gym.agent import AgentPolicy
+    from aoisim.gym.make_env import make_env
     from aoisim.metrics.result import Result
     from aoisim.model.codes import Action
     from aoisim.model.device import Device
     from aoisim.model.scenario import Scenario
-    from aoisim.policies.agent import AgentPolicy
-    from aoisim.policies.figures import evaluate, lower_bound
-    from aoisim.policies.protocol import Observation, Policy, ScorePolicy
+    from aoisim.policies.compiled import Evaluation
+    from aoisim.policies.protocol import Observation, Policy, ScorePolicy, States
     from aoisim.policies.registry import load_policy, solve
-    from aoisim.support.errors import AoisimError, AoisimWarning, PolicyError, TooLargeError
+    from aoisim.policies.solved import SolvedPolicy
+    from aoisim.policies.table import PolicyTable
+    from aoisim.sweeps.sweep import sweep
     from aoisim.traces.trace import Trace, load_trace
-    from aoisim.views.viewer import view
+    from aoisim.views.viewer import View, view
 
 __all__ = [
     "Action",
     "AgentPolicy",
     "AoisimError",
     "AoisimWarning",
+    "Bound",
     "Comparison",
     "Device",
+    "Evaluation",
     "Observation",
+    "PartError",
     "Policy",
     "PolicyError",
+    "PolicyTable",
     "Result",
     "Scenario",
     "ScorePolicy",
     "Simulation",
+    "SolvedPolicy",
+    "States",
+    "Step",
     "TooLargeError",
     "Trace",
+    "View",
     "__version__",
     "compare",
     "evaluate",
@@ -51,6 +63,7 @@ __all__ = [
     "load_trace",
     "lower_bound",
     "make_env",
+    "parts",
     "plots",
     "simulate",
     "solve",
@@ -61,37 +74,45 @@ __all__ = [
 # Names load on first use, so that `aoisim --help` waits for no numerical library.
 _HOMES = {
     "Action": "model.codes",
-    "AgentPolicy": "policies.agent",
-    "AoisimError": "support.errors",
-    "AoisimWarning": "support.errors",
+    "AgentPolicy": "gym.agent",
+    "AoisimError": "errors",
+    "AoisimWarning": "errors",
+    "Bound": "experiments.solved_costs",
     "Comparison": "experiments.comparison",
     "Device": "model.device",
+    "Evaluation": "policies.compiled",
     "Observation": "policies.protocol",
+    "PartError": "errors",
     "Policy": "policies.protocol",
-    "PolicyError": "support.errors",
+    "PolicyError": "errors",
+    "PolicyTable": "policies.table",
     "Result": "metrics.result",
     "Scenario": "model.scenario",
     "ScorePolicy": "policies.protocol",
     "Simulation": "engines.simpy.simulation",
-    "TooLargeError": "support.errors",
+    "SolvedPolicy": "policies.solved",
+    "States": "policies.protocol",
+    "Step": "engines.simpy.step",
+    "TooLargeError": "errors",
     "Trace": "traces.trace",
+    "View": "views.viewer",
     "compare": "experiments.compare",
-    "evaluate": "policies.figures",
+    "evaluate": "experiments.solved_costs",
     "load_policy": "policies.registry",
     "load_trace": "traces.trace",
-    "lower_bound": "policies.figures",
-    "make_env": "experiments.make_env",
+    "lower_bound": "experiments.solved_costs",
+    "make_env": "gym.make_env",
     "simulate": "experiments.simulate",
     "solve": "policies.registry",
-    "sweep": "experiments.sweep",
+    "sweep": "sweeps.sweep",
     "view": "views.viewer",
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name == "plots":
-            return importlib.import_module("aoisim.plots")
+        if name in ("parts", "plots"):
+            return importlib.import_module(f"aoisim.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'aoisim' has no attribute {name!r}")
         globals()[name] = getattr(importlib.import_module(f"aoisim.{_HOMES[name]}"), name)

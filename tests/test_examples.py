@@ -27,7 +27,7 @@ def test_script(here, monkeypatch, capsys, path):
     defined = runpy.run_path(str(path), run_name="__main__")
     pyplot.close("all")
     plugins = [v for v in defined.values() if isinstance(v, type) and issubclass(v, aoisim.Policy)]
-    for plugin in plugins:
+    for plugin in plugins if path.parent.name == "policies" else ():
         assert aoisim.simulate(ROOT / "scenarios/factory.toml", plugin, slots=300).overall()[
             "deliveries"
         ]

@@ -16,8 +16,8 @@ def command(
 ) -> None:
     """A cost that no policy can beat, at any size."""
     with working() as shown_later:
+        from aoisim.experiments.solved_costs import lower_bound
         from aoisim.model.scenario import Scenario
-        from aoisim.policies.figures import lower_bound
         from aoisim.views.terminal import say, warn
 
         network = Scenario.load(scenario)

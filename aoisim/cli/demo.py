@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from aoisim.cli import flags
 from aoisim.cli.session import working
-from aoisim.support.errors import AoisimError, shown, suggestion
+from aoisim.errors import AoisimError, shown, suggestion
 
 _PACKAGE = Path(__file__).parent.parent
 _VIEWED_SLOTS = 1000

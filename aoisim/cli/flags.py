@@ -22,7 +22,10 @@ Warmup = Annotated[
 ]
 Seed = Annotated[int | None, Option(help="Decides every loss and arrival. Default: 0.")]
 Replications = Annotated[int | None, Option(help="Independent runs to pool. Default: 1.")]
-Engine = Annotated[str | None, Option(help="auto, compiled or simpy. All give the same results.")]
+Engine = Annotated[
+    str | None,
+    Option(help="auto, compiled or simpy. Where both can run, they give the same results."),
+]
 Precision = Annotated[
     float | None, Option(help="Run until the 95% intervals are within this share, such as 0.01.")
 ]

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aoisim.cli.session import working
-from aoisim.support.errors import AoisimError
-from aoisim.support.files import write_text
+from aoisim.errors import AoisimError
+from aoisim.io.files import write_text
 
 
 def command(

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from aoisim.cli import flags
 from aoisim.cli.session import print_json, slot_range, working
 
+_MOST_CHANGES = 5
 _TITLES = {
     "slot": "slot",
     "device": "device",
@@ -41,6 +42,7 @@ def command(
 ) -> None:
     """Summarise a trace, list its slots, or follow one update."""
     with working():
+        from aoisim.traces.sentences import change_sentences
         from aoisim.traces.trace import load_trace
         from aoisim.views import trace_reports
         from aoisim.views.terminal import say, show_table
@@ -58,10 +60,15 @@ def command(
     if as_json:
         span = [part.slot_range.start, part.slot_range.stop]
         figures = {"policy": part.policy, "seed": part.seed, "slot_range": span, "more": more}
+        figures["changes"] = [change._asdict() for change in part.header.changes]
         figures[key] = json.loads(rows.to_json(orient="records", double_precision=15))
         print_json(figures if life is None else {**figures, "update": json.loads(life.to_json())})
         return
     say(f"{part} ({part.scenario})\n", "bold")
+    changes = list(change_sentences(part.header.changes, range(part.slot_range.stop)).values())
+    if changes:
+        rest = [f"{len(changes) - _MOST_CHANGES:,} more slots have changes; --json lists all."]
+        say("\n".join(changes[:_MOST_CHANGES] + rest * (len(changes) > _MOST_CHANGES)) + "\n")
     if life is not None:
         say(trace_reports.life_sentence(life) + "\n")
     if key == "rows":
@@ -69,7 +76,11 @@ def command(
             arrival=rows["arrival"].map({True: "yes", False: ""}),
             outcome=rows["outcome"].astype(str).replace("none", ""),
             buffer_age=rows["buffer_age"].astype("Int64").where(rows["buffer_age"] > 0),
-        )[list(_TITLES)].rename(columns=_TITLES)
+        )[[*_TITLES, *part.extra_columns]]
+        # A value of the user's may have the very name that a column is shortened to.
+        rows = rows.rename(
+            columns={n: t for n, t in _TITLES.items() if t not in part.extra_columns}
+        )
     titled = rows.rename(columns=lambda name: name.replace("_", " "))
     show_table(titled.to_dict("records"), ("device", "action", "outcome"))
     if more or rows.empty:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from aoisim.cli import bound, compare, demo, init, inspect, run, solve, sweep, view
-from aoisim.support.version import __version__
+from aoisim.version import __version__
 
 # Plain help, because importing rich alone would take most of the time that --help may.
 app = typer.Typer(

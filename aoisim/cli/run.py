@@ -42,7 +42,7 @@ def command(
         )
         shown_later += result.warnings
     if as_json:
-        print_json(result._headline(deadline), devices=result._device_rows(deadline))
+        print_json(result.headline(deadline), devices=result.device_rows(deadline))
         return
     reports.show_result(result, deadline)
     if trace:

@@ -12,8 +12,8 @@ from typing import Any
 
 import typer
 
-from aoisim.support.errors import AoisimError, AoisimWarning, shown
-from aoisim.support.files import check_writable
+from aoisim.errors import AoisimError, AoisimWarning, shown
+from aoisim.io.files import check_writable
 
 
 @contextmanager

@@ -52,9 +52,9 @@ def command(
 ) -> None:
     """Precompute a policy, and give its exact cost where possible."""
     with working() as shown_later:
-        from aoisim.experiments.appraisal import appraise
+        from aoisim.experiments.solve_report import solve_report
+        from aoisim.io.files import write_csv
         from aoisim.policies.registry import solve
-        from aoisim.support.files import write_csv
         from aoisim.views.terminal import say
 
         check_outputs(scenario, out, table)
@@ -64,7 +64,7 @@ def command(
         )
         if out:
             solved.save(out)
-        figures = appraise(solved)
+        figures = solve_report(solved.compiled)
         shown_later += figures["warnings"]
         if table:
             full = solved.table()

@@ -40,13 +40,13 @@ def command(
     """
     out = out or Path(f"{file.stem}-results")
     with working(_RESUME):
-        from aoisim.experiments.sweep_plan import make_plan
+        from aoisim.sweeps.plan import make_plan
         from aoisim.views.terminal import say
 
         plan = make_plan(
             file, None, policy or None, slots=slots, seed=seed, replications=replications
         )
-        from aoisim.experiments.sweep import TABLES, carry_out, runs_left
+        from aoisim.sweeps.sweep import TABLES, carry_out, runs_left
 
         counts = {"points": len(plan.points), "policies": len(plan.contenders), "runs": plan.runs}
         figures: dict[str, Any] = {**counts, "replications": plan.replications}

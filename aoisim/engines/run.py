@@ -1,11 +1,15 @@
 """One replication: drives an engine, and passes what it reports to the ledger and the trace."""
 
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from aoisim.metrics.ledger import Ledger
+from aoisim.metrics.ledger import Backlog, Ledger, Tally
+from aoisim.model.changes import Change
 from aoisim.model.fleet import Fleet
 from aoisim.traces.block import Block
+
+if TYPE_CHECKING:
+    from aoisim.traces.recording import Recording
 
 _EVENTS_AT_ONCE = 2**14
 _ROWS_AT_ONCE = 2**16
@@ -16,33 +20,54 @@ class Engine(Protocol):
     """Moves a network through slots."""
 
     def run_to(self, stop: int, traced: bool) -> Block:
-        """Go on until slot `stop` begins."""
+        """Go on toward the slot `stop`. The block says how far it got."""
+
+    def backlog(self) -> Backlog | None:
+        """The queues as they stand."""
+
+
+class Replication(NamedTuple):
+    """What one run has to report."""
+
+    tally: Tally
+    changes: Sequence[Change] = ()
+    figures: Mapping[str, float] = {}
+    """Those of the user's recorders."""
 
 
 class Run:
-    """`recorder` takes each block after the warm-up. `slots` is the run's length, if known."""
+    """`recording` takes each block after the warm-up. `slots` is the run's length, if known."""
 
     def __init__(
         self,
         fleet: Fleet,
         engine: Engine,
         warmup: int,
-        recorder: Callable[[Block], None] | None,
+        recording: "Recording | None",
         slots: int | None = None,
     ) -> None:
-        self.slot = 0
-        self.ledger = Ledger(fleet, warmup, slots)
-        self._engine, self._warmup, self._recorder = engine, warmup, recorder
-        rows = _ROWS_AT_ONCE if recorder else _DEVICE_SLOTS_AT_ONCE
+        self.slot, self.recording = 0, recording
+        self._ledger = Ledger(fleet, warmup, slots)
+        self._engine, self._warmup = engine, warmup
+        rows = _ROWS_AT_ONCE if recording else _DEVICE_SLOTS_AT_ONCE
         self._stride = max(1, min(_EVENTS_AT_ONCE // fleet.channels, rows // fleet.size))
 
-    def advance(self, stop: int, watched: bool = False) -> Block:
-        """Take one bounded stride toward slot `stop`. `watched` asks for frames in any case."""
-        end = min(stop, self.ledger.next_stop, self.slot + self._stride)
-        recorder = self._recorder if self.slot >= self._warmup else None
-        block = self._engine.run_to(end, watched or recorder is not None)
-        self.ledger.record(block.events, end)
-        self.slot = end
-        if recorder:
-            recorder(block)
+    def advance(self, stop: int) -> None:
+        """Take one bounded stride toward the slot `stop`."""
+        self._take_stride(stop, watched=False)
+
+    def _take_stride(self, stop: int, watched: bool) -> Block:
+        """`watched` asks for frames even with no trace."""
+        end = min(stop, self._ledger.next_stop, self.slot + self._stride)
+        recording = self.recording if self.slot >= self._warmup else None
+        block = self._engine.run_to(end, watched or recording is not None)
+        if block.slots:
+            self.slot = block.slots.stop
+            self._ledger.record(block.events, self.slot)
+            if recording:
+                recording.add(block)
         return block
+
+    def report(self) -> Replication:
+        """The figures so far."""
+        return Replication(self._ledger.tally(self._engine.backlog()))

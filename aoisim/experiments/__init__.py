@@ -1,1 +1,1 @@
-"""Replicated runs, comparisons, sweeps and the Gymnasium environment."""
+"""What users ask of one scenario: simulate, compare, bound and evaluate."""

@@ -5,17 +5,19 @@ import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from aoisim.experiments.comparison import Comparison
-from aoisim.experiments.lineup import Policies, line_up, optimum_is_cheap
-from aoisim.experiments.simulate import engine_for, measure_together, unused_copy
+from aoisim.engines.setup import check_engine, set_up
+from aoisim.engines.simpy.part_list import PartList, PartsLike
+from aoisim.errors import AoisimWarning, TooLargeError
+from aoisim.experiments.comparison import Comparison, Yardsticks
+from aoisim.experiments.selection import Policies, Selection, optimum_is_cheap, select_policies
+from aoisim.experiments.simulate import measure_together
+from aoisim.experiments.solved_costs import lower_bound
+from aoisim.io.files import PathLike
+from aoisim.model.caveats import bound_model, has_independent_losses
 from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.policies.figures import lower_bound
-from aoisim.policies.registry import resolve
-from aoisim.policies.solved import SolvedPolicy
-from aoisim.support.errors import AoisimWarning, TooLargeError
-from aoisim.support.files import PathLike
+from aoisim.policies.builtin import builtin_policy
+from aoisim.policies.compiled import CompiledPolicy
 
 
 def trace_for(trace: bool | PathLike, policy: str) -> bool | Path:
@@ -26,20 +28,32 @@ def trace_for(trace: bool | PathLike, policy: str) -> bool | Path:
     return Path(f"{stem}-{re.sub(r'[^A-Za-z0-9=-]+', '_', policy)}{suffix}")
 
 
-def _bound(
-    scenario: Scenario, solved: Iterable[Any], notes: list[str]
-) -> tuple[float | None, float]:
-    """The lower bound, and how much higher the relaxed optimum may be."""
-    for policy in solved:
-        details = policy.details if isinstance(policy, SolvedPolicy) and policy.converged else {}
+def _bound(scenario: Scenario, policies: Iterable[CompiledPolicy], parts: PartList) -> Yardsticks:
+    """The lower bound. A policy's solver may have found it already."""
+    model = bound_model(scenario.fleet, parts.alters_network)
+    applies = has_independent_losses(scenario.fleet) and not parts.alters_network
+    for details in (policy.details for policy in policies if policy.converged):
         if "lower_bound" in details:
-            return float(details["lower_bound"]), float(details.get("lower_bound_error", 0))
+            value, error = details["lower_bound"], details.get("lower_bound_error", 0)
+            return Yardsticks(float(value), float(error), model, applies)
     try:
         bound = lower_bound(scenario)
-    except TooLargeError as error:
-        notes.append(f"There is no lower bound. {error}")
-        return None, 0.0
-    return bound.value, bound.error
+    except TooLargeError as refusal:
+        return Yardsticks(None, 0.0, model, applies, notes=[f"There is no lower bound. {refusal}"])
+    return Yardsticks(bound.value, bound.error, model, applies)
+
+
+def _yardsticks(scenario: Scenario, selection: Selection, parts: PartList) -> Yardsticks:
+    solved = {n: p for n, p in selection.policies.items() if isinstance(p, CompiledPolicy)}
+    found = _bound(scenario, solved.values(), parts)
+    if parts.alters_network:
+        note = f"The lower bound describes {found.model}, so it certifies no gap with {parts}."
+        return found._replace(notes=[*found.notes, note])
+    optimal = next((each for each in solved.values() if each.is_exact), None)
+    if optimal is None and "optimal" not in selection.left_out and optimum_is_cheap(scenario):
+        optimal = builtin_policy("optimal").solved_for(scenario, {})
+    costs = {n: p.cost_bounds for n, p in solved.items() if optimal or p.report.cost_bounds}
+    return found._replace(exact_costs=costs, optimum=optimal.cost_bounds if optimal else None)
 
 
 def compare(
@@ -53,41 +67,49 @@ def compare(
     engine: str | None = None,
     precision: float | None = None,
     trace: bool | PathLike = False,
+    parts: PartsLike = None,
 ) -> Comparison:
-    """Run policies on the same draws, on the compiled engine where they can.
+    """Run several policies on the same losses and arrivals, beside the lower bound.
 
-    `policies` is a list, a mapping from your names to policies, or "all" for every built-in one.
-    Left out, it is all that are quick to solve. The other arguments are those of `simulate`.
+    Parameters
+    ----------
+    scenario : Scenario or path
+        The network.
+    policies : list, mapping or "all", optional
+        The policies, or a mapping from your names to them. By default, every built-in one that
+        is quick to solve.
+    slots, warmup, seed, replications, engine, precision : optional
+        As for `simulate`.
+    trace : bool or path, default False
+        As for `simulate`. Each policy's name is added to the path.
+    parts : list or mapping, optional
+        As for `Simulation`. Each policy gets its own copies, recorders too.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> scenario = aoisim.Scenario(devices=[aoisim.Device(packets=2, reliability=0.7, count=3)])
+    >>> list(aoisim.compare(scenario, ["randomized", "lagrangian"]).results)
+    ['lagrangian', 'randomized']
     """
-    scenario = as_scenario(scenario)
+    scenario, own = as_scenario(scenario), PartList(parts)
     given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
     run = scenario.run.overridden(**given, engine=engine, precision=precision)
+    check_engine(scenario, own, engine, run.engine)
     if trace:
         from aoisim.traces.recording import check_trace
 
         check_trace(scenario, run.slots, None if trace is True else str(trace_for(trace, "policy")))
-    lineup = line_up(scenario, policies)
-    entrants = [
-        (
-            unused_copy(policy),
-            run.replace(policy=name, engine=engine_for(policy, engine, run.engine)),
-            trace_for(trace, name),
-        )
-        for name, policy in lineup.policies.items()
+    selection = select_policies(scenario, policies, own.alters_network)
+    setups = [
+        set_up(scenario, policy, run, own, engine, name).unused_copy()
+        for name, policy in selection.policies.items()
     ]
-    results = measure_together(scenario, run, entrants)
-    notes: list[str] = []
-    bound = _bound(scenario, lineup.policies.values(), notes)
-    built_in = {n: each for n, each in lineup.policies.items() if isinstance(each, SolvedPolicy)}
-    optimal = next((each for each in built_in.values() if each._kind == "optimal"), None)
-    if optimal is None and optimum_is_cheap(scenario):
-        optimal = resolve(scenario, "optimal")
-    exact = {
-        name: policy.cost_bounds if optimal or policy._report.cost_bounds else None
-        for name, policy in built_in.items()
-    }
-    optimum = optimal.cost_bounds if optimal else None
-    comparison = Comparison(scenario, lineup, results, bound, exact, optimum, notes)
-    for alarm in comparison._alarms:
+    results = measure_together(setups, [trace_for(trace, name) for name in selection.policies])
+    comparison = Comparison(scenario, selection, results, _yardsticks(scenario, selection, own))
+    for alarm in comparison.alarms:
         warnings.warn(alarm, AoisimWarning, stacklevel=2)
     return comparison

@@ -1,20 +1,14 @@
 """How long to run: to a precision that the user asks for, or to a sound answer if nothing is."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from aoisim.engines.setup import Setup
 from aoisim.metrics.diagnosis import ENOUGH_SILENCES, round_up
 from aoisim.metrics.result import Result
-from aoisim.model.fleet import Fleet
-from aoisim.model.scenario import RunSettings
 from aoisim.model.timescales import silences, telling_silences_per_slot
-from aoisim.policies.lookup import LookupPolicy
-from aoisim.policies.queueing import QueuedPolicy
-from aoisim.policies.registry import planned_cycles
-from aoisim.policies.solved import SolvedPolicy
 
 Measure = Callable[[int, int], Sequence[Result]]
 """Runs every policy for so many slots, after so many of warm-up."""
@@ -35,7 +29,7 @@ _MARGIN = 2
 def _relative_width(result: Result) -> float:
     figures = [(result.cost, result.cost_ci), (result.mean_age, result.mean_age_ci)]
     # An abandoned device's age has no long-run mean to close in on, nor has its cost without a cap.
-    if result._diagnosis.abandons:
+    if result.diagnosis.diverges:
         figures = figures[:1] if result.scenario.fleet.is_capped else []
     widths = ((ci[1] - value) / (value or 1) if ci else math.inf for value, ci in figures)
     return max(widths, default=0)
@@ -55,7 +49,7 @@ def _until_precise(precision: float, slots: int, warmup: int, measure: Measure) 
         )
         if slots >= most:
             for result in (each for each in results if _relative_width(each) > precision):
-                result._note(
+                result.add_note(
                     f"The precision of {precision:g} was not reached in {slots:,} slots, the "
                     "most that are tried unasked. Set slots higher, or loosen it."
                 )
@@ -63,19 +57,19 @@ def _until_precise(precision: float, slots: int, warmup: int, measure: Measure) 
         slots = min(most, _lengthened(slots, widest, precision))
 
 
-def seconds_a_slot(fleet: Fleet, policy: Any, engine: str | None) -> float:
+def seconds_a_slot(setup: Setup) -> float:
     """A rough price of a slot. It is a formula and no clock, so that a seed repeats a run."""
+    fleet = setup.scenario.fleet
     drawn = np.count_nonzero(fleet.has_buffer) + sum(e.count for e in fleet.entries if e.link) / 4
     nanoseconds = 20 + 0.8 * drawn + 100 * fleet.channels * fleet.has_buffer.mean()
-    if not isinstance(policy, SolvedPolicy):
-        nanoseconds += 30_000 + 30 * fleet.size
-    elif isinstance(policy, LookupPolicy):
-        nanoseconds += 3 * fleet.size + 30 * fleet.channels
-    elif isinstance(policy, QueuedPolicy):
-        nanoseconds += fleet.channels * (100 + 10 * math.log2(fleet.size))
-    else:
-        nanoseconds += 60 * fleet.channels
-    return float(nanoseconds + (engine != "compiled") * (10_000 + 10_000 * fleet.channels)) / 1e9
+    nanoseconds += setup.policy.nanoseconds_a_slot()
+    if setup.settings.engine != "compiled":
+        nanoseconds += 10_000 + 10_000 * fleet.channels
+    if setup.parts:
+        nanoseconds += 30_000 + 2_000 * fleet.size
+    elif fleet.has_feedback.any():
+        nanoseconds += 100 * fleet.size
+    return float(nanoseconds) / 1e9
 
 
 def _lengths(memory: float, wanted: float, most: float, utmost: float = 0) -> tuple[int, int]:
@@ -92,16 +86,16 @@ def _lengths(memory: float, wanted: float, most: float, utmost: float = 0) -> tu
     return round_up(max(slots, 32)), round_up(warmup)
 
 
-def _until_sound(
-    fleet: Fleet,
-    run: RunSettings,
-    policies: Sequence[tuple[Any, str | None]],
-    measure: Measure,
-    repeatable: bool,
-) -> Sequence[Result]:
-    each = [seconds_a_slot(fleet, policy, engine) for policy, engine in policies]
+def _until_sound(setups: Sequence[Setup], measure: Measure) -> Sequence[Result]:
+    fleet, run, each = (
+        setups[0].scenario.fleet,
+        setups[0].settings,
+        list(map(seconds_a_slot, setups)),
+    )
+    # A policy that cannot be copied would carry what it has learnt into a second try.
+    repeatable = all(setup.policy.repeatable for setup in setups)
     slots_a_second = 1 / (run.replications * sum(each))
-    cycle = max(planned_cycles(fleet, policy).max() for policy, _ in policies)
+    cycle = max(setup.policy.cycle_slots().max() for setup in setups)
     memory = max(cycle, silences(fleet).slots.max(initial=0))
     wanted = ENOUGH_SILENCES / telling_silences_per_slot(fleet, cycle) / run.replications
     usual, most = _SECONDS * slots_a_second, _SECONDS_FOR_PRECISION * slots_a_second
@@ -114,10 +108,10 @@ def _until_sound(
     while True:
         results = measure(slots, warmup)
         widest = max(map(_relative_width, results))
-        too_short = any(result._diagnosis.too_short for result in results)
+        too_short = any(result.diagnosis.too_short for result in results)
         if not repeatable or (widest <= _PRECISION and not too_short):
             return results
-        memory = max(memory, *(result._diagnosis.longest_cycle for result in results))
+        memory = max(memory, *(result.diagnosis.longest_cycle for result in results))
         needed = slots * (min(widest, 1e3) / _PRECISION) ** 2
         wanted = min(max(_MARGIN * needed, (2 + 2 * too_short) * slots), 100 * slots)
         longer = _lengths(memory, wanted, most if needed < most else usual)
@@ -127,16 +121,12 @@ def _until_sound(
 
 
 def run_for_long_enough(
-    fleet: Fleet,
-    run: RunSettings,
-    policies: Iterable[tuple[Any, str | None]],
-    measure: Measure,
-    traced: bool = False,
-    repeatable: bool = True,
+    setups: Sequence[Setup], measure: Measure, watched: bool = False
 ) -> Sequence[Result]:
-    """Measure some policies, each with its engine, for the length that `run` names or needs."""
-    if not (run.names_length or traced):
-        return _until_sound(fleet, run, list(policies), measure, repeatable)
+    """Measure some setups for the length that their settings name or need."""
+    run = setups[0].settings
+    if not (run.names_length or watched):
+        return _until_sound(setups, measure)
     if run.precision is None:
         return measure(run.slots, run.warmup)
     return _until_precise(run.precision, max(run.slots, 1024), run.warmup, measure)

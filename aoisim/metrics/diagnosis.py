@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim.arrays import Array
 from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.findings import Finding
 from aoisim.metrics.ledger import deadlines
@@ -11,10 +12,11 @@ from aoisim.metrics.totals import Totals
 from aoisim.model.codes import NO_CAP
 from aoisim.model.cost_curves import FLAT_FROM
 from aoisim.model.timescales import service_slots, telling_silences_per_slot
-from aoisim.support.arrays import Array
 
 ENOUGH_SILENCES = 300
 _ENOUGH_CYCLES = 8
+# A shorter queue than this is meant to overflow.
+_LONG_QUEUE = 20
 # A bias from the start counts once it passes this share of the mean age, and of the half-width.
 _BIAS_OF_AGE, _BIAS_OF_WIDTH = 0.002, 1 / 3
 
@@ -39,6 +41,11 @@ _INFEASIBLE = (
     "Infeasible: the duty cycle is exceeded by {names} (at worst {worst:.3g} times the limit). "
     "Use lagrangian or optimal, which keep it."
 )
+_OVERLOADED = (
+    "The queue grows without end, or until it is full, for {names}: updates arrive faster than "
+    "they leave, and up to {worst:,.0f} are waiting. In fifo order the age grows with it. Lower "
+    "the rate, add channels, or use a short queue or none."
+)
 _WRAPS = (
     "The measured link wraps round for {names}: its {worst:,.0f} slots repeat, and intervals do "
     "not cover what a longer record would show."
@@ -58,6 +65,8 @@ class Diagnosis(NamedTuple):
     alarms: list[Finding]
     notices: list[Finding]
     abandons: bool
+    diverges: bool
+    """Whether some age grows with the run."""
     feasible: bool
     longest_cycle: float
     """The slots between deliveries of the slowest device that is served."""
@@ -118,6 +127,24 @@ def _over_duty(totals: Totals, slots: int, service: Array) -> Finding:
     return Finding("duty", _INFEASIBLE, over, (duty / limit)[over].max(initial=0))
 
 
+def _overloaded(totals: Totals, slots: int) -> Finding:
+    """A stable queue ends far shorter than its arrivals' own noise, and hardly ever overflows."""
+    fleet = totals.fleet
+    if totals.backlog is None:
+        return Finding("queue", _OVERLOADED, np.zeros(1, dtype=bool))
+    queued, overflowed = totals.backlog
+    rates, queues = fleet.column("arrival_rate", 0.0), [k.device.queue for k in fleet.kinds]
+    sizes = np.array([(queue.size or np.inf) if queue else 0 for queue in queues])[fleet.kind_of]
+    arrivals = rates * slots
+    grows = (queued >= _LONG_QUEUE) & (queued > np.minimum(3 * np.sqrt(arrivals), arrivals / 2))
+    # Each update takes a packet's slots at the least, even if it is then dropped.
+    load = np.where(sizes == np.inf, rates / fleet.column("reliability"), 0)
+    certain = (load > 1) | ((load == 1) & (fleet.column("reliability") < 1))
+    full = (sizes >= _LONG_QUEUE) & (overflowed > 0.05 * arrivals)
+    over = grows | certain | full
+    return Finding("queue", _OVERLOADED, over, queued[over].max(initial=0))
+
+
 def _wrapping(totals: Totals, slots: int) -> Finding:
     fleet = totals.fleet
     records = np.array([len(e.link.receptions or "") if e.link else 0 for e in fleet.entries])
@@ -150,27 +177,30 @@ def diagnose(totals: Totals, slots: int, warmup: int, planned: Array) -> Diagnos
     """
     fleet = totals.fleet
     service, cycles = service_slots(fleet)[fleet.kind_of], planned[fleet.kind_of]
-    abandoned, has_cap = (
-        _abandoned(totals, slots, service, cycles),
-        fleet.shape_row("receiver_cap") < NO_CAP,
-    )
+    overloaded = _overloaded(totals, warmup + slots)
+    abandoned = _abandoned(totals, slots, service, cycles) & ~overloaded.devices
+    has_cap = fleet.shape_row("receiver_cap") < NO_CAP
+    fifo = [bool(k.device.queue and k.device.queue.order == "fifo") for k in fleet.kinds]
+    diverges = bool((abandoned | overloaded.devices & np.array(fifo)[fleet.kind_of]).any())
     capped = _cap_matters(totals) & ~abandoned
     duty = _over_duty(totals, slots, service) if fleet.has_duty_limits else None
     alarms = [
         Finding("cap", _ABANDONED_AT_CAP, abandoned & has_cap),
         Finding("cap", _CAP_MATTERS, capped, totals.mean(columns.AT_CAP)[capped].max(initial=0)),
         Finding("abandoned", _ABANDONED, abandoned & ~has_cap),
+        overloaded,
         _past_the_curve(totals),
         *filter(None, [duty]),
     ]
     # A policy may take longer than planned. An age climbs from about the service time.
     cycles = np.where(abandoned, 1, np.maximum(cycles, 2 * (totals.mean(columns.AGES) - service)))
     notices = [_wrapping(totals, warmup + slots)]
-    notices += [] if abandoned.any() else _too_short(totals, slots, warmup, cycles)
+    notices += [] if diverges else _too_short(totals, slots, warmup, cycles)
     return Diagnosis(
         alarms=[finding for finding in alarms if finding.devices.any()],
         notices=[finding for finding in notices if finding.devices.any()],
         abandons=bool(abandoned.any()),
+        diverges=diverges,
         feasible=duty is None or not duty.devices.any(),
         longest_cycle=float(cycles.max()),
     )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim.arrays import Array
+from aoisim.errors import listed
 from aoisim.model.fleet import Fleet
-from aoisim.support.arrays import Array
-from aoisim.support.errors import listed
 
 
 class Finding(NamedTuple):

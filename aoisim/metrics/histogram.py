@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoisim import limits
+from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
-from aoisim.support import limits
-from aoisim.support.arrays import Array
 
 
 def histogram_rows(fleet: Fleet) -> Array:

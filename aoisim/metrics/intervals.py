@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoisim.support.arrays import Array
+from aoisim.arrays import Array
 
 ENOUGH_REPLICATIONS = 10
 Interval = tuple[float, float]
@@ -59,8 +59,8 @@ class Spread:
     """The running variance of many figures at once, without keeping their batches."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self._count = shape, 0
-        self._mean, self._squares = np.zeros(shape), np.zeros(shape)
+        self.shape, self.count = shape, 0
+        self.mean, self.squares = np.zeros(shape), np.zeros(shape)
 
     def add(self, batch: Array) -> None:
         """Take in one batch's figures."""
@@ -68,16 +68,16 @@ class Spread:
 
     def merge(self, other: "Spread") -> None:
         """Take in all the batches of another."""
-        if other._count:
-            self._squares += other._squares
-            self._pool(other._count, other._mean)
+        if other.count:
+            self.squares += other.squares
+            self._pool(other.count, other.mean)
 
     def _pool(self, count: int, mean: Array) -> None:
-        step, share = mean - self._mean, count / (self._count + count)
-        self._mean += step * share
-        self._squares += step**2 * (self._count * share)
-        self._count += count
+        step, share = mean - self.mean, count / (self.count + count)
+        self.mean += step * share
+        self.squares += step**2 * (self.count * share)
+        self.count += count
 
     def half_widths(self, coverage: float) -> Array:
         """Each figure's half-width."""
-        return half_width(self._count, self._squares / max(self._count - 1, 1), coverage)
+        return half_width(self.count, self.squares / max(self.count - 1, 1), coverage)

@@ -5,16 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim.arrays import Array
 from aoisim.metrics import ledger_kernels as kernels
 from aoisim.metrics.histogram import exact_bits_for, histogram_rows, knots_up_to, widened
 from aoisim.metrics.intervals import Spread
 from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, SINCE, Accounts
-from aoisim.model.codes import AT_WILL, NO_CAP, RECEIVER_AGE
+from aoisim.model.codes import NO_CAP
 from aoisim.model.fleet import Fleet
+from aoisim.model.state import RECEIVER_AGE
 from aoisim.model.timescales import cycle_slots
-from aoisim.support.arrays import Array
 
 _MOST_BATCHES = 32
+
+
+class Backlog(NamedTuple):
+    """Each device's queue at the end of a run, warm-up and all."""
+
+    queued: Array
+    overflowed: Array
+    """How many arrivals found it full."""
 
 
 class Tally(NamedTuple):
@@ -28,6 +37,7 @@ class Tally(NamedTuple):
     """[batch, (mean age, cost)]"""
     device_batches: Spread
     """Of [(mean age, duty cycle), device]"""
+    backlog: Backlog | None
 
 
 class _Mark(NamedTuple):
@@ -48,7 +58,6 @@ def _open_accounts(fleet: Fleet) -> Accounts:
             k.shape.receiver_cap,
             curve,
             k.device.age_cost.deadline or NO_CAP,
-            k.shape.source == AT_WILL,
         )
         for k, curve in zip(fleet.kinds, fleet.curve_of_kind, strict=True)
     ]
@@ -71,7 +80,8 @@ class Ledger:
 
     def __init__(self, fleet: Fleet, warmup: int, slots: int | None = None) -> None:
         self._warmup, self._slot, self._room_until = warmup, 0, 0
-        self._weights = fleet.by_kind("weight")
+        self._weights = fleet.column("weight")
+        self._earlier_costs: Array | float = 0.0
         self._accounts = _open_accounts(fleet)
         self._expected_age = int(min(cycle_slots(fleet).max(), warmup + (slots or 0)))
         self._length_known = slots is not None
@@ -94,7 +104,7 @@ class Ledger:
         kernels.book(self._accounts, events)
         if until == self._warmup:
             kernels.settle_all(self._accounts, until)
-            self._accounts.sums[:] = 0
+            self._accounts.sums[:] = self._earlier_costs = 0
             ramps = np.zeros(self._accounts.ramps.shape, order="F")
             self._accounts = self._accounts._replace(ramps=ramps)
         elif until == self.next_stop:
@@ -105,6 +115,13 @@ class Ledger:
             elif len(self._marks) > _MOST_BATCHES:
                 self._marks, self._batch_slots = self._marks[::2], 2 * self._batch_slots
         self._slot = until
+
+    def reweigh(self, weights: Array) -> None:
+        """Charge other weights from the last `record` on."""
+        kernels.settle_all(self._accounts, self._slot)
+        sums = self._accounts.sums
+        self._earlier_costs = self._earlier_costs + sums[:, COSTS] * self._weights
+        sums[:, COSTS], self._weights = 0, weights
 
     def _make_room(self, until: int) -> None:
         # Widening copies the histogram, so leave room for ages to grow fourfold. Room that is
@@ -118,7 +135,8 @@ class Ledger:
 
     def _mark(self, slot: int) -> _Mark:
         totals = np.empty((2, len(self._accounts.books)))
-        return _Mark(kernels.totals_before(self._accounts, self._weights, slot, totals), totals)
+        cost = kernels.totals_before(self._accounts, self._weights, slot, totals)
+        return _Mark(cost + float(np.sum(self._earlier_costs)), totals)
 
     def _add_batches(self, network: list[tuple[float, float]], devices: Spread) -> None:
         for before, after in itertools.pairwise(self._marks):
@@ -126,7 +144,7 @@ class Ledger:
             network.append((means[0].mean(), (after.cost - before.cost) / self._batch_slots))
             devices.add(means)
 
-    def tally(self) -> Tally:
+    def tally(self, backlog: Backlog | None) -> Tally:
         """The figures so far. This ends a run of known length, and leaves any other as it is."""
         accounts, network, devices = self._accounts, self._network, self._devices
         if not self._length_known:
@@ -135,7 +153,10 @@ class Ledger:
             self._add_batches(network, devices)
         kernels.settle_all(accounts, self._slot)
         sums = accounts.sums
-        sums[:, COSTS] *= self._weights[accounts.books[:, kernels.KIND]]
+        sums[:, COSTS] *= self._weights
+        sums[:, COSTS] += self._earlier_costs
         used = knots_up_to(int(sums[:, MAX_AGE].max()) + 1, accounts.exact_bits)
         slots, batches = max(self._slot - self._warmup, 0), np.array(network).reshape(-1, 2)
-        return Tally(slots, sums, accounts.ramps[:, :used], self._batch_slots, batches, devices)
+        return Tally(
+            slots, sums, accounts.ramps[:, :used], self._batch_slots, batches, devices, backlog
+        )

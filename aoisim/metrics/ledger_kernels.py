@@ -4,29 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoisim.model.codes import (
-    ACTION,
-    DELIVERED,
+from aoisim.arrays import Array
+from aoisim.jit import kernel
+from aoisim.model.codes import DELIVERED, LOST, NOTHING, RECEIVED, SAMPLED
+from aoisim.model.cost_curves import cost_between
+from aoisim.model.events import (
     DEVICE,
+    FLAGS,
     GENERATED,
-    LOST,
+    GIVEN_UP,
     NEXT_RECEIVER_AGE,
     OUTCOME,
-    RESTART,
-    SAMPLED,
+    REPEATED,
+    REPLACED,
     SLOT,
     UPDATE,
 )
-from aoisim.model.cost_curves import cost_between
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
 
 # The columns of `books`: the device's rows in other tables, where it stands, and its update.
 KIND, HISTOGRAM_ROW, SINCE, AGE, RECEIVER, UPDATES, SENDING, HELD_PACKETS = range(8)
 BOOK_WIDTH = 8
 
 # The columns of `kinds`.
-CAP, CURVE, DEADLINE, RESAMPLES = range(4)
+CAP, CURVE, DEADLINE = range(3)
 
 # The columns of `sums`.
 AGES, COSTS, CAPPED_AGES, PEAKS, AT_CAP, LATE, BUSY, DELIVERIES, DROPS, WASTE, LOSSES = range(11)
@@ -106,39 +106,46 @@ def totals_before(accounts: Accounts, weights: Array, until: int, totals: Array)
         totals[0, device] = sums[device, AGES] + slots * (books[device, AGE] + (slots - 1) / 2)
         totals[1, device] = sums[device, BUSY]
         own = sums[device, COSTS] + _unsettled_cost(accounts, device, slots)
-        cost += weights[books[device, KIND]] * own
+        cost += weights[device] * own
     return cost
+
+
+@kernel
+def _drop(accounts: Accounts, device: int) -> None:
+    """Count the update that a device has begun to send, if any, as dropped."""
+    books, sums = accounts.books, accounts.sums
+    if books[device, SENDING]:
+        sums[device, DROPS] += 1
+        sums[device, WASTE] += books[device, HELD_PACKETS]
+        books[device, SENDING] = 0
 
 
 @kernel
 def book(accounts: Accounts, events: Array) -> None:
     """Account for events, and write each one's update number into it."""
-    books, sums, kinds = accounts.books, accounts.sums, accounts.kinds
+    books, sums = accounts.books, accounts.sums
     for row in range(len(events)):
-        device, outcome = events[row, DEVICE], events[row, OUTCOME]
-        restarts = events[row, ACTION] == RESTART
-        sums[device, BUSY] += 1
-        if restarts and books[device, SENDING]:
-            sums[device, DROPS] += 1
-            sums[device, WASTE] += books[device, HELD_PACKETS]
-            books[device, SENDING] = 0
-        if outcome == SAMPLED:
+        device, outcome, flags = events[row, DEVICE], events[row, OUTCOME], events[row, FLAGS]
+        sums[device, BUSY] += outcome != NOTHING
+        sums[device, LOSSES] += outcome == LOST
+        if flags & REPLACED:
+            _drop(accounts, device)
+        if outcome in (NOTHING, SAMPLED):
             events[row, UPDATE] = -1
             continue
-        if not books[device, SENDING]:
+        if not (books[device, SENDING] or flags & REPEATED):
             books[device, UPDATES] += 1
             books[device, SENDING], books[device, HELD_PACKETS] = 1, 0
         events[row, UPDATE] = books[device, UPDATES] - 1
-        sums[device, LOSSES] += outcome == LOST
-        books[device, HELD_PACKETS] += outcome != LOST
-        if outcome == LOST and restarts and kinds[books[device, KIND], RESAMPLES]:
-            sums[device, DROPS] += 1
-            books[device, SENDING] = 0
-        elif outcome == DELIVERED:
+        books[device, HELD_PACKETS] += outcome == RECEIVED
+        if outcome == DELIVERED:
             following = events[row, SLOT] + 1
             _settle(accounts, device, following)
             sums[device, PEAKS] += books[device, AGE] - 1
             sums[device, DELIVERIES] += 1
-            books[device, AGE] = following - events[row, GENERATED]
+            # A queue can deliver an update that is older than the last.
+            books[device, AGE] = min(books[device, AGE], following - events[row, GENERATED])
             books[device, RECEIVER] = events[row, NEXT_RECEIVER_AGE]
             books[device, SENDING] = 0
+        elif flags & GIVEN_UP:
+            _drop(accounts, device)

@@ -1,24 +1,25 @@
 """What a simulation measured."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.errors import AoisimError
+from aoisim.io.notebook import notebook_html
+from aoisim.io.values import checked, whole
 from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.diagnosis import diagnose
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.intervals import Interval
 from aoisim.metrics.totals import Totals
 from aoisim.model.caveats import scenario_caveats
+from aoisim.model.changes import Change, changes_frame
 from aoisim.model.scenario import RunSettings, Scenario
-from aoisim.policies.registry import planned_cycles, policy_warnings
-from aoisim.support import limits
-from aoisim.support.arrays import Array
-from aoisim.support.errors import AoisimError
-from aoisim.support.notebook import notebook_html
-from aoisim.support.values import checked, whole
+from aoisim.policies.resolved import ResolvedPolicy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
     from aoisim.traces.trace import Trace
 
 _ROWS_AT_ONCE = 10_000
+_CHANGED = (
+    "The network changed in mid-run, so the figures mix its stages, and the intervals describe "
+    "no steady state. Select a stage's slots from a trace to see it alone."
+)
 
 
 def with_interval(value: float, interval: Interval | None) -> str:
@@ -48,37 +53,70 @@ def _deadline(deadline: int | None) -> int | None:
 
 
 class Result:
-    """Figures pooled over all replications. Intervals are 95%, as (low, high)."""
+    """What a simulation measured, pooled over its replications. Intervals are 95%.
+
+    Attributes
+    ----------
+    mean_age, cost : float
+        The mean true age of a device, and the mean cost of a slot over all devices.
+    mean_age_ci, cost_ci : tuple of float or None
+        Their intervals, or None after too few slots.
+    feasible : bool
+        Whether the duty cycles were kept.
+    warnings : list of str
+        What qualifies the figures.
+    scenario : Scenario
+        The network as the run began.
+    policy, engine : str
+    slots, warmup, seed, replications : int
+        The run's settings.
+    simulate_seconds : float
+        The time that it took, without compiling.
+    recorders : list of aoisim.parts.Recorder
+        Those that heard the first replication.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         run: RunSettings,
         totals: Totals,
-        trace: "Trace | None",
-        policy: Any,
+        policy: ResolvedPolicy,
+        *,
+        trace: "Trace | None" = None,
+        changes: Sequence[Change] = (),
+        recorders: Sequence[Any] = (),
+        figures: Sequence[Mapping[str, float]] = (),
     ) -> None:
-        self.scenario, self.policy, self.engine = scenario, run.policy, run.engine
+        later = [str(change.after) for change in changes if change.key == "policy"]
+        self.policy = ", then ".join([run.policy, *later[:1], *["others"] * (len(later) > 1)])
+        self.scenario, self.engine = scenario, run.engine
         self.slots, self.warmup = run.slots, run.warmup
         self.seed, self.replications = run.seed, run.replications
         self.simulate_seconds = 0.0
-        self._totals, self._trace = totals, trace
-        if getattr(policy, "_kind", None) == "lagrangian":
+        self.totals, self._trace, self._changes = totals, trace, changes
+        self.recorders, self.figures = list(recorders), figures
+        if policy.repays_duty:
             totals.allow_for_repayment()
         self.mean_age = float(totals.mean(columns.AGES).mean())
         self.cost = float(totals.mean(columns.COSTS).sum())
         self.mean_age_ci = totals.batches("mean_age").interval(self.mean_age)
         self.cost_ci = totals.batches("cost").interval(self.cost)
         fleet = scenario.fleet
-        found = diagnose(totals, run.slots, run.warmup, planned_cycles(fleet, policy))
-        self._diagnosis, self._notes, self.feasible = found, policy_warnings(policy), found.feasible
-        self._alarms, notices = (
-            by_cause(fleet, {"": own}) for own in (found.alarms, found.notices)
-        )
-        self.warnings = [*self._alarms, *self._notes, *scenario_caveats(fleet), *notices]
+        found = diagnose(totals, run.slots, run.warmup, policy.cycle_slots())
+        self.diagnosis, self.notes, self.feasible = found, policy.notes(), found.feasible
+        if any(run.warmup < change.slot < run.warmup + run.slots for change in changes):
+            self.notes.append(_CHANGED)
+        self.alarms, notices = (by_cause(fleet, {"": own}) for own in (found.alarms, found.notices))
+        self.warnings = [*self.alarms, *self.notes, *scenario_caveats(fleet), *notices]
 
-    def _note(self, warning: str) -> None:
-        self._notes.append(warning)
+    def take_records_of(self, first: "Result") -> None:
+        """Private: adopt the trace and recorders of a rerun of the first replication."""
+        self._trace, self.recorders = getattr(first, "trace", None), first.recorders
+
+    def add_note(self, warning: str) -> None:
+        """Private: one more warning."""
+        self.notes.append(warning)
         self.warnings.append(warning)
 
     @property
@@ -88,37 +126,91 @@ class Result:
             raise _NoTrace("This run kept no trace. Pass trace=True, or a file's path.")
         return self._trace
 
-    def summary(self, deadline: int | None = None) -> "pd.DataFrame":
-        """A row a device. `deadline` counts violations of that age for every device."""
+    @property
+    def changes(self) -> "pd.DataFrame":
+        """What changed during the first replication: slot, device, key, before and after."""
+        return changes_frame(self._changes)
+
+    @property
+    def recorded(self) -> "pd.DataFrame":
+        """The figures of your recorders, with a row a replication."""
         import pandas as pd
 
-        metrics = self._totals.by_device(_deadline(deadline))
+        return pd.DataFrame(list(self.figures)).rename_axis("replication")
+
+    def summary(self, deadline: int | None = None) -> "pd.DataFrame":
+        """Give every metric for each device.
+
+        Parameters
+        ----------
+        deadline : int, optional
+            Count the slots above this age, in place of each device's own deadline.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a device.
+        """
+        import pandas as pd
+
+        metrics = self.totals.by_device(_deadline(deadline))
         return pd.DataFrame({"name": self.scenario.names, **metrics})
 
     def overall(self, deadline: int | None = None) -> dict[str, float]:
-        """The columns of `summary`, for the whole network."""
-        return self._totals.overall(_deadline(deadline))
+        """Give the columns of `summary` for the whole network.
+
+        Parameters
+        ----------
+        deadline : int, optional
+            As for `summary`.
+
+        Returns
+        -------
+        dict of str to float
+        """
+        return self.totals.overall(_deadline(deadline))
 
     def age_distribution(self, device: int | str | None = None) -> "pd.DataFrame":
-        """The share of slots at each true age, and above it, for a device or for all."""
+        """Give the share of slots at each true age, and above it.
+
+        Parameters
+        ----------
+        device : int or str, optional
+            By default, all devices together.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns ``age``, ``share`` and ``tail``.
+        """
         import pandas as pd
 
         chosen = None if device is None else self.scenario.fleet.index(device)
-        histogram = self._totals.histogram(chosen)
+        histogram = self.totals.histogram(chosen)
         below = histogram.below[0] / histogram.below[0, -1]
         share = np.diff(below) / np.diff(histogram.ages)
         frame = pd.DataFrame({"age": histogram.ages[1:] - 1, "share": share, "tail": 1 - below[1:]})
         return frame.iloc[1 : np.flatnonzero(share)[-1] + 1].reset_index(drop=True)
 
     def to_dict(self, deadline: int | None = None) -> dict[str, Any]:
-        """What `aoisim run --json` prints."""
-        return {**self._headline(deadline), "devices": list(self._device_rows(deadline))}
+        """Give what ``aoisim run --json`` prints.
 
-    def _device_rows(
+        Parameters
+        ----------
+        deadline : int, optional
+            As for `summary`.
+
+        Returns
+        -------
+        dict
+        """
+        return {**self.headline(deadline), "devices": list(self.device_rows(deadline))}
+
+    def device_rows(
         self, deadline: int | None, devices: Array | None = None
     ) -> Iterator[dict[str, Any]]:
-        """The figures of some devices, or of all, a few thousand in memory at a time."""
-        fleet, metrics = self.scenario.fleet, self._totals.by_device(_deadline(deadline))
+        """Private: the figures of some devices, or of all, a few thousand in memory at a time."""
+        fleet, metrics = self.scenario.fleet, self.totals.by_device(_deadline(deadline))
         devices = np.arange(fleet.size) if devices is None else devices
         caps = [kind.caps["age_cap"] for kind in fleet.kinds]
         for part in np.split(devices, range(_ROWS_AT_ONCE, len(devices), _ROWS_AT_ONCE)):
@@ -131,7 +223,8 @@ class Result:
                     "age_cap": caps[fleet.kind_of[device]],
                 }
 
-    def _headline(self, deadline: int | None = None) -> dict[str, Any]:
+    def headline(self, deadline: int | None = None) -> dict[str, Any]:
+        """Private: `to_dict` without the devices."""
         settings = ("policy", "engine", "slots", "warmup", "seed", "replications")
         return {
             **{name: getattr(self, name) for name in settings},

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from aoisim.arrays import Array
 from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.histogram import AgeHistogram, exact_bits_for, histogram_rows, widened
 from aoisim.metrics.intervals import ENOUGH_REPLICATIONS, Batches, Spread
-from aoisim.metrics.ledger import Tally, deadlines
+from aoisim.metrics.ledger import Backlog, Tally, deadlines
 from aoisim.model.fleet import Fleet
-from aoisim.support.arrays import Array
 
 _QUANTILES = {"age_p50": 0.5, "age_p95": 0.95, "age_p99": 0.99}
 _ROWS_AT_ONCE = 4096
@@ -35,6 +35,8 @@ class Totals:
         self._network: list[Array] = []
         self._devices = Spread((2, fleet.size))
         self._batch_slots = 1
+        self.backlog: Backlog | None = None
+        """The highest of any replication."""
         self._unseen = (0.0, 0.0)
         self._unseen_by_device: Array | float = 0.0
 
@@ -49,6 +51,8 @@ class Totals:
             self._network.append(tally.network_batches)
             self._devices.merge(tally.device_batches)
             self._batch_slots = tally.batch_slots
+        if tally.backlog:
+            self.backlog = Backlog(*np.maximum(tally.backlog, self.backlog or 0))
         if self.slots:
             highest = np.maximum(self.sums[:, columns.MAX_AGE], tally.sums[:, columns.MAX_AGE])
             self.sums += tally.sums

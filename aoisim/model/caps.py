@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from aoisim import limits
+from aoisim.arrays import Array
 from aoisim.model.device import Device
-from aoisim.support import limits
-from aoisim.support.arrays import Array
 
 _TAIL = 1e-3
 _COMFORTABLE_DEVICE_STATES = 4_000_000

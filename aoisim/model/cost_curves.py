@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.jit import kernel
 from aoisim.model.codes import NO_CAP
 from aoisim.model.costs import AgeCost
-from aoisim.support import limits
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
 
 LINEAR, DEADLINE, POWER, EXPONENTIAL, TABLE = range(5)
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.errors import AoisimError, shown
+from aoisim.io.values import between, number
 from aoisim.model.settings import Age, Settings
-from aoisim.support import limits
-from aoisim.support.arrays import Array
-from aoisim.support.errors import AoisimError, shown
-from aoisim.support.values import between, number
 
 _Rate = Annotated[float, BeforeValidator(between(1e-9, 1000))]
 
@@ -47,7 +47,7 @@ class AgeCost(Settings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if len(given := self._given()) > 1:
+        if len(given := self.given()) > 1:
             raise AoisimError(f"{' and '.join(given)} cannot be combined. Keep one.")
         return self
 
@@ -68,7 +68,7 @@ class AgeCost(Settings):
         return ages
 
     def __str__(self) -> str:
-        for name, value in self._given().items():
+        for name, value in self.given().items():
             return f"{name} {value:g}" if isinstance(value, int | float) else name
         return "linear"
 

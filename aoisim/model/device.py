@@ -5,14 +5,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from aoisim import limits
+from aoisim.errors import AoisimError
+from aoisim.io.values import between, whole
 from aoisim.model.costs import AgeCost, as_age_cost
+from aoisim.model.feedback import Feedback
 from aoisim.model.link import Link, as_link, named_link
-from aoisim.model.settings import Age, PositiveProbability, Probability, Settings
-from aoisim.support import limits
-from aoisim.support.errors import AoisimError
-from aoisim.support.values import between, whole
+from aoisim.model.queue import Queue
+from aoisim.model.settings import Age, PositiveProbability, Probability, Settings, nested
 
 _Packets = Annotated[int, BeforeValidator(whole(1, limits.PACKETS))]
+_queue = nested(Queue, '{ size = 5, order = "fifo" }')
+_feedback = nested(Feedback, "{ reliability = 0.9, delay = 1 }")
+_SOURCE_KEYS = ("arrival_rate", "generation_slots", "sample_every")
 
 
 def _name(value: object) -> str:
@@ -24,7 +29,48 @@ def _name(value: object) -> str:
 
 
 class Device(Settings):
-    """`count` identical devices. docs/reference/scenario.md describes each field."""
+    """One entry of a scenario's devices. It cannot be altered; use `replace`.
+
+    Parameters
+    ----------
+    packets : int
+        The packets in one update.
+    reliability : float
+        The chance that a packet arrives. A `link` may give it instead.
+    name : str, optional
+        Counted devices are NAME-0, NAME-1 and so on.
+    count : int, default 1
+        How many identical devices the entry stands for.
+    weight : float, default 1
+        Multiplies the age cost.
+    age_cost : mapping or callable, optional
+        Linear unless given: ``{"power": 2}``, ``{"exponential": 0.1}``, ``{"deadline": 20}``,
+        ``{"table": [...]}`` or a function of the age.
+    arrival_rate : float, optional
+        Updates arrive with this chance in each slot.
+    sample_every, sample_offset : int, optional
+        An update arrives every so many slots, first in the slot `sample_offset`.
+    generation_slots : int, optional
+        An update takes this many slots to make. With none of these three sources, the device
+        samples at will.
+    queue : mapping, optional
+        Arrivals wait in a queue, such as ``{"size": 5, "order": "fifo"}``. Without one, only
+        the newest is kept.
+    feedback : mapping, optional
+        Acknowledgements may be lost or late, as in ``{"reliability": 0.9, "delay": 1}``.
+    link : mapping, optional
+        Bursty or measured losses, such as ``{"burst_slots": 5}``.
+    duty_cycle : float, optional
+        The most of all slots that it may hold a channel.
+    age_cap, device_age_cap, buffer_age_cap : int, optional
+        The ages at which its state stops growing.
+
+    Examples
+    --------
+    >>> sensor = aoisim.Device(packets=2, reliability=0.8, sample_every=10)
+    >>> sensor.replace(count=3)
+    Device(count=3, packets=2, reliability=0.8, sample_every=10)
+    """
 
     name: Annotated[str, BeforeValidator(_name)] | None = None
     count: Annotated[int, BeforeValidator(whole(1, limits.DEVICES))] = 1
@@ -39,6 +85,10 @@ class Device(Settings):
     device_age_cap: Age | None = None
     buffer_age_cap: Age | None = None
     duty_cycle: PositiveProbability | None = None
+    sample_every: Annotated[int, BeforeValidator(whole(1, 10**9))] | None = None
+    sample_offset: Annotated[int, BeforeValidator(whole(0, limits.SLOTS))] | None = None
+    queue: Annotated[Queue | None, BeforeValidator(_queue)] = None
+    feedback: Annotated[Feedback | None, BeforeValidator(_feedback)] = None
 
     if TYPE_CHECKING:
 
@@ -59,10 +109,12 @@ class Device(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.arrival_rate is not None and self.generation_slots is not None:
-            raise AoisimError(
-                "arrival_rate and generation_slots cannot be set on one device. Keep one."
-            )
+        if len(sources := [key for key in _SOURCE_KEYS if getattr(self, key) is not None]) > 1:
+            raise AoisimError(f"{' and '.join(sources)} cannot be set on one device. Keep one.")
+        if self.sample_offset is not None and self.sample_every is None:
+            raise AoisimError("sample_offset shifts periodic samples. Add sample_every.")
+        if self.queue and self.arrival_rate is None and self.sample_every is None:
+            raise AoisimError("queue needs updates that arrive. Add arrival_rate or sample_every.")
         if self.link is None or self.link.receptions is not None:
             return self
         if self.link.moves(self.reliability)[0] > 1 + 1e-12:
@@ -79,7 +131,17 @@ class Device(Settings):
         return self
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed. A new link brings its own reliability."""
+        """Make a copy with some keys changed.
+
+        Parameters
+        ----------
+        **changes
+            Any of the constructor's arguments. A new link brings its own reliability.
+
+        Returns
+        -------
+        Device
+        """
         if "link" in changes and "reliability" not in changes:
             link = changes["link"] = named_link(changes["link"])
             if link and link.mean_reliability is not None:
@@ -88,7 +150,9 @@ class Device(Settings):
 
     @property
     def source(self) -> str:
-        """Where updates come from: "at will", "arrivals" or "generation"."""
+        """Where updates come from: "at will", "arrivals", "periodic" or "generation"."""
+        if self.sample_every is not None:
+            return "periodic"
         if self.arrival_rate is not None:
             return "arrivals"
         return "at will" if self.generation_slots is None else "generation"

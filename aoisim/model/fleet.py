@@ -2,23 +2,32 @@
 
 import functools
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.errors import LISTED, AoisimError, TooLargeError, listed, shown, suggestion
 from aoisim.model import caps
-from aoisim.model.clocks import clocks_showing
-from aoisim.model.codes import ARRIVALS, Shape
+from aoisim.model.clocks import (
+    BUFFER_STAMP,
+    DEVICE_STAMP,
+    HELD,
+    NEWEST,
+    NEXT_SAMPLE,
+    clocks_showing,
+)
+from aoisim.model.codes import ARRIVALS
 from aoisim.model.cost_curves import CostCurves, cost_curves, fill_costs, finite_costs
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
 from aoisim.model.kind import Kind, check_grids, kind_of_device
 from aoisim.model.names import device_name, device_names, duplicate_name
-from aoisim.support import limits
-from aoisim.support.arrays import Array
-from aoisim.support.errors import LISTED, AoisimError, TooLargeError, listed, shown, suggestion
+from aoisim.model.state import Shape
 
-_KIND_FIELDS = tuple(name for name in Device.model_fields if name not in ("name", "count", "link"))
+_NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset")
+_KIND_FIELDS = tuple(name for name in Device.model_fields if name not in _NOT_OF_THE_KIND)
 
 
 class Fleet:
@@ -110,6 +119,20 @@ class Fleet:
             f"unknown device {shown(device)}. Use a name, or an index from 0 to {self.size - 1}."
         )
 
+    def indices(self, devices: object) -> list[int]:
+        """The devices of an index, a name, the name of a counted entry, or a list of these."""
+        if isinstance(devices, Iterable) and not isinstance(devices, str):
+            return sorted({index for device in devices for index in self.indices(device)})
+        if isinstance(devices, str) and devices not in self._indices:
+            named = np.array([entry.name == devices for entry in self.entries])
+            if named.any():
+                return [int(index) for index in np.flatnonzero(named[self.entry_of])]
+        return [self.index(devices)]
+
+    def entry(self, index: int) -> Device:
+        """The scenario's entry for a device."""
+        return self.entries[int(self.entry_of[index])]
+
     def listed(self, chosen: Array) -> str:
         """The first few devices where a mask is true, by name, and a count of the rest."""
         first, names = np.flatnonzero(chosen), []
@@ -151,11 +174,60 @@ class Fleet:
 
     def start_clocks(self) -> Array:
         """The clocks that a run starts from."""
-        return clocks_showing(self.shapes, self.start_state(), self.shape_row("longest"))
+        clocks = clocks_showing(self.shapes, self.start_state(), self.shape_row("longest"))
+        # An empty queue shows the age of the last delivery.
+        for row in BUFFER_STAMP, DEVICE_STAMP, HELD:
+            clocks[row, self.has_queue] = clocks[NEWEST, self.has_queue]
+        if self.is_periodic.any():
+            clocks[NEXT_SAMPLE] = self.next_samples(0)
+        return clocks
+
+    def next_samples(self, slot: int) -> Array:
+        """Each periodic device's first sample from a slot on, and -1 for the others."""
+        if not self.is_periodic.any():
+            return np.full(self.size, -1)
+        offsets = np.array([entry.sample_offset or 0 for entry in self.entries])[self.entry_of]
+        due = np.maximum(offsets, slot + (offsets - slot) % self.column("sample_every", 1))
+        return np.where(self.is_periodic, due, -1)
+
+    def _has(self, field: str) -> Array:
+        return np.array([bool(getattr(kind.device, field)) for kind in self.kinds])[self.kind_of]
+
+    @functools.cached_property
+    def is_periodic(self) -> Array:
+        """Which devices sample periodically."""
+        return self._has("sample_every")
+
+    @functools.cached_property
+    def has_queue(self) -> Array:
+        """Which devices have a queue."""
+        return self._has("queue")
+
+    @functools.cached_property
+    def has_feedback(self) -> Array:
+        """Which devices' acknowledgements may be lost or late."""
+        return self._has("feedback")
+
+    @functools.cached_property
+    def follows_the_paper(self) -> bool:
+        """Whether the transition law covers every device."""
+        return not (self.is_periodic.any() or self.has_queue.any() or self.has_feedback.any())
+
+    @functools.cached_property
+    def idealised(self) -> "Fleet":
+        """Devices that follow the paper, and can do all that these can. Bounds are for those."""
+        if self.follows_the_paper:
+            return self
+        plain = dict.fromkeys(("sample_every", "sample_offset", "queue", "feedback"))
+        entries = [entry.unchecked(**plain) for entry in self.entries]
+        return Fleet(entries, self.channels, self._age_cap)
+
+    def __deepcopy__(self, memo: object) -> "Fleet":
+        return self
 
     @functools.cached_property
     def has_buffer(self) -> Array:
-        """Which devices have random arrivals."""
+        """Which devices' updates arrive, at random or periodically."""
         mask: Array = self.shape_row("source") == ARRIVALS
         return mask
 
@@ -227,7 +299,15 @@ class Fleet:
                     values = np.array(cost.table).tobytes() if cost.table else repr(cost).encode()
                 curves[curve] = hashlib.sha256(values).digest()
             limit = device.duty_cycle
-            facts = (kind.shape, device.reliability, device.arrival_rate, limit, device.weight)
+            facts: tuple[object, ...] = (
+                kind.shape,
+                device.reliability,
+                device.arrival_rate,
+                limit,
+                device.weight,
+            )
+            facts += (device.sample_every, device.queue, device.feedback)
             described.append(hashlib.sha256(repr(facts).encode() + curves[curve]).digest())
         digest.update(np.array(described)[self.kind_of].tobytes())
+        digest.update(self.next_samples(0).tobytes())
         return digest.hexdigest()

@@ -4,18 +4,22 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aoisim import limits
+from aoisim.errors import AoisimError, shown, suggestion
+from aoisim.io.tables import read_table
+from aoisim.io.text import plain_key, plain_keys
 from aoisim.model.device import Device
+from aoisim.model.feedback import Feedback
 from aoisim.model.link import Link, named_link
-from aoisim.support import limits
-from aoisim.support.errors import AoisimError, shown, suggestion
-from aoisim.support.tables import read_table
-from aoisim.support.text import plain_key, plain_keys
+from aoisim.model.queue import Queue
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NESTED = {
     **{f"link_{key}": ("link", key) for key in (*Link.model_fields, "trace", "column")},
+    **{f"queue_{key}": ("queue", key) for key in Queue.model_fields},
+    **{f"feedback_{key}": ("feedback", key) for key in Feedback.model_fields},
     **{f"age_cost_{key}": ("age_cost", key) for key in ("power", "exponential", "deadline")},
 }
 # Other unknown columns are refused, since they may be misspelt keys.

@@ -6,15 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoisim import limits
+from aoisim.arrays import Array, frozen
+from aoisim.errors import AoisimError
 from aoisim.model import caps
-from aoisim.model.codes import ARRIVALS, AT_WILL, GENERATION, NO_CAP, Shape
+from aoisim.model.codes import ARRIVALS, AT_WILL, GENERATION, NO_CAP
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
-from aoisim.support import limits
-from aoisim.support.arrays import Array, frozen
-from aoisim.support.errors import AoisimError
+from aoisim.model.state import Shape
 
-_SOURCES = {"at will": AT_WILL, "arrivals": ARRIVALS, "generation": GENERATION}
+_SOURCES = {
+    "at will": AT_WILL,
+    "arrivals": ARRIVALS,
+    "periodic": ARRIVALS,
+    "generation": GENERATION,
+}
+# A plan must still serve a device whose acknowledgements never arrive.
+_LEAST_FEEDBACK = 0.05
 
 
 @functools.lru_cache(maxsize=256)
@@ -24,7 +32,7 @@ def _unit_costs(age_cost: AgeCost, cap: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """`count` devices like `device`."""
+    """`count` devices like `device`, which is as `_planned` gives it."""
 
     device: Device
     count: int
@@ -68,8 +76,25 @@ class Kind:
             )
 
 
+def _planned(device: Device) -> Device:
+    """A device as solvers take it, since they know only the paper's model.
+
+    Periodic samples count as random arrivals at their rate, and a packet whose acknowledgement
+    is lost counts as lost.
+    """
+    if device.sample_every:
+        device = device.unchecked(arrival_rate=1 / device.sample_every)
+    if feedback := device.feedback:
+        heard = device.reliability * max(feedback.reliability, _LEAST_FEEDBACK)
+        device = device.unchecked(
+            reliability=heard, feedback=None if feedback.is_perfect else feedback
+        )
+    return device
+
+
 def kind_of_device(device: Device, count: int, given: int | None, table_cap: int | None) -> Kind:
     """A kind under the scenario's cap, if one is `given`, or else under the cap for tables."""
+    device = _planned(device)
     given = device.age_cap or given
     cap = given or table_cap or NO_CAP
     unset_buffer_cap = given or (caps.buffer_cap(device, cap) if table_cap else NO_CAP)

@@ -1,20 +1,8 @@
-"""One device's transition law, on the paper's capped state.
+"""One device's transition law, on the paper's capped state."""
 
-A state is (buffer_age, device_age, receiver_age, remaining). Its cell is its place in the
-flattened grid of a `Shape`.
-"""
-
-from aoisim.model.clocks import State
-from aoisim.model.codes import (
-    ARRIVALS,
-    AT_WILL,
-    GENERATION,
-    IDLE,
-    RESTART,
-    Shape,
-)
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
+from aoisim.jit import kernel
+from aoisim.model.codes import ARRIVALS, AT_WILL, GENERATION, IDLE, RESTART
+from aoisim.model.state import Shape, State
 
 
 @kernel
@@ -26,18 +14,20 @@ def step(shape: Shape, state: State, action: int, arrived: bool, received: bool)
     next_buffer = min(buffer_age + 1, shape.buffer_cap)
     next_receiver = min(receiver_age + 1, shape.receiver_cap)
     if remaining > shape.packets:
-        return next_buffer, min(device_age + 1, shape.device_cap), next_receiver, remaining - 1
+        return State(
+            next_buffer, min(device_age + 1, shape.device_cap), next_receiver, remaining - 1
+        )
     if action == RESTART:
         if shape.source == GENERATION or (shape.source == AT_WILL and not received):
-            return next_buffer, 0, next_receiver, shape.longest
+            return State(next_buffer, 0, next_receiver, shape.longest)
         device_age = min(buffer_age, shape.device_cap)
         remaining = shape.packets
     if action != IDLE and received:
         remaining -= 1
     if remaining > 0:
-        return next_buffer, min(device_age + 1, shape.device_cap), next_receiver, remaining
+        return State(next_buffer, min(device_age + 1, shape.device_cap), next_receiver, remaining)
     held = min(buffer_age + 1, shape.device_cap) if shape.source == ARRIVALS else 0
-    return next_buffer, held, min(device_age + 1, shape.receiver_cap), shape.longest
+    return State(next_buffer, held, min(device_age + 1, shape.receiver_cap), shape.longest)
 
 
 @kernel
@@ -57,24 +47,9 @@ def restart_dominates(shape: Shape, state: State) -> bool:
 def representative(shape: Shape, state: State) -> State:
     """One state for all those that differ only in a worthless update. They share a value."""
     if restart_dominates(shape, state):
-        return state[0], min(state[0], shape.device_cap), state[2], shape.packets
+        fresh = min(state.buffer_age, shape.device_cap)
+        return State(state.buffer_age, fresh, state.receiver_age, shape.packets)
     return state
-
-
-@kernel
-def cell_of(shape: Shape, state: State) -> int:
-    """A state's place in the grid."""
-    plane = (state[3] - 1) * (shape.buffer_cap + 1) + state[0]
-    return (plane * (shape.device_cap + 1) + state[1]) * (shape.receiver_cap + 1) + state[2]
-
-
-@kernel
-def state_of(shape: Shape, cell: int) -> State:
-    """The state at a place in the grid."""
-    rest, receiver_age = divmod(cell, shape.receiver_cap + 1)
-    rest, device_age = divmod(rest, shape.device_cap + 1)
-    remaining, buffer_age = divmod(rest, shape.buffer_cap + 1)
-    return buffer_age, device_age, receiver_age, remaining + 1
 
 
 @kernel
@@ -87,9 +62,3 @@ def outcome_count(shape: Shape) -> int:
 def after(shape: Shape, state: State, action: int, outcome: int) -> State:
     """`step`, by the number of the outcome."""
     return step(shape, state, action, outcome < 2, outcome % 2 == 0)
-
-
-@kernel
-def state_at(states: Array, device: int) -> State:
-    """One device's column of a state matrix."""
-    return states[0, device], states[1, device], states[2, device], states[3, device]

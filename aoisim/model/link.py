@@ -7,11 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from aoisim.errors import AoisimError
+from aoisim.io.text import plain_keys
+from aoisim.io.values import between
 from aoisim.model.link_file import read_receptions
 from aoisim.model.settings import PositiveProbability, Probability, Settings
-from aoisim.support.errors import AoisimError
-from aoisim.support.text import plain_keys
-from aoisim.support.values import between
 
 
 def _receptions(value: Any) -> str:
@@ -34,7 +34,7 @@ class Link(Settings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        given = self._given().keys()
+        given = self.given().keys()
         moves = given - {"good_reliability", "bad_reliability"} == {"good_to_bad", "bad_to_good"}
         if not (moves or given in ({"burst_slots"}, {"receptions"})):
             raise AoisimError(

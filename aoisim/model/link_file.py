@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from aoisim.support.errors import AoisimError, shown, suggestion
-from aoisim.support.tables import read_table
-from aoisim.support.text import plain_key
-from aoisim.support.values import number
+from aoisim.errors import AoisimError, shown, suggestion
+from aoisim.io.tables import read_table
+from aoisim.io.text import plain_key
+from aoisim.io.values import number
 
 _WORDS = {"1": "1", "true": "1", "yes": "1", "0": "0", "false": "0", "no": "0"}
 

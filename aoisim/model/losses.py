@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim.arrays import Array
+from aoisim.jit import kernel
 from aoisim.model import streams
 from aoisim.model.fleet import Fleet
 from aoisim.model.streams import STRETCH, bits_for, count_below, draw_bits, uniform
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
 
 # The columns of `chances`, then those of `counters`.
 _GOOD_RELIABILITY, _BAD_RELIABILITY, _GOOD_TO_BAD, _BAD_TO_GOOD = range(4)
@@ -71,16 +71,39 @@ def _is_bad(key: int, to_bad: float, to_good: float, was_bad: bool, known: int, 
 
 
 @kernel
-def gets_through(chances: Array, counters: Array, records: Array, device: int, slot: int) -> bool:
-    """Whether a packet sent in this slot arrives. A device's slots must not go backwards."""
+def reliability_in(
+    chances: Array, counters: Array, records: Array, device: int, slot: int
+) -> float:
+    """The chance that a packet sent in this slot arrives. Slots must not go backwards."""
     entry = counters[device, _ENTRY]
     if chances[entry, _RECORD_LENGTH]:
         start, length = int(chances[entry, _RECORD_START]), int(chances[entry, _RECORD_LENGTH])
-        return bool(records[start + slot % length])
+        return 1.0 if records[start + slot % length] else 0.0
     bad, to_bad, to_good = False, chances[entry, _GOOD_TO_BAD], chances[entry, _BAD_TO_GOOD]
     if to_bad > 0:
         was_bad, known = counters[device, _IS_BAD] == 1, counters[device, _KNOWN_UNTIL]
         bad = _is_bad(counters[device, _MOVE_KEY], to_bad, to_good, was_bad, known, slot)
         counters[device, _KNOWN_UNTIL], counters[device, _IS_BAD] = slot + 1, bad
-    reliability = chances[entry, _BAD_RELIABILITY if bad else _GOOD_RELIABILITY]
-    return bool(uniform(counters[device, _LOSS_KEY], slot) < reliability)
+    return float(chances[entry, _BAD_RELIABILITY if bad else _GOOD_RELIABILITY])
+
+
+@kernel
+def loss_draw(counters: Array, device: int, slot: int) -> float:
+    """The draw that must lie under the reliability for a packet to arrive."""
+    return uniform(counters[device, _LOSS_KEY], slot)
+
+
+@kernel
+def gets_through(chances: Array, counters: Array, records: Array, device: int, slot: int) -> bool:
+    """Whether a packet sent in this slot arrives."""
+    reliability = reliability_in(chances, counters, records, device, slot)
+    return loss_draw(counters, device, slot) < reliability
+
+
+def carry_over(old: Links, new: Links, slot: int) -> None:
+    """Let the links of a changed network go on from where the old ones stand before a slot."""
+    bursty = old.chances[old.counters[:, _ENTRY], _GOOD_TO_BAD] > 0
+    for device in np.flatnonzero(bursty).tolist() if slot else ():
+        reliability_in(*old, device, slot - 1)
+    new.counters[:, _KNOWN_UNTIL] = np.where(bursty, old.counters[:, _KNOWN_UNTIL], slot)
+    new.counters[:, _IS_BAD] = old.counters[:, _IS_BAD] * bursty

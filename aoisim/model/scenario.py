@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from aoisim import limits
+from aoisim.errors import AoisimError, shown
+from aoisim.io.files import PathLike, check_version
+from aoisim.io.notebook import notebook_html
+from aoisim.io.text import plain_keys, read_toml
+from aoisim.io.values import between, whole
 from aoisim.model.device import Device
 from aoisim.model.fleet import Fleet
 from aoisim.model.fleet_table import as_device, check_entries, frame_devices, read_fleet
 from aoisim.model.link import beside
 from aoisim.model.settings import Age, Settings
-from aoisim.support import limits
-from aoisim.support.errors import AoisimError, shown
-from aoisim.support.files import PathLike, check_version
-from aoisim.support.notebook import notebook_html
-from aoisim.support.text import plain_keys, read_toml
-from aoisim.support.values import between, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,19 +43,19 @@ class RunSettings(Settings):
         """Whether slots or warmup was given, if only at its default value."""
         return bool(self.model_fields_set & _LENGTHS)
 
-    def _given(self) -> dict[str, Any]:
+    def given(self) -> dict[str, Any]:
         named = {name: getattr(self, name) for name in sorted(self.model_fields_set & _LENGTHS)}
-        return {**super()._given(), **named}
+        return {**super().given(), **named}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, RunSettings) and self._given() == other._given()
+        return isinstance(other, RunSettings) and self.given() == other.given()
 
     def __hash__(self) -> int:
-        return hash(frozenset(self._given().items()))
+        return hash(frozenset(self.given().items()))
 
     def to_fields(self) -> dict[str, Any]:
         """The arguments that make these settings again."""
-        return self._given()
+        return self.given()
 
     def overridden(self, **arguments: Any) -> "RunSettings":
         """These settings under the arguments that were given."""
@@ -84,9 +84,28 @@ def _as_devices(value: Any, folder: Path = Path()) -> tuple[Device, ...]:
 
 
 class Scenario(Settings):
-    """Devices that share `channels` orthogonal channels.
+    """A network: devices that share some channels. It cannot be altered; use `replace`.
 
-    `devices` is a list of `Device` objects or mappings, a DataFrame, or the path of a CSV file.
+    Parameters
+    ----------
+    devices : list, pandas.DataFrame or path
+        `Device` objects or mappings of their keys, a table with a row a device, or a CSV file.
+    channels : int, default 1
+        How many devices may send in one slot.
+    age_cap : int, optional
+        The age at which the cost stops growing. Without one, costs are of true age.
+    run : mapping, optional
+        Defaults for a run's ``policy``, ``slots``, ``warmup``, ``seed``, ``replications``,
+        ``engine`` and ``precision``.
+
+    Examples
+    --------
+    >>> camera = aoisim.Device(name="camera", packets=4, reliability=0.8, count=2)
+    >>> scenario = aoisim.Scenario(devices=[camera])
+    >>> scenario.names
+    ('camera-0', 'camera-1')
+    >>> print(scenario.replace(channels=2))
+    2 devices on 2 channels, no age cap
     """
 
     devices: Annotated[tuple[Device, ...], BeforeValidator(lambda value: _as_devices(value))]
@@ -110,7 +129,17 @@ class Scenario(Settings):
 
     @classmethod
     def load(cls, path: PathLike) -> "Scenario":
-        """Read a TOML file. The files that it names are found beside it."""
+        """Read a scenario file.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A TOML file. The files that it names are found beside it.
+
+        Returns
+        -------
+        Scenario
+        """
         return scenario_from_table(read_toml(path), Path(path))
 
     @property
@@ -119,7 +148,13 @@ class Scenario(Settings):
         return self.fleet.names
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row a device, with the caps in force. `Scenario(devices=frame)` takes it back."""
+        """List the devices, with the caps in force.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a device. ``Scenario(devices=frame)`` takes it back.
+        """
         import pandas as pd
 
         fleet = self.fleet

@@ -1,21 +1,50 @@
 """The base of every immutable, validated description, and its error messages."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Callable, Mapping
+from inspect import Parameter, Signature
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from aoisim.support import limits
-from aoisim.support.errors import AoisimError, TooLargeError, shown, suggestion
-from aoisim.support.text import plain_keys
-from aoisim.support.values import between, whole
+from aoisim import limits
+from aoisim.errors import AoisimError, TooLargeError, shown, suggestion
+from aoisim.io.text import plain_keys
+from aoisim.io.values import between, whole
 
 Probability = Annotated[float, BeforeValidator(between(0, 1))]
 PositiveProbability = Annotated[float, BeforeValidator(between(1e-6, 1))]
 Age = Annotated[int, BeforeValidator(whole(1, limits.AGE_CAP))]
 
 
-class Settings(BaseModel):
+if TYPE_CHECKING:
+    _Documented = type
+else:
+
+    class _Documented(type(BaseModel)):
+        """Keeps pydantic's own members and validators out of help() and completion."""
+
+        def __dir__(cls) -> list[str]:
+            own = (base for base in cls.__mro__ if base not in BaseModel.__mro__)
+            names = {name for base in own for name in vars(base)}
+            return sorted(name for name in names if not name.startswith(("_", "model_")))
+
+        @property
+        def __signature__(cls) -> Signature:
+            return Signature(
+                Parameter(
+                    name,
+                    Parameter.KEYWORD_ONLY,
+                    default=Parameter.empty if field.is_required() else field.default,
+                )
+                for name, field in cls.model_fields.items()
+            )
+
+        @__signature__.setter
+        def __signature__(cls, _: object) -> None:
+            """pydantic offers one that spells out every validator."""
+
+
+class Settings(BaseModel, metaclass=_Documented):
     """Frozen fields. Whatever is wrong with them is raised as one `AoisimError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -43,15 +72,28 @@ class Settings(BaseModel):
         return f"{field} = {shown(problem['input'])}: {cause}."
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
-        return type(self)(**{**self._given(), **changes})
+        """Make a copy with some keys changed.
+
+        Parameters
+        ----------
+        **changes
+            Any of the constructor's arguments. They are checked as it checks them.
+        """
+        return type(self)(**{**self.given(), **changes})
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         # pydantic's own copy skips validation and would keep cached, now wrong, properties.
         return self.replace(**(update or {}))
 
-    def _given(self) -> dict[str, Any]:
-        """The fields that differ from their defaults."""
+    def unchecked(self, **changes: Any) -> Self:
+        """Private: a copy for solvers, whose fields need not go together."""
+        return BaseModel.model_copy(self, update=changes)
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        return self
+
+    def given(self) -> dict[str, Any]:
+        """Private: the fields that differ from their defaults."""
         return {
             name: value
             for name, field in type(self).model_fields.items()
@@ -59,4 +101,17 @@ class Settings(BaseModel):
         }
 
     def __repr_args__(self) -> Any:
-        return self._given().items()
+        return self.given().items()
+
+
+def nested(kind: type[Settings], example: str) -> Callable[[Any], Any]:
+    """A check that makes some settings from a mapping."""
+
+    def check(value: Any) -> Any:
+        if value is None or isinstance(value, kind):
+            return value
+        if not isinstance(value, Mapping):
+            raise AoisimError(f"must be like {example}")
+        return kind(**plain_keys(value))
+
+    return check

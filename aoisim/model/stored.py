@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from aoisim import limits
+from aoisim.errors import AoisimError
+from aoisim.io.values import checked, whole
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
 from aoisim.model.link import Link
 from aoisim.model.scenario import Scenario
-from aoisim.support import limits
-from aoisim.support.errors import AoisimError
-from aoisim.support.values import checked, whole
 
 _TABLE_KEY = "cost_table"
 _DEVICE_KEYS = {*Device.model_fields, _TABLE_KEY}

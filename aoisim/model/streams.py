@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
+from aoisim.arrays import Array
+from aoisim.jit import kernel
 
-LOSSES, ARRIVAL_TIMES, LINK_MOVES, POLICY = range(4)
+LOSSES, ARRIVAL_TIMES, LINK_MOVES, POLICY, ACKNOWLEDGEMENTS, PARTS = range(6)
 
 # How many slots are drawn at once in a search for a rare draw.
 STRETCH = 64

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
-from aoisim.support.arrays import Array
 
 # A device that is worth next to nothing still sends once in so many rounds of turns.
 MOST_TURNS = 200
@@ -36,6 +36,7 @@ def cycle_slots(fleet: Fleet) -> Array:
         np.minimum(np.where(weight > 0, shared, turn), MOST_TURNS * turn),
         service / fleet.by_kind("duty_cycle", 1.0),
         service + fleet.by_kind("generation_slots", 0),
+        service * [1 + (k.device.feedback.delay if k.device.feedback else 0) for k in fleet.kinds],
         np.divide(1, rate, out=service * 0, where=rate > 0),
     ]
     return np.asarray(np.max(limits, axis=0))

@@ -11,20 +11,25 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from aoisim.errors import AoisimError, PolicyError, shown, suggestion
+from aoisim.jit import PACKAGE
 from aoisim.model.scenario import Scenario
-from aoisim.support.errors import AoisimError, PolicyError, shown, suggestion
-from aoisim.support.jit import PACKAGE
 
 GROUP = "aoisim.policies"
 FILE_MODULE_PREFIX = "aoisim_plugin_"
 
 
-def policy_failure(name: str, error: Exception) -> PolicyError:
-    """An error in a user's code, with the line that raised it."""
+def line_of(error: Exception) -> str:
+    """Where in a user's code an error was raised, in brackets."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [f for f in frames if not Path(f.filename).is_relative_to(PACKAGE)]
     written = [f for f in own if "site-packages" not in f.filename] or own
-    where = f" ({Path(written[-1].filename).name}, line {written[-1].lineno})" if written else ""
+    return f" ({Path(written[-1].filename).name}, line {written[-1].lineno})" if written else ""
+
+
+def policy_failure(name: str, error: Exception) -> PolicyError:
+    """An error in a user's code, with the line that raised it."""
+    where = line_of(error)
     frozen = "read-only" in str(error) or type(error).__name__ == "FrozenInstanceError"
     if frozen or "cannot set WRITEABLE" in str(error):
         return PolicyError(

@@ -1,49 +1,105 @@
 """What a policy sees, and what it must answer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoisim.arrays import Array
+from aoisim.errors import PolicyError
 from aoisim.model.device import Device
 from aoisim.model.scenario import Scenario
-from aoisim.support.arrays import Array
-from aoisim.support.errors import PolicyError
 
 Decision = Mapping[Any, int] | Sequence[int] | Array
 
 
 class States(NamedTuple):
-    """Capped states of one device, as arrays of equal length."""
+    """Many states of one device, as `ScorePolicy.scores` gets them. The arrays are equally long.
+
+    Attributes
+    ----------
+    buffer_age : numpy.ndarray
+        The age of the buffered update, or 0 for a device with no buffer.
+    device_age : numpy.ndarray
+        The age of the update in hand.
+    receiver_age : numpy.ndarray
+        The age at the destination, up to the cap.
+    remaining : numpy.ndarray
+        Packets still to send, plus slots still to spend generating.
+    """
 
     buffer_age: Array
     device_age: Array
     receiver_age: Array
     remaining: Array
+
+
+def _no_entries() -> Array:
+    return np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Observation:
-    """The network at the start of a slot. Each array is read-only, with an entry a device."""
+    """The network at the start of a slot, as far as acknowledgements have told it.
+
+    Each array is read-only, with an entry a device.
+
+    Attributes
+    ----------
+    slot : int
+        The slot that is to be decided.
+    channels : int
+        How many devices may send.
+    age : numpy.ndarray
+        The age at the destination, with no cap.
+    buffer_age, device_age, receiver_age : numpy.ndarray
+        The ages of the newest buffered update, of the update in hand, and at the destination,
+        each up to its cap.
+    remaining : numpy.ndarray
+        Packets still to send, plus slots still to spend generating.
+    generating : numpy.ndarray
+        Whether the device is making an update, and so cannot send.
+    deliveries : numpy.ndarray
+        Updates delivered so far.
+    queued : numpy.ndarray
+        The updates in the device's queue, or 0 if it has none.
+    under_way : numpy.ndarray
+        Whether RESTART would throw progress away.
+    can_send : numpy.ndarray
+        False while the device is generating, or its own `can_send` says so.
+    values : mapping of str to numpy.ndarray
+        The values that parts of your own add, with NaN for a device that lacks one.
+    """
 
     slot: int
     channels: int
     age: Array
-    """The true age at the destination, which has no cap."""
     buffer_age: Array
     device_age: Array
     receiver_age: Array
     remaining: Array
-    """Packets still to send, plus slots still to spend generating."""
     generating: Array
     deliveries: Array
-    """Updates delivered so far."""
+    queued: Array = field(default_factory=_no_entries)
+    under_way: Array = field(default_factory=_no_entries)
+    can_send: Array = field(default_factory=_no_entries)
+    values: Mapping[str, Array] = field(default_factory=dict)
 
 
 class Policy:
-    """Decides who sends in each slot. Only `decide` is needed, on this class or any other."""
+    """Decides who sends in each slot. Only `decide` is needed, on this class or any other.
+
+    Examples
+    --------
+    >>> class Oldest(aoisim.Policy):
+    ...     def decide(self, observation):
+    ...         return {observation.age.argmax(): aoisim.Action.RESTART}
+    >>> scenario = aoisim.Scenario(devices=[aoisim.Device(packets=1, reliability=1, count=3)])
+    >>> aoisim.simulate(scenario, Oldest(), slots=300, warmup=3).mean_age
+    2.0
+    """
 
     @property
     def name(self) -> str:
@@ -55,14 +111,44 @@ class Policy:
         self.__dict__["name"] = name
 
     def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        """Called before each run. Draw from `rng` alone, and the run's seed repeats it."""
+        """Get ready for a run.
+
+        Parameters
+        ----------
+        scenario : Scenario
+            The network.
+        rng : numpy.random.Generator
+            Draw from this alone, and the run's seed repeats the run.
+        """
 
     def decide(self, observation: Observation) -> Decision:
-        """An `Action` for each device that sends, by index or name, or a list for all devices."""
+        """Say who sends in a slot.
+
+        Parameters
+        ----------
+        observation : Observation
+            The network at the start of the slot.
+
+        Returns
+        -------
+        mapping or list
+            An `Action` for each device that sends, by index or name, or a list for all devices.
+        """
         raise PolicyError(f"{self.name} has no decide(observation) method. Write one.")
 
     def explain(self, observation: Observation) -> ArrayLike | None:
-        """For traces: each device's scores for idle, continue and restart, a row a device."""
+        """Give the scores that a trace shows for a slot.
+
+        Parameters
+        ----------
+        observation : Observation
+            The one that `decide` has just had.
+
+        Returns
+        -------
+        array_like or None
+            A row a device, with its scores for idle, continue and restart.
+        """
         return None
 
 
@@ -70,8 +156,30 @@ class ScorePolicy(Policy):
     """A policy given by scores that depend on a device's own state. It runs on both engines.
 
     Each slot, the devices with the highest scores of 0 or more take their better action.
+
+    Examples
+    --------
+    >>> class Oldest(aoisim.ScorePolicy):
+    ...     def scores(self, device, states):
+    ...         return -1, states.receiver_age
+    >>> scenario = aoisim.Scenario(devices=[aoisim.Device(packets=1, reliability=1, count=2)])
+    >>> round(aoisim.evaluate(scenario, Oldest()).cost, 3)
+    3.0
     """
 
     def scores(self, device: Device, states: States) -> tuple[ArrayLike, ArrayLike]:
-        """The scores of CONTINUE and of RESTART in each state. Idling scores 0."""
+        """Score many states of one device.
+
+        Parameters
+        ----------
+        device : Device
+            The scenario's entry.
+        states : States
+            The states to score.
+
+        Returns
+        -------
+        going_on, restarting : array_like
+            The scores of CONTINUE and of RESTART in each state. Idling scores 0.
+        """
         raise PolicyError(f"{self.name} has no scores(device, states) method. Write one.")

@@ -8,13 +8,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.errors import AoisimError, PolicyError, TooLargeError
+from aoisim.io.files import PathLike, atomic, check_version
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import store_scenario
-from aoisim.support import limits
-from aoisim.support.arrays import Array
-from aoisim.support.errors import AoisimError, PolicyError, TooLargeError
-from aoisim.support.files import PathLike, atomic, check_version
-from aoisim.support.version import __version__
+from aoisim.version import __version__
 
 FORMAT = "aoisim-policy"
 FORMAT_VERSION = 2

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aoisim.model.codes import ACTIONS, RESTART, STATE_FIELDS, Shape
+from aoisim import progress
+from aoisim.arrays import Array
+from aoisim.model.codes import ACTIONS, RESTART
 from aoisim.model.scenario import Scenario
+from aoisim.model.state import DEVICE_AGE, STATE_FIELDS, Shape, states_of
 from aoisim.policies.queries import joint_states
-from aoisim.solvers.chain import grid_states
-from aoisim.solvers.grid import grid_sizes
-from aoisim.support import progress
-from aoisim.support.arrays import Array
+from aoisim.solvers.joint.grid import grid_sizes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,7 @@ _STATES_AT_ONCE = 200_000
 
 
 def _columns(shape: Shape, cells: Array, prefix: str) -> dict[str, Array]:
-    states = zip(STATE_FIELDS, grid_states(shape, cells).astype(np.int32), strict=True)
+    states = zip(STATE_FIELDS, states_of(shape, cells).astype(np.int32), strict=True)
     return {prefix + name: row for name, row in states if name != "buffer_age" or shape.buffer_cap}
 
 
@@ -31,9 +31,10 @@ def threshold_frame(shape: Shape, restarts: Array, others: dict[str, Shape]) -> 
     """Thresholds from restarts[cell of the device, cell of each other device]."""
     import pandas as pd
 
-    by_age = np.moveaxis(restarts.reshape(*shape.grid, -1), 2, -1)
-    least = np.where(by_age.any(axis=-1), by_age.argmax(axis=-1), np.inf).ravel()
-    own = np.arange(shape.size).reshape(shape.grid)[:, :, 0].ravel()
+    own = np.flatnonzero(states_of(shape, np.arange(shape.size))[DEVICE_AGE] == 0)
+    older = np.arange(shape.device_cap + 1) * shape.strides.device_age
+    by_age = restarts[own[:, None] + older]
+    least = np.where(by_age.any(axis=1), by_age.argmax(axis=1), np.inf).ravel()
     first, *rest = np.unravel_index(np.arange(len(least)), (len(own), *restarts.shape[1:]))
     columns = _columns(shape, own[first], "")
     del columns["device_age"]
@@ -44,7 +45,14 @@ def threshold_frame(shape: Shape, restarts: Array, others: dict[str, Shape]) -> 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PolicyTable:
-    """Every state's action, and how many minimisations it took to find them."""
+    """Every state's action, as `SolvedPolicy.table` returns it.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    minimisations : int
+        How many it took to find the actions.
+    """
 
     scenario: Scenario
     _actions: Array
@@ -65,7 +73,13 @@ class PolicyTable:
         return {n: fleet.kinds[k].shape for n, k in zip(fleet.names, fleet.kind_of, strict=True)}
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row a state, with the columns NAME.receiver_age, NAME.action and so on."""
+        """List the states.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a state, with the columns NAME.receiver_age, NAME.action and so on.
+        """
         import pandas as pd
 
         cells = np.unravel_index(np.arange(self.states), self._actions.shape[:-1])
@@ -77,7 +91,17 @@ class PolicyTable:
         return pd.DataFrame(columns)
 
     def thresholds(self, device: int | str = 0) -> "pd.DataFrame":
-        """The least device age at which a device restarts, or infinity, given all the rest."""
+        """Give the least device age at which a device restarts, or infinity.
+
+        Parameters
+        ----------
+        device : int or str, default 0
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each value of the rest of the joint state.
+        """
         fleet, others = self.scenario.fleet, self._shapes()
         k = fleet.index(device)
         shape = others.pop(fleet.names[k])

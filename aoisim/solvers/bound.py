@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoisim import limits, progress
 from aoisim.model.fleet import Fleet
-from aoisim.solvers.relaxation import Relaxation, relax
-from aoisim.solvers.renewal import Plan, check_costs, cycles_of, plan_cycles
-from aoisim.solvers.renewal_bound import bound_at
-from aoisim.support import limits, progress
+from aoisim.solvers.renewal.bound import bound_at
+from aoisim.solvers.renewal.plan import Plan, check_costs, cycles_of, plan_cycles
+from aoisim.solvers.tables.relaxation import Relaxation, relax
 
 # Tables for a whole network take about a second for this many states.
 _CHEAP_STATES = 600_000
@@ -51,6 +51,7 @@ def _from_tables(tables: Relaxation, plan: Plan | None) -> Relaxed:
 
 def relax_fleet(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
     """The best bound that is quick to find. With caps on all devices, that is the tables'."""
+    fleet = fleet.idealised
     if fleet.is_capped:
         return _from_tables(relax(fleet, tolerance, max_prices), None)
     with progress.task("Pricing channels"):

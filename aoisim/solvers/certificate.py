@@ -5,14 +5,14 @@ For any values h, the optimal cost lies between the least and the greatest Bellm
 slack of SLACK * c(s). That is the exact bound for costs scaled by 1 +- SLACK, and `bracket`
 scales it back.
 
-Kernels freeze SLACK in: naming aoisim.support.jit puts this file in the cache's digest.
+Kernels freeze SLACK in: naming aoisim.jit puts this file in the cache's digest.
 """
 
 import math
 from collections.abc import Iterable
 
+from aoisim.io.values import between, checked, whole
 from aoisim.model.kind import Kind
-from aoisim.support.values import between, checked, whole
 
 SLACK = 1e-11
 
@@ -31,7 +31,9 @@ def negligible_cost(kinds: Iterable[Kind]) -> float:
 
 def tie_margin(kinds: Iterable[Kind]) -> float:
     """A difference in value that is only rounding, even where the values themselves are near 0."""
-    return max(max(1e3 * negligible_cost([k]), 1e-9 * k.costs[k.shape.start[2]]) for k in kinds)
+    return max(
+        max(1e3 * negligible_cost([k]), 1e-9 * k.costs[k.shape.start.receiver_age]) for k in kinds
+    )
 
 
 def is_closed(bounds: tuple[float, float], tolerance: float, negligible: float) -> bool:

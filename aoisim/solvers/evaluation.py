@@ -8,22 +8,28 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from aoisim import limits, progress
+from aoisim.arrays import Array
 from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind
+from aoisim.model.state import RECEIVER_AGE, cells_of, states_of
 from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost
-from aoisim.solvers.chain import grid_cells, grid_states, outcome_chances, successors_of
-from aoisim.solvers.past_cap import buffer_allowance, surcharges
-from aoisim.support import limits, progress
-from aoisim.support.arrays import Array
+from aoisim.solvers.tables.chain import outcome_chances, successors_of
+from aoisim.solvers.tables.past_cap import buffer_allowance, surcharges
 
 TOLERANCE = 1e-8
 _DIRECT_STATES = 3_000
 _FALLBACK_STATES = 100_000
 _SIMULATE = "Simulate the policy instead, or set a low age_cap."
 
-Choices = Callable[[Array], tuple[Array, Array, Array]]
-"""From rows of cells to (row, joint action, chance), a row repeated if its action is random."""
+
+class Choices(NamedTuple):
+    """What a policy does in some rows of cells. A row is repeated if its action is random."""
+
+    rows: Array
+    joint_actions: Array
+    chances: Array
 
 
 class LongRun(NamedTuple):
@@ -59,12 +65,12 @@ def _check_evaluable(fleet: Fleet) -> None:
 
 
 def _explore(
-    fleet: Fleet, choices: Choices, most: int
+    fleet: Fleet, choices: Callable[[Array], Choices], most: int
 ) -> tuple[sparse.csr_array, Array, Array, Array]:
     """The transition matrix, with the start first, and each state's cost, channel use and cells."""
     kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
     sizes = [kind.shape.size for kind in kinds]
-    start = [grid_cells(kind.shape, np.array(kind.shape.start)[:, None]) for kind in kinds]
+    start = [cells_of(kind.shape, np.array(kind.shape.start)[:, None]) for kind in kinds]
     frontier = known = np.asarray(np.ravel_multi_index(start, sizes))
     layers, count = [], 0
     while len(frontier):
@@ -135,13 +141,15 @@ def _past_the_cap(fleet: Fleet, moves: sparse.csr_array, cells: Array) -> Array:
     extra = np.zeros((2, cells.shape[1]))
     for own, kind in zip(cells, fleet.kind_of.tolist(), strict=True):
         shape = fleet.kinds[kind].shape
-        at = np.flatnonzero(own % (shape.receiver_cap + 1) == shape.receiver_cap)
-        extra[:, at] += surcharges(fleet, kind, grid_states(shape, own[at]), moves[at][:, at])
+        at = np.flatnonzero(states_of(shape, own)[RECEIVER_AGE] == shape.receiver_cap)
+        extra[:, at] += surcharges(fleet, kind, states_of(shape, own[at]), moves[at][:, at])
         extra[1] += buffer_allowance(fleet, kind)
     return extra
 
 
-def long_run(fleet: Fleet, choices: Choices, most: int = limits.EVALUATED_STATES) -> LongRun:
+def long_run(
+    fleet: Fleet, choices: Callable[[Array], Choices], most: int = limits.EVALUATED_STATES
+) -> LongRun:
     """Evaluate a policy from the start of a run. It may reach up to `most` states."""
     _check_evaluable(fleet)
     negligible = negligible_cost(fleet.kinds)

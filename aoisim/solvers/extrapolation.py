@@ -6,9 +6,9 @@ A least-squares fit on a sample of states finds them.
 
 import numpy as np
 
-from aoisim.support.arrays import Array
-from aoisim.support.jit import vector_kernel
-from aoisim.support.threads import thread_map
+from aoisim.arrays import Array
+from aoisim.jit import vector_kernel
+from aoisim.threads import thread_map
 
 MEMORY = 3
 _SAMPLE = 4096

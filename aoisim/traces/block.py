@@ -1,33 +1,32 @@
 """What an engine hands over for a stretch of slots."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from aoisim.model.codes import FRAME_HEIGHT
-from aoisim.policies.solved import SolvedPolicy
-from aoisim.support.arrays import Array
+from aoisim.arrays import Array
+from aoisim.model.codes import ACTIONS
+from aoisim.model.events import FRAME_HEIGHT
+from aoisim.model.fleet import Fleet
 
 
 class Block(NamedTuple):
-    """Frames and scores have an entry for each traced slot, so none in a run without a trace."""
+    """Frames, scores and columns have an entry for each traced slot, so none without a trace."""
 
-    first_slot: int
+    slots: range
+    fleet: Fleet
+    """The devices as they are in these slots."""
     events: Array
     frames: Array
     """[slot, row, device]"""
     scores: Array
     """[slot, action, device]"""
+    columns: Mapping[str, Array]
+    """[slot, device] for each column that only some traces have."""
 
 
 def blank_frames(slots: int, devices: int) -> tuple[Array, Array]:
     """Frames and scores for an engine to fill."""
     frames = np.zeros((slots, FRAME_HEIGHT, devices), dtype=np.int64)
-    return frames, np.full((slots, 3, devices), np.nan)
-
-
-def scored(block: Block, policy: Any) -> Block:
-    """A traced block with those scores of a solved policy filled in that follow from the states."""
-    if isinstance(policy, SolvedPolicy) and len(block.frames):
-        policy._fill_scores(block.frames[:, :4], block.scores)
-    return block
+    return frames, np.full((slots, len(ACTIONS), devices), np.nan)

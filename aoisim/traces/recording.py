@@ -1,18 +1,20 @@
 """Where a run's trace goes: to memory, or straight to a file."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
 
+from aoisim import limits
+from aoisim.io.files import PathLike, check_writable
+from aoisim.model.changes import Change
 from aoisim.model.scenario import RunSettings, Scenario
-from aoisim.support import limits
-from aoisim.support.files import PathLike, check_writable
-from aoisim.traces.block import Block, scored
-from aoisim.traces.slot_rows import RowMaker
+from aoisim.traces.block import Block
+from aoisim.traces.slot_rows import slot_rows
 from aoisim.traces.trace import HeldRows, Trace, load_trace
-from aoisim.traces.trace_file import Sink, csv_sink, is_csv, parquet_sink, versions
+from aoisim.traces.trace_file import Header, Sink, csv_sink, is_csv, parquet_sink, versions
 
 
 def check_trace(scenario: Scenario, slots: int, path: PathLike | None) -> None:
@@ -27,38 +29,43 @@ def check_trace(scenario: Scenario, slots: int, path: PathLike | None) -> None:
 
 
 class Recording:
-    """Call it with each block. With a path, do so inside `writing`."""
+    """Takes each block. With a path, it must be inside `writing`."""
 
-    def __init__(
-        self, scenario: Scenario, policy: Any, run: RunSettings, path: PathLike | None = None
-    ) -> None:
-        self._scenario, self._policy, self._path = scenario, policy, path
-        self._info = {"policy": run.policy, "engine": run.engine, "seed": run.seed}
-        self._span = range(run.warmup, run.warmup + run.slots)
-        self._maker = RowMaker(scenario.fleet)
+    def __init__(self, scenario: Scenario, run: RunSettings, path: PathLike | None = None) -> None:
+        self._scenario, self._run, self._path = scenario, run, path
+        self._stop, self._names = run.warmup, pa.array(scenario.names)
         self._held: list[pa.Table] = []
-        self._sink: Sink = self._held.append
+        self._sink: Sink | None = None
+        self.changes: list[Change] = []
+        """The run adds to this."""
 
-    def __call__(self, block: Block) -> None:
-        self._sink(self._maker.rows(scored(block, self._policy)))
-        self._span = range(self._span.start, block.first_slot + len(block.frames))
+    def add(self, block: Block) -> None:
+        """Record some more slots."""
+        (self._sink or self._held.append)(slot_rows(block, self._names))
+        self._stop = block.slots.stop
+
+    def _header(self) -> Header:
+        run, span = self._run, range(self._run.warmup, self._stop)
+        made = run.policy, str(run.engine), run.seed, versions()
+        return Header(self._scenario, *made, span, None, tuple(self.changes))
 
     @contextmanager
     def writing(self) -> Iterator[None]:
         """The file appears, whole, only when this block ends without an error."""
-        if self._path is None:
+        if (path := self._path) is None:
             yield
             return
-        ends = [self._span.start, self._span.stop]
-        header = {**self._info, "versions": versions(), "slot_range": ends, "devices": None}
-        path = self._path
-        with csv_sink(path) if is_csv(path) else parquet_sink(path, self._scenario, header) as sink:
-            self._sink = sink
+        with csv_sink(path) if is_csv(path) else parquet_sink(path, self._header) as self._sink:
             yield
 
     def trace(self) -> Trace | None:
         """What has been recorded. A CSV file is no whole trace."""
         if self._path is not None:
             return None if is_csv(self._path) else load_trace(self._path)
-        info = {**self._info, "versions": versions()}
-        return Trace(self._scenario, info, self._span, HeldRows(self._held))
+        return Trace(self._header(), HeldRows(self._held))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Recording":
+        # Tables never change, so copies share them.
+        twin = copy.copy(self)
+        vars(twin).update(_held=list(self._held), changes=copy.deepcopy(self.changes, memo))
+        return twin

@@ -1,29 +1,27 @@
 """A run slot by slot, in memory or on disk."""
 
-import copy
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from aoisim.model.codes import ACTIONS, OUTCOMES
-from aoisim.model.scenario import Scenario
-from aoisim.support import limits
-from aoisim.support.errors import AoisimError, shown
-from aoisim.support.files import PathLike
-from aoisim.support.notebook import notebook_html
-from aoisim.support.values import checked, whole
-from aoisim.traces.slot_rows import SCHEMA
-from aoisim.traces.trace_file import TraceFile, csv_sink, is_csv, parquet_sink
+from aoisim import limits
+from aoisim.errors import AoisimError, shown
+from aoisim.io.files import PathLike
+from aoisim.io.notebook import notebook_html
+from aoisim.io.values import checked, whole
+from aoisim.model.changes import changes_frame
+from aoisim.model.codes import ACTIONS, DUPLICATE, OUTCOMES
+from aoisim.traces.columns import SCHEMA
+from aoisim.traces.trace_file import Header, TraceFile, csv_sink, is_csv, parquet_sink
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SlotRange = range | slice | tuple[int | None, int | None] | None
 Devices = int | str | Iterable[int | str] | None
-Groups = Callable[[range, list[str] | None], Iterable[pa.Table]]
 
 _NARROW = "Select a slot range or some devices first."
 
@@ -40,17 +38,43 @@ def slot_ends(slots: SlotRange) -> tuple[int, int]:
     return checked("slots", start, check), checked("slots", stop, check)
 
 
-class Trace:
-    """Rows are read when a table is first asked for, so select before you ask."""
+class Rows(Protocol):
+    """Where a trace's rows lie."""
 
-    def __init__(
-        self, scenario: Scenario, info: Mapping[str, Any], span: range, groups: Groups
-    ) -> None:
-        self.scenario, self.slot_range = scenario, span
-        self.policy, self.engine = str(info["policy"]), str(info["engine"])
-        self.seed, self.versions = info["seed"], info["versions"]
-        self._groups = groups
-        self._chosen: list[int] | None = None
+    columns: list[str]
+
+    def groups(self, span: range, columns: list[str] | None) -> Iterable[pa.Table]:
+        """Groups of rows that hold at least the slots of `span`."""
+
+
+class Trace:
+    """A run, slot by slot. Rows are read when a table is first asked for, so select first.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The network as the run began.
+    policy, engine : str
+        What made the run.
+    seed : int
+    versions : dict of str to str
+        The releases of aoisim and its libraries.
+    slot_range : range
+        The slots that it holds.
+
+    Examples
+    --------
+    >>> scenario = aoisim.Scenario(devices=[aoisim.Device(packets=2, reliability=1)])
+    >>> trace = aoisim.simulate(scenario, slots=100, trace=True).trace
+    >>> trace.select(slots=(10, 14)).slots["age"].tolist()
+    [2, 3, 2, 3]
+    """
+
+    def __init__(self, header: Header, rows: Rows) -> None:
+        self.scenario, self.slot_range = header.scenario, header.slot_range
+        self.policy, self.engine = header.policy, header.engine
+        self.seed, self.versions = header.seed, header.versions
+        self.header, self._rows, self._chosen = header, rows, header.devices
 
     @property
     def devices(self) -> tuple[str, ...]:
@@ -58,31 +82,54 @@ class Trace:
         names = self.scenario.names
         return names if self._chosen is None else tuple(names[index] for index in self._chosen)
 
+    @property
+    def extra_columns(self) -> tuple[str, ...]:
+        """The columns of `slots` that not every trace has, such as the values of your parts."""
+        return tuple(self._rows.columns[len(SCHEMA) :])
+
+    @property
+    def changes(self) -> "pd.DataFrame":
+        """What changed in mid-run: slot, device, key, before and after."""
+        return changes_frame(self.header.changes)
+
+    @property
+    def most_channels(self) -> int:
+        """The most channels that the network had at any time."""
+        later = [int(each.after) for each in self.header.changes if each.key == "channels"]
+        return max([self.scenario.channels, *later])
+
     def __len__(self) -> int:
         return len(self.slot_range) * len(self._chosen or self.scenario.names)
 
     def select(self, slots: SlotRange = None, devices: Devices = None) -> "Trace":
-        """A part: slots from a start up to but not including a stop, and some devices."""
-        part, (start, stop), span = copy.copy(self), slot_ends(slots), self.slot_range
-        for table in ("slots", "updates"):
-            vars(part).pop(table, None)
-        part.slot_range = range(max(start, span.start), min(stop, span.stop))
-        if not part.slot_range:
+        """Choose a part of the trace.
+
+        Parameters
+        ----------
+        slots : range or tuple of int, optional
+            From a start up to but not including a stop.
+        devices : int, str or list, optional
+            Indices or names.
+
+        Returns
+        -------
+        Trace
+        """
+        (start, stop), span, chosen = slot_ends(slots), self.slot_range, self._chosen
+        if not (part := range(max(start, span.start), min(stop, span.stop))):
             raise AoisimError(
                 f"No slot in that range: the trace holds slots {span.start:,} to "
                 f"{span.stop - 1:,}. A range stops before its second number."
             )
         if devices is not None:
-            given = devices if isinstance(devices, Iterable) else [devices]
-            listed = [devices] if isinstance(devices, str) else given
-            part._chosen = sorted({self.scenario.fleet.index(device) for device in listed})
-            if not part._chosen or not set(part.devices) <= set(self.devices):
+            chosen = self.scenario.fleet.indices(devices)
+            if not chosen or not set(chosen) <= set(self._chosen or chosen):
                 raise AoisimError(f"Choose one or more of the devices {shown(self.devices)}.")
-        return part
+        return Trace(self.header._replace(slot_range=part, devices=chosen), self._rows)
 
     def _parts(self, columns: list[str] | None = None) -> Iterator[pa.Table]:
         span, wanted = self.slot_range, pa.array(self.devices if self._chosen else [], pa.string())
-        for rows in self._groups(span, columns):
+        for rows in self._rows.groups(span, columns):
             slot = rows["slot"]
             if slot[0].as_py() < span.start or slot[-1].as_py() >= span.stop:
                 rows = rows.filter(
@@ -101,7 +148,7 @@ class Trace:
         for name, words in (
             ("device", self.scenario.names),
             ("action", ACTIONS),
-            ("outcome", OUTCOMES),
+            ("outcome", OUTCOMES if "known_age" in self.extra_columns else OUTCOMES[:DUPLICATE]),
         ):
             if name in frame:
                 frame[name] = frame[name].cat.set_categories(pd.Index(words))
@@ -121,13 +168,19 @@ class Trace:
         busy: list[pa.Table] = []
         columns = ["slot", "device", "action", "channel", "outcome", "update", "generated"]
         for rows in self._parts(columns):
-            busy.append(rows.filter(pc.is_valid(rows["channel"])))
+            busy.append(rows.filter(pc.not_equal(rows["action"], "idle")))
             what = "The trace has over {} transmissions"
             limits.require(sum(map(len, busy)), limits.TRACE_ROWS_IN_MEMORY, what, _NARROW)
         return updates_of(self._frame(busy), self.scenario.fleet)
 
     def summary(self) -> "pd.DataFrame":
-        """A row a device, counted from the rows without holding them all."""
+        """Count each device's figures from the rows, without holding them all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a device.
+        """
         import pandas as pd
 
         totals = None
@@ -136,7 +189,7 @@ class Trace:
             counts = {
                 "mean_age": frame["age"] / len(self.slot_range),
                 "cost": frame["cost"] / len(self.slot_range),
-                "duty_cycle": (frame["action"] != "idle") / len(self.slot_range),
+                "duty_cycle": (frame["outcome"] != "none") / len(self.slot_range),
                 "deliveries": frame["outcome"] == "delivered",
                 "restarts": frame["action"] == "restart",
                 "lost_packets": frame["outcome"] == "lost",
@@ -152,14 +205,15 @@ class Trace:
         totals = totals.loc[list(self.devices)].astype({"max_age": int})
         return totals.rename_axis("name").reset_index().astype({"name": str})
 
-    def _header(self) -> dict[str, Any]:
-        info = {name: getattr(self, name) for name in ("policy", "engine", "seed", "versions")}
-        ends = [self.slot_range.start, self.slot_range.stop]
-        return {**info, "slot_range": ends, "devices": self._chosen}
-
     def save(self, path: PathLike) -> None:
-        """Write Parquet, or the plain slots table if the name ends in .csv."""
-        sink = csv_sink(path) if is_csv(path) else parquet_sink(path, self.scenario, self._header())
+        """Write the trace to a file.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            Parquet, which `load_trace` opens, or the plain slots table if it ends in ``.csv``.
+        """
+        sink = csv_sink(path) if is_csv(path) else parquet_sink(path, lambda: self.header)
         with sink as write:
             for rows in self._parts():
                 write(rows)
@@ -184,14 +238,26 @@ class HeldRows:
 
     def __init__(self, parts: Iterable[pa.Table]) -> None:
         self._rows = pa.concat_tables(parts)
+        self.columns: list[str] = self._rows.column_names
 
-    def __call__(self, span: range, columns: list[str] | None) -> list[pa.Table]:
-        return [self._rows.select(columns or SCHEMA.names)]
+    def groups(self, span: range, columns: list[str] | None) -> list[pa.Table]:
+        """All of them."""
+        return [self._rows.select(columns or self.columns)]
 
 
 def load_trace(path: PathLike, *, slots: SlotRange = None, devices: Devices = None) -> Trace:
-    """Open a Parquet trace, or only a slot range or some devices of it."""
+    """Open a saved trace, or only a part of it.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        A Parquet file that aoisim wrote. Opening it runs no code.
+    slots, devices : optional
+        As for `Trace.select`.
+
+    Returns
+    -------
+    Trace
+    """
     file = TraceFile(path)
-    trace = Trace(file.scenario, file.info, file.span, file.groups)
-    trace._chosen = file.devices
-    return trace.select(slots, devices)
+    return Trace(file.header, file).select(slots, devices)

@@ -3,28 +3,71 @@
 import json
 import platform
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from aoisim.errors import AoisimError
+from aoisim.io.files import PathLike, atomic, check_version, spreadsheet_text
+from aoisim.model.changes import KEYS, Change
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import restore_scenario, store_scenario
-from aoisim.support.errors import AoisimError
-from aoisim.support.files import PathLike, atomic, check_version, spreadsheet_text
-from aoisim.support.version import __version__
-from aoisim.traces.slot_rows import SCHEMA
+from aoisim.traces.columns import SCHEMA
+from aoisim.version import __version__
 
 FORMAT = "aoisim-trace"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = b"aoisim"
 _GROUP_ROWS = 250_000
 _COUNTED = ("slot", "age", "generated")
 
 Sink = Callable[[pa.Table], None]
+
+
+class Header(NamedTuple):
+    """All that a trace holds beside its rows."""
+
+    scenario: Scenario
+    policy: str
+    engine: str
+    seed: int
+    versions: Mapping[str, str]
+    slot_range: range
+    devices: list[int] | None
+    """None for all."""
+    changes: tuple[Change, ...]
+
+
+def _stored(header: Header) -> str:
+    ends, scenario = (
+        [header.slot_range.start, header.slot_range.stop],
+        store_scenario(header.scenario),
+    )
+    stamp = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    return json.dumps({**stamp, **header._asdict(), "slot_range": ends, "scenario": scenario})
+
+
+def _restored(stored: Mapping[str, Any]) -> Header:
+    """Formats 1 and 2 have no changes."""
+    scenario, changes = restore_scenario(stored["scenario"]), []
+    for slot, device, key, *values in stored.get("changes", ()):
+        name = None if device is None else scenario.names[scenario.fleet.index(device)]
+        before, after = map({"policy": str, "channels": int}.get(key, float), values)
+        changes.append(Change(int(slot), name, KEYS[KEYS.index(key)], before, after))
+    return Header(
+        scenario=scenario,
+        policy=str(stored["policy"]),
+        engine=str(stored["engine"]),
+        seed=stored["seed"],
+        versions=stored["versions"],
+        slot_range=range(*map(int, stored["slot_range"])),
+        devices=[scenario.fleet.index(device) for device in stored["devices"] or ()] or None,
+        changes=tuple(changes),
+    )
 
 
 def versions() -> dict[str, str]:
@@ -44,9 +87,10 @@ def csv_sink(path: PathLike) -> Iterator[Sink]:
     from pyarrow import csv
 
     with atomic(path) as draft, draft.open("wb") as handle:
-        handle.write(",".join(SCHEMA.names).encode() + b"\n")
 
         def write(rows: pa.Table) -> None:
+            if not handle.tell():
+                handle.write(",".join(rows.column_names).encode() + b"\n")
             for batch in rows.to_batches():
                 device = batch.column("device")
                 names = pa.array(map(spreadsheet_text, device.dictionary.to_pylist()), pa.string())
@@ -56,35 +100,40 @@ def csv_sink(path: PathLike) -> Iterator[Sink]:
         yield write
 
 
+def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    return pq.ParquetWriter(
+        path,
+        schema,
+        compression="zstd",
+        use_dictionary=[name for name in schema.names if name not in _COUNTED],
+        column_encoding=dict.fromkeys(_COUNTED, "DELTA_BINARY_PACKED"),
+        write_statistics=["slot"],
+        write_page_checksum=True,
+    )
+
+
 @contextmanager
-def parquet_sink(path: PathLike, scenario: Scenario, info: Mapping[str, Any]) -> Iterator[Sink]:
-    """Stream rows to a Parquet file, a bounded group at a time."""
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION, **info}
+def parquet_sink(path: PathLike, header: Callable[[], Header]) -> Iterator[Sink]:
+    """Stream rows to a Parquet file, a bounded group at a time. The header is asked for last."""
     waiting: list[pa.Table] = []
-    with (
-        atomic(path) as draft,
-        pq.ParquetWriter(
-            draft,
-            SCHEMA,
-            compression="zstd",
-            use_dictionary=[name for name in SCHEMA.names if name not in _COUNTED],
-            column_encoding=dict.fromkeys(_COUNTED, "DELTA_BINARY_PACKED"),
-            write_statistics=["slot"],
-            write_page_checksum=True,
-        ) as writer,
-    ):
+    writers: list[pq.ParquetWriter] = []
+    with atomic(path) as draft, ExitStack() as closing:
+
+        def flush() -> None:
+            writers[0].write_table(pa.concat_tables(waiting).combine_chunks())
+            waiting.clear()
 
         def write(rows: pa.Table) -> None:
+            if not writers:  # only the rows tell which columns this trace has
+                writers.append(closing.enter_context(_writer(draft, rows.schema)))
             waiting.append(rows)
             if sum(map(len, waiting)) >= _GROUP_ROWS:
-                writer.write_table(pa.concat_tables(waiting).combine_chunks())
-                waiting.clear()
+                flush()
 
         yield write
         if waiting:
-            writer.write_table(pa.concat_tables(waiting).combine_chunks())
-        stored = json.dumps({**header, "scenario": store_scenario(scenario)})
-        writer.add_key_value_metadata({_KEY: stored})
+            flush()
+        writers[0].add_key_value_metadata({_KEY: _stored(header())})
 
 
 def _damaged(path: PathLike) -> AoisimError:
@@ -116,13 +165,13 @@ class TraceFile:
             raise foreign
         check_version(header.pop("format_version", None), FORMAT_VERSION, f"The trace {path}")
         try:
-            self.scenario = restore_scenario(header.pop("scenario"))
-            self.span = range(*map(int, header["slot_range"]))
-            self.devices = [self.scenario.fleet.index(k) for k in header["devices"] or ()] or None
-            self.info = {key: header[key] for key in ("policy", "engine", "seed", "versions")}
-            width = len(self.devices or self.scenario.names)
-            if self._layout.schema.names != SCHEMA.names or (
-                self._layout.num_rows != len(self.span) * width
+            self.header = _restored(header)
+            self.columns: list[str] = self._layout.schema.names
+            width = len(self.header.devices or self.header.scenario.names)
+            if (
+                self.columns[: len(SCHEMA)] != SCHEMA.names
+                or (self._layout.num_rows != len(self.header.slot_range) * width)
+                or not all(map(str.isidentifier, self.columns))
             ):
                 raise ValueError("the rows do not match the header")
         except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -1,8 +1,9 @@
-"""The updates table, derived from the slots in which devices held a channel."""
+"""The updates table, derived from the slots in which devices were not idle."""
 
 import numpy as np
 import pandas as pd
 
+from aoisim.arrays import Array
 from aoisim.model.codes import AT_WILL
 from aoisim.model.fleet import Fleet
 
@@ -14,19 +15,28 @@ def updates_of(busy: pd.DataFrame, fleet: Fleet) -> pd.DataFrame:
     busy = busy.sort_values(["device", "slot"], kind="stable", ignore_index=True)
     device, slot = busy["device"].cat.codes.to_numpy(), busy["slot"].to_numpy()
     update = busy["update"].to_numpy(dtype=np.int64, na_value=-1)
-    lost, delivered = ((busy["outcome"] == word).to_numpy() for word in ("lost", "delivered"))
     last_of_device = np.diff(device, append=-1) != 0
     ends = last_of_device | (np.diff(update, append=-2) != 0)
     first = np.flatnonzero(np.roll(ends, 1) & (update >= 0))
     last = np.flatnonzero(ends & (update >= 0))
-    # A generate-at-will device gives up a sample whose first packet is lost.
-    resampled = lost & (busy["action"] == "restart").to_numpy()
-    resampled &= fleet.shape_row("source")[device] == AT_WILL
-    ends_itself = (delivered | resampled)[last]
-    unfinished = last_of_device[last] & ~ends_itself
-    end_slot = np.where(ends_itself, slot[last], np.roll(slot, -1)[last])
-    losses = np.cumsum(lost)[last] - np.cumsum(lost)[first] + lost[first]
+
+    def total(values: Array) -> Array:
+        return np.asarray(np.cumsum(values)[last] - np.cumsum(values)[first] + values[first])
+
+    lost, received, delivers = (
+        (busy["outcome"] == word).to_numpy() for word in ("lost", "received", "delivered")
+    )
+    # A generate-at-will device gives up a sample whose first packet it knows to be lost.
+    at_once = [not (kind.device.feedback and kind.device.feedback.delay) for kind in fleet.kinds]
+    resamples = (fleet.shape_row("source") == AT_WILL) & np.array(at_once)[fleet.kind_of]
+    resampled = lost & (busy["action"] == "restart").to_numpy() & resamples[device]
+    # Until the acknowledgement comes, a delivered update's last packet is repeated.
+    delivered = total(delivers) > 0
+    unfinished = last_of_device[last] & ~delivered & ~resampled[last]
+    end_slot = np.where(resampled[last], slot[last], np.roll(slot, -1)[last])
+    end_slot[delivered] = slot[delivers]
     generated = busy["generated"].to_numpy()[first]
+    generated[delivered] = busy["generated"].to_numpy()[delivers]
     frame = pd.DataFrame(
         {
             "device": busy["device"].array[first],
@@ -34,11 +44,11 @@ def updates_of(busy: pd.DataFrame, fleet: Fleet) -> pd.DataFrame:
             "generated": generated,
             "first_slot": slot[first],
             "end_slot": pd.arrays.IntegerArray(end_slot, unfinished),
-            "status": pd.Categorical.from_codes(~delivered[last] * (1 + unfinished), STATUSES),
+            "status": pd.Categorical.from_codes(~delivered * (1 + unfinished), STATUSES),
             "packets_sent": last - first + 1,
-            "packets_received": last - first + 1 - losses,
-            "packets_lost": losses,
-            "delivery_age": pd.arrays.IntegerArray(end_slot + 1 - generated, ~delivered[last]),
+            "packets_received": total(received | delivers),
+            "packets_lost": total(lost),
+            "delivery_age": pd.arrays.IntegerArray(end_slot + 1 - generated, ~delivered),
         }
     )
     return frame.sort_values(["first_slot", "device"], ignore_index=True)

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from aoisim.support.errors import AoisimError, suggestion
-from aoisim.support.files import PathLike, atomic, check_writable
+from aoisim.errors import AoisimError, suggestion
+from aoisim.io.files import PathLike, atomic, check_writable
 
 _MOST_LEGEND_ENTRIES = 12
 _FORMATS = (".png", ".pdf", ".svg")

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from aoisim.model.device import Device
-from aoisim.traces.slot_rows import SCORES
+from aoisim.traces.columns import OPTIONAL, SCORES
+from aoisim.traces.sentences import change_sentences
 from aoisim.traces.trace import Trace
 
 _PAGE = Path(__file__).parent / "page"
 _SCRIPTS = ("data", "sentence", "why", "network", "timeline", "controls", "main")
+_TRAITS = ("sample_every", "queue", "feedback", "duty_cycle", "link")
 _FLOATS = ("age", "generated", *SCORES)
 _INTEGERS = ("receiver_age", "device_age", "buffer_age", "remaining", "channel", "arrival")
 
@@ -26,31 +28,43 @@ def _packed(values: Any, kind: str) -> dict[str, str]:
     return {"type": kind, "base64": base64.b64encode(zlib.compress(raw, 4)).decode()}
 
 
-def _about(device: Device) -> str:
-    facts = [f"{device.packets} packets", f"reliability {device.reliability:.3g}"]
-    for field in ("arrival_rate", "generation_slots", "duty_cycle", "link"):
-        if (value := getattr(device, field)) is not None:
-            facts.append(f"{field.replace('_', ' ')} {value}")
-    return ", ".join(facts)
+def _facts(device: Device, fields: Sequence[str]) -> list[str]:
+    values = {field.replace("_", " "): getattr(device, field) for field in fields}
+    return [f"{words} {value}" for words, value in values.items() if value is not None]
+
+
+def _device(trace: Trace, name: str) -> dict[str, Any]:
+    fleet = trace.scenario.fleet
+    entry = fleet.entry(index := fleet.index(name))
+    facts = [f"{entry.packets} packets", f"reliability {entry.reliability:.3g}"]
+    return {
+        "name": name,
+        "about": ", ".join(facts + _facts(entry, ("arrival_rate", "generation_slots", *_TRAITS))),
+        "traits": ", ".join(_facts(entry, _TRAITS)),
+        "cap": fleet.kinds[fleet.kind_of[index]].caps["age_cap"],
+        "buffered": bool(fleet.has_buffer[index]),
+        "queue": bool(entry.queue),
+        "varies": "packets" in trace.extra_columns,
+        **{key: getattr(entry, key) for key in ("packets", "source", "duty_cycle")},
+    }
 
 
 def _run(trace: Trace) -> dict[str, Any]:
-    fleet, rows, devices = trace.scenario.fleet, trace.slots, []
-    for name in trace.devices:
-        index = fleet.index(name)
-        entry = fleet.entries[fleet.entry_of[index]]
-        facts = {key: getattr(entry, key) for key in ("packets", "source", "duty_cycle")}
-        cap = fleet.kinds[fleet.kind_of[index]].caps["age_cap"]
-        link = entry.link and str(entry.link)
-        devices.append({"name": name, "about": _about(entry), "cap": cap, "link": link, **facts})
+    fleet, rows, changes = trace.scenario.fleet, trace.slots, trace.header.changes
+    extras = trace.extra_columns
     return {
         "policy": trace.policy,
+        "one_policy": all(change.key != "policy" for change in changes),
         "about": f"seed {trace.seed}, mean age {rows['age'].mean():.4g} in these slots",
-        "channels": fleet.channels,
-        "filtered": len(devices) < fleet.size,
-        "devices": devices,
+        "channels": max(
+            min(trace.most_channels, fleet.size), int(rows["channel"].fillna(0).max()) + 1
+        ),
+        "filtered": len(trace.devices) < fleet.size,
+        "devices": [_device(trace, name) for name in trace.devices],
+        "changes": change_sentences(changes, trace.slot_range),
         "columns": {
             **{name: _packed(rows[name], "f") for name in _FLOATS},
+            **{n if n in OPTIONAL else f"value:{n}": _packed(rows[n], "f") for n in extras},
             **{name: _packed(rows[name].fillna(-1), "i") for name in _INTEGERS},
             **{name: _packed(rows[name].cat.codes, "i") for name in ("action", "outcome")},
         },

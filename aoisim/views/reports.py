@@ -7,7 +7,7 @@ import numpy as np
 from aoisim.experiments.comparison import Comparison
 from aoisim.metrics.ledger_kernels import AGES
 from aoisim.metrics.result import Result, with_interval
-from aoisim.model.caveats import has_independent_losses
+from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.views.terminal import figure, percent, say, show_table, warn
 
 _MOST_DEVICES = 40
@@ -42,9 +42,9 @@ def show_result(result: Result, deadline: int | None) -> None:
     say(f"{_settings(result)}, {result.engine} engine\n")
     if size > _MOST_DEVICES:
         say(f"The 20 oldest of {size:,} devices; --json lists all.")
-        oldest = np.argsort(-result._totals.mean(AGES), kind="stable")[:20]
-    rows = [_device_row(row["name"], row) for row in result._device_rows(deadline, oldest)]
-    rows += [_device_row("(all)", result._headline(deadline))] * (size > 1)
+        oldest = np.argsort(-result.totals.mean(AGES), kind="stable")[:20]
+    rows = [_device_row(row["name"], row) for row in result.device_rows(deadline, oldest)]
+    rows += [_device_row("(all)", result.headline(deadline))] * (size > 1)
     capped = any(kind.has_cap for kind in result.scenario.fleet.kinds)
     show_table([row if capped else {**row, "at cap": ""} for row in rows])
     age = with_interval(result.mean_age, result.mean_age_ci)
@@ -79,18 +79,18 @@ def show_comparison(comparison: Comparison) -> None:
     first = next(iter(comparison.results.values()))
     say(_settings(first) + (f", {first.engine} engine\n" if len(engines) == 1 else "\n"))
     show_table(rows, ["policy", "engine"])
-    model = "" if has_independent_losses(comparison.scenario.fleet) else " with independent losses"
+    model = comparison.bound_model.removeprefix(THIS_SCENARIO)
     say()
     if (bound := comparison.lower_bound) is not None:
         say(f"Lower bound on the cost{model}: {figure(bound)}")
-        if comparison._bound_error > 0.01 * bound > 0:
-            higher = comparison._bound_error / bound
+        if comparison.yardsticks.bound_error > 0.01 * bound > 0:
+            higher = comparison.yardsticks.bound_error / bound
             say(f"It is loose here: a tighter one could be up to {higher:.0%} higher.")
     if bounds := comparison.optimum_bounds:
         say(f"Optimal cost{model}: between {bounds[0]:.6g} and {bounds[1]:.6g}")
     say("Intervals are 95%. All policies met the same losses and arrivals.")
     if any(row["tied"] for row in figures):
         say("= marks a tie: the run cannot tell these policies apart.")
-    if comparison._left_out_line:
-        say(comparison._left_out_line)
-    warn(each for each in comparison.warnings if each != comparison._left_out_line)
+    if comparison.left_out_line:
+        say(comparison.left_out_line)
+    warn(each for each in comparison.warnings if each != comparison.left_out_line)

@@ -1,14 +1,16 @@
 """Plots of comparisons and sweeps."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.comparison import Comparison
 from aoisim.metrics.intervals import half_width
-from aoisim.model.caveats import has_independent_losses
-from aoisim.support.errors import AoisimError, shown, suggestion
+from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.views.figure_parts import add_legend, as_text, axes_or_new, colours
 
 _TITLES = {"cost": "cost", "mean_age": "mean age (slots)"}
@@ -21,15 +23,33 @@ def _check(word: str, known: list[str]) -> None:
         raise AoisimError(f"Cannot plot {shown(word)}. {suggestion(word, known)}")
 
 
+def _aside(model: str) -> str:
+    """What a legend says of the network that a bound describes."""
+    assumed = model.removeprefix(THIS_SCENARIO).removeprefix(" with ")
+    return assumed and "\n" + textwrap.fill(f"({assumed})", 26)
+
+
 def comparison(comparison: Comparison, metric: str = "cost", *, ax: Axes | None = None) -> Axes:
-    """Each policy's "cost" or "mean_age" with its 95% interval, beside the bound and optimum."""
+    """Plot each policy's figure with its 95% interval, beside the bound and the optimum.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    metric : {"cost", "mean_age"}
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     _check(metric, list(_TITLES))
     rows = comparison.summary()
     ax, colour = axes_or_new(ax, 1.4 + 0.4 * len(rows)), colours(1)[0]
     labels = []
     for place, row in rows.iterrows():
         flag = "" if row["feasible"] else " (infeasible)"
-        hides = comparison.results[row["policy"]]._diagnosis.abandons
+        hides = comparison.results[row["policy"]].diagnosis.abandons
         tie = f" (rank {row['rank']}, tied)" if row["tied"] and metric == "cost" else ""
         labels.append(as_text(row["policy"]) + (flag or " (abandons devices)" * hides or tie))
         width, fill = row[f"{metric}_high"] - row[metric], "white" if flag else colour
@@ -45,10 +65,11 @@ def comparison(comparison: Comparison, metric: str = "cost", *, ax: Axes | None 
     ax.set(xlabel=f"{_TITLES[metric]}, with 95% interval", ylim=(len(rows) - 0.5, -0.8))
     ax.margins(x=0.1)
     ax.grid(axis="y", color="0.92")
-    model = "" if has_independent_losses(comparison.scenario.fleet) else " (independent losses)"
     marks = {"lower bound": (comparison.lower_bound, "--"), "optimum": (comparison.optimum, ":")}
     lines = {
-        name + model: ax.axvline(value, color="black", linestyle=dashes, linewidth=1.2)
+        name + _aside(comparison.bound_model): ax.axvline(
+            value, color="black", linestyle=dashes, linewidth=1.2
+        )
         for name, (value, dashes) in marks.items()
         if value is not None and metric == "cost"
     }
@@ -75,9 +96,24 @@ def _pooled(rows: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
 def sweep(
     table: pd.DataFrame, x: str | None = None, y: str = "cost", *, ax: Axes | None = None
 ) -> Axes:
-    """A sweep's metric against one grid key, by default the one with most values.
+    """Plot a sweep's metric against one key of its grid.
 
     There is a line for each policy and value of the other keys. Hollow points are infeasible.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        As `aoisim.sweep` returns it.
+    x : str, optional
+        A key of the grid. By default, the one with most values.
+    y : str, default "cost"
+        A column of the table.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     _check("policy", list(table))
     keys = list(table.columns[: table.columns.get_loc("policy")])
@@ -110,7 +146,10 @@ def sweep(
             label = ", ".join(f"{k} {v}" for k, v in zip(others, values, strict=True))
             handles[label] = ax.plot([], [], color="0.5", linestyle=dashes)[0]
     if y == "cost":
-        handles["lower bound"] = ax.plot([], [], color="black", linewidth=1)[0]
+        models = set(table["bound_model"].dropna()) if "bound_model" in table else set()
+        handles["lower bound" + _aside(max(models, key=len, default=THIS_SCENARIO))] = ax.plot(
+            [], [], color="black", linewidth=1
+        )[0]
     if pd.api.types.is_integer_dtype(table[x]):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=as_text(x), ylabel=f"{_TITLES.get(y, as_text(y))}, with 95% interval")

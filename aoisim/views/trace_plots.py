@@ -1,6 +1,7 @@
 """Plots of one run."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,16 @@ def _part(source: Trace | Result, slots: SlotRange, devices: Devices) -> Trace:
     return trace.select((first, first + _DEFAULT_SLOTS) if slots is None else slots, devices)
 
 
+def _mark_changes(part: Trace, ax: Axes) -> dict[str, Line2D]:
+    """Draw a line where the network changes. Returns its key for the legend, if there is one."""
+    slots = {change.slot for change in part.header.changes if change.slot in part.slot_range}
+    if not slots:
+        return {}
+    style: dict[str, Any] = {"color": "0.35", "linestyle": ":", "linewidth": 1.2}
+    ax.vlines(sorted(slots), 0, 1, transform=ax.get_xaxis_transform(), **style)
+    return {"change": Line2D([], [], **style)}
+
+
 def sawtooth(
     trace: Trace | Result,
     *,
@@ -32,7 +43,22 @@ def sawtooth(
     devices: Devices = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """True age over time. By default the first 100 slots and the first 8 devices."""
+    """Plot true age over time.
+
+    Parameters
+    ----------
+    trace : Trace or Result
+    slots : range or tuple of int, optional
+        By default, the first 100.
+    devices : int, str or list, optional
+        By default, the first 8.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     part, ax = _part(trace, slots, devices), axes_or_new(ax)
     names, drawn = part.devices[: _DEFAULT_DEVICES if devices is None else None], len(ax.lines)
     groups = part.select(devices=names).slots.groupby("device", observed=True)
@@ -40,7 +66,8 @@ def sawtooth(
         style = {"color": colour, "linestyle": _DASHES[index % 4], "drawstyle": "steps-post"}
         sns.lineplot(rows, x="slot", y="age", estimator=None, ax=ax, **style)
     ax.set(xlabel="slot", ylabel="true age (slots)", ylim=(0, None))
-    add_legend(ax, ax.lines[drawn:], names)
+    changes = _mark_changes(part, ax)
+    add_legend(ax, [*ax.lines[drawn:], *changes.values()], [*names, *changes])
     return ax
 
 
@@ -51,13 +78,32 @@ def channel_timeline(
     devices: Devices = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Who holds each channel, with losses, deliveries and restarts. By default 100 slots."""
+    """Plot who holds each channel, with losses, deliveries and restarts.
+
+    Parameters
+    ----------
+    trace : Trace or Result
+    slots : range or tuple of int, optional
+        By default, the first 100.
+    devices : int, str or list, optional
+        By default, all.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     part, ax = _part(trace, slots, devices), axes_or_new(ax, 2.6)
     busy = part.slots.dropna(subset="channel").astype({"channel": int})
     palette = dict(zip(part.devices, colours(len(part.devices)), strict=True))
-    for channel, rows in busy.groupby("channel"):
-        fills = [palette[name] for name in rows["device"]]
-        ax.broken_barh([(s, 1) for s in rows["slot"]], (channel - 0.35, 0.7), facecolors=fills)
+    # Devices that meet on a channel share its lane.
+    meetings = busy.groupby(["slot", "channel"])["slot"]
+    stripes = [busy["channel"], meetings.cumcount(), meetings.transform("size")]
+    for (channel, place, sharers), rows in busy.groupby(stripes):
+        fills, height = [palette[name] for name in rows["device"]], 0.7 / sharers
+        stripe = channel - 0.35 + place * height, height
+        ax.broken_barh([(s, 1) for s in rows["slot"]], stripe, facecolors=fills)
     marks = {
         "lost": (busy["outcome"] == "lost", "x", 0.5, 0.0),
         "delivered": (busy["outcome"] == "delivered", "o", 0.5, 0.0),
@@ -68,9 +114,13 @@ def channel_timeline(
     for chosen, marker, right, down in marks.values():
         x, y = busy["slot"][chosen] + right, busy["channel"][chosen] + down
         handles += ax.plot(x, y, marker, color="black", markersize=4)
-    ax.set(xlabel="slot", ylabel="channel", ylim=(part.scenario.fleet.channels - 0.5, -0.6))
+    lanes = np.max(
+        busy["channel"].to_numpy() + 1, initial=min(part.most_channels, part.scenario.fleet.size)
+    )
+    ax.set(xlabel="slot", ylabel="channel", ylim=(lanes - 0.5, -0.6))
+    changes = _mark_changes(part, ax)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    add_legend(ax, [*keys.values(), *handles], [*keys, *marks])
+    add_legend(ax, [*keys.values(), *handles, *changes.values()], [*keys, *marks, *changes])
     return ax
 
 
@@ -105,14 +155,40 @@ def _draw_distributions(source: Trace | Result, devices: Devices, column: str, a
 def age_distribution(
     result: Result | Trace, *, devices: Devices = None, ax: Axes | None = None
 ) -> Axes:
-    """The share of slots at each true age. More than 8 devices are pooled, unless named."""
+    """Plot the share of slots at each true age.
+
+    Parameters
+    ----------
+    result : Result or Trace
+    devices : int, str or list, optional
+        By default all, pooled if there are more than 8.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     _draw_distributions(result, devices, "share", ax := axes_or_new(ax))
     ax.set(xlabel="true age (slots)", ylabel="share of slots", ylim=(0, None))
     return ax
 
 
 def age_tail(result: Result | Trace, *, devices: Devices = None, ax: Axes | None = None) -> Axes:
-    """The share of slots above each true age, on a logarithmic scale."""
+    """Plot the share of slots above each true age, on a logarithmic scale.
+
+    Parameters
+    ----------
+    result : Result or Trace
+    devices : int, str or list, optional
+        By default all, pooled if there are more than 8.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     _draw_distributions(result, devices, "tail", ax := axes_or_new(ax))
     ax.set(xlabel="true age (slots)", ylabel="share of slots above it", yscale="log")
     return ax

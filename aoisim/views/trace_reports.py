@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from aoisim.support.errors import AoisimError, suggestion
+from aoisim.errors import AoisimError, suggestion
 from aoisim.traces.trace import Trace
 
 EVENTS = {

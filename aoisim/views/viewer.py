@@ -5,16 +5,18 @@ import os
 from pathlib import Path
 from typing import Any
 
+from aoisim import limits
+from aoisim.engines.setup import set_up
+from aoisim.engines.simpy.part_list import PartList, PartsLike
+from aoisim.errors import AoisimError, shown
 from aoisim.experiments.comparison import Comparison
-from aoisim.experiments.lineup import Policies, labelled
-from aoisim.experiments.simulate import engine_for, measure, unused_copy
+from aoisim.experiments.replications import measure
+from aoisim.experiments.selection import Policies, labelled
+from aoisim.io.files import PathLike, check_writable, write_text
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.result import Result
 from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.policies.registry import name_of, resolve
-from aoisim.support import limits
-from aoisim.support.errors import AoisimError, shown
-from aoisim.support.files import PathLike, check_writable, write_text
+from aoisim.policies.registry import resolve
 from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace, slot_ends
 from aoisim.views.page_data import page_of
 
@@ -23,14 +25,29 @@ _TWO_AT_MOST = "The viewer shows one policy, or two side by side. Give one or tw
 
 
 class View:
-    """A page. A notebook shows it inline."""
+    """The viewer's page, as `view` returns it. A notebook shows it inline.
+
+    Attributes
+    ----------
+    html : str
+        The whole page.
+    traces : list of Trace
+        What it shows.
+    notices : list of str
+        What it says above them.
+    """
 
     def __init__(self, traces: list[Trace], notices: list[str]) -> None:
         self.traces, self.notices = traces, notices
         self.html = page_of(traces, notices)
 
     def save(self, path: PathLike) -> None:
-        """Write the page as one file that works offline."""
+        """Write the page as one file that works offline.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+        """
         write_text(path, self.html)
 
     def __repr__(self) -> str:
@@ -64,7 +81,11 @@ def _as_trace(source: Any) -> Trace:
 
 
 def _simulated(
-    scenario: Scenario, policies: Policies, wanted: SlotRange, given: dict[str, Any]
+    scenario: Scenario,
+    policies: Policies,
+    wanted: SlotRange,
+    given: dict[str, Any],
+    parts: PartList,
 ) -> tuple[list[Trace], range, list[str]]:
     """Traces of as many of the wanted slots as a page can hold, and the whole run's slots."""
     run, chosen = scenario.run.overridden(**given), labelled(policies)
@@ -84,12 +105,12 @@ def _simulated(
     count = min(stop - start, limits.VIEW_ROWS, max(1, _SIMULATED_ROWS // scenario.fleet.size))
     traces, alarms = [], {}
     for name, spec in chosen:
-        policy = unused_copy(resolve(scenario, spec))
-        engine = engine_for(policy, given["engine"], run.engine)
-        own = run.replace(policy=name or name_of(policy), engine=engine, warmup=start, slots=count)
-        result = measure(scenario, policy, own.replace(replications=1), trace=True)
+        name = name or (parts.scheduler_name if spec is None else None)
+        setup = set_up(scenario, resolve(scenario, spec), run, parts, given["engine"], name)
+        own = setup.unused_copy().with_settings(warmup=start, slots=count, replications=1)
+        result = measure(own, trace=True)
         traces.append(result.trace)
-        alarms[result.policy] = result._diagnosis.alarms
+        alarms[result.policy] = result.diagnosis.alarms
     return traces, whole, by_cause(scenario.fleet, alarms)
 
 
@@ -114,11 +135,26 @@ def view(
     slot_range: SlotRange = None,
     devices: Devices = None,
     out: PathLike | None = None,
+    parts: PartsLike = None,
 ) -> View:
-    """The slot-by-slot viewer, of a scenario under one or two policies, or of one or two traces.
+    """Make a page that steps through a run, or through two side by side.
 
-    `source` is a scenario, trace or result, the path of a scenario or trace, or a list of two
-    traces. `slot_range` and `devices` choose a part.
+    Parameters
+    ----------
+    source : Scenario, Trace, Result, Comparison, path or list
+        A scenario to run, or one or two runs that have traces.
+    policies : optional
+        For a scenario, one or two policies.
+    slots, warmup, seed, engine, parts : optional
+        For a scenario, as for `simulate`.
+    slot_range, devices : optional
+        The part to show, as for `Trace.select`.
+    out : path, optional
+        A file to write the page to.
+
+    Returns
+    -------
+    View
     """
     if out is not None:
         check_writable(out)
@@ -127,16 +163,18 @@ def view(
         source = list(source.results.values())[:2]
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if len(sources) == 1 and _is_scenario(sources[0]):
-        traces, whole, notices = _simulated(as_scenario(sources[0]), policies, slot_range, given)
+        traces, whole, notices = _simulated(
+            as_scenario(sources[0]), policies, slot_range, given, PartList(parts)
+        )
     else:
         if not 1 <= len(sources) <= 2:
             raise AoisimError(_TWO_AT_MOST)
         traces, notices = [_as_trace(each) for each in sources], []
         whole = traces[0].slot_range
-        if policies is not None or any(value is not None for value in given.values()):
+        if any(value is not None for value in (policies, parts, *given.values())):
             raise AoisimError(
-                "A trace is already run, so it takes no policy, slots, warmup, seed or engine. "
-                "Choose a part with a slot range (--range 100:200) or devices (--device)."
+                "A trace is already run, so it takes no policy, parts, slots, warmup, seed or "
+                "engine. Narrow it with a slot range (--range 100:200) or devices (--device)."
             )
     traces = _fitted(traces, slot_range, devices)
     first, span, size = traces[0], traces[0].slot_range, traces[0].scenario.fleet.size

@@ -2,46 +2,59 @@
 
 import numpy as np
 
-from aoisim.engines.compiled.kernel import run_slots
-from aoisim.model import streams
-from aoisim.model.codes import EVENT_WIDTH
+from aoisim.engines.compiled.arrivals import open_arrivals
+from aoisim.engines.compiled.kernel import Network, Outputs, run_slots
+from aoisim.engines.compiled.queues import OVERFLOWED, open_queues, with_room
+from aoisim.jit import specialise
+from aoisim.metrics.ledger import Backlog
+from aoisim.model.clocks import QUEUED
+from aoisim.model.events import EVENT_WIDTH, QUEUE_LENGTH
 from aoisim.model.fleet import Fleet
 from aoisim.model.losses import open_links
-from aoisim.policies.solved import NO_SCORES, SolvedPolicy
-from aoisim.support.arrays import Array, spans_of
-from aoisim.support.jit import specialise
+from aoisim.model.state import STATE_FIELDS
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.controller import NO_SCORES
 from aoisim.traces.block import Block, blank_frames
-
-
-def _arrival_draws(fleet: Fleet, seed: int, replication: int) -> tuple[Array, ...]:
-    """The spans of devices that have a buffer, their keys, and the draws that mean an arrival."""
-    spans = spans_of(fleet.has_buffer)
-    devices = int(spans.max(initial=0))
-    keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, devices)
-    rates = fleet.by_kind("arrival_rate", 0.0)[: fleet.kind_of[:devices].max(initial=-1) + 1]
-    bits = np.array([streams.bits_for(rate) for rate in rates], dtype=np.int64)
-    return spans, keys, bits[fleet.kind_of[:devices]]
 
 
 class CompiledEngine:
     """One replication."""
 
-    def __init__(self, fleet: Fleet, policy: SolvedPolicy, seed: int, replication: int) -> None:
-        self._fleet, self._slot = fleet, 0
-        choose, plan, _ = policy._start(seed, replication)
-        self._run_slots = specialise(run_slots, choose=choose)
-        picks = np.zeros((2, fleet.channels), np.int64)
-        self._arguments = (
-            plan,
-            (fleet.shapes, fleet.start_clocks(), picks, NO_SCORES),
-            tuple(open_links(fleet, seed, replication)),
-            _arrival_draws(fleet, seed, replication),
+    def __init__(self, fleet: Fleet, policy: CompiledPolicy, seed: int, replication: int) -> None:
+        self._fleet, self._policy, self._slot = fleet, policy, 0
+        ready = policy.for_any_state if fleet.has_queue.any() else policy
+        controller = ready.start(seed, replication)
+        self._plan, self._run_slots = (
+            controller.plan,
+            specialise(run_slots, choose=controller.choose),
+        )
+        self._network = Network(
+            shapes=fleet.shapes,
+            clocks=fleet.start_clocks(),
+            links=open_links(fleet, seed, replication),
+            arrivals=open_arrivals(fleet, seed, replication),
+            queues=open_queues(fleet),
+            counts_slots=fleet.has_duty_limits,
+            picks=np.zeros((2, fleet.channels), np.int64),
+            no_scores=NO_SCORES,
         )
 
     def run_to(self, stop: int, traced: bool) -> Block:
-        """Go on until slot `stop` begins."""
-        first, self._slot = self._slot, stop
-        events = np.empty(((stop - first) * self._fleet.channels, EVENT_WIDTH), dtype=np.int64)
-        frames, scores = blank_frames((stop - first) * traced, self._fleet.size)
-        count = self._run_slots(*self._arguments, (events, frames, scores), first, stop)
-        return Block(first, events[:count], frames, scores)
+        """Go on toward the slot `stop`."""
+        first, fleet, network = self._slot, self._fleet, self._network
+        events = np.empty(((stop - first) * fleet.channels, EVENT_WIDTH), dtype=np.int64)
+        frames, scores = blank_frames((stop - first) * traced, fleet.size)
+        outputs = Outputs(events, frames, scores)
+        self._slot, count = self._run_slots(self._plan, network, outputs, first, stop)
+        if network.queues.cramped[0]:
+            self._network = network._replace(queues=with_room(network.queues))
+        frames, scores = frames[: self._slot - first], scores[: self._slot - first]
+        if traced:
+            self._policy.fill_scores(frames[:, : len(STATE_FIELDS)], scores)
+        columns = {"queued": frames[:, QUEUE_LENGTH]} if len(network.queues.table) else {}
+        return Block(range(first, self._slot), fleet, events[:count], frames, scores, columns)
+
+    def backlog(self) -> Backlog | None:
+        """The queues as they stand."""
+        table = self._network.queues.table
+        return Backlog(self._network.clocks[QUEUED], table[:, OVERFLOWED]) if len(table) else None

@@ -1,9 +1,14 @@
 """The slot loop of the compiled engine. It is compiled once for each way of choosing."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+from aoisim.arrays import Array
+from aoisim.engines.compiled.arrivals import Arrivals, draw_others, draw_plain
+from aoisim.engines.compiled.queues import LAST_SENT, Queues, has_queue, show, take_next
+from aoisim.jit import kernel, outlined_kernel
 from aoisim.model import codes
+from aoisim.model import events as columns
 from aoisim.model.clocks import (
     BUFFER_STAMP,
     DELIVERIES,
@@ -11,93 +16,143 @@ from aoisim.model.clocks import (
     HELD,
     NEWEST,
     PACKETS_LEFT,
+    QUEUED,
     READY_AT,
     RECEIVER_STAMP,
+    SLOTS_USED,
     read_state,
     read_states,
-    shape_at,
 )
-from aoisim.model.codes import DEVICE_AGE, RECEIVER_AGE, REMAINING
 from aoisim.model.law import step
-from aoisim.model.losses import gets_through
-from aoisim.model.streams import draw_bits
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
+from aoisim.model.losses import Links, gets_through
+from aoisim.model.state import Shape, State, shape_at
 
-choose: Callable[..., int]  # bound by aoisim.support.jit.specialise
+choose: Callable[..., int]  # bound by aoisim.jit.specialise
 
 
-@kernel
-def _draw_arrivals(keys: Array, bits: Array, stamps: Array, slot: int) -> None:
-    """Every buffer needs a draw in every slot. With no branch in it, the loop vectorises."""
-    for device in range(len(keys)):
-        arrived = draw_bits(keys[device], slot) < bits[device]
-        stamps[device] = max(stamps[device], slot if arrived else -1)
+class Network(NamedTuple):
+    """All that a run moves on, and room for a slot's picks."""
+
+    shapes: Array
+    clocks: Array
+    links: Links
+    arrivals: Arrivals
+    queues: Queues
+    counts_slots: bool
+    picks: Array
+    no_scores: Array
+
+
+class Outputs(NamedTuple):
+    """What a stretch of slots writes. Frames and scores are empty unless it is traced."""
+
+    events: Array
+    frames: Array
+    scores: Array
 
 
 @kernel
 def _snapshot(shapes: Array, clocks: Array, slot: int, frame: Array) -> None:
     read_states(shapes, clocks, slot, frame)
     for device in range(clocks.shape[1]):
-        frame[codes.TRUE_AGE, device] = slot - clocks[NEWEST, device]
-        frame[codes.HELD_SINCE, device] = clocks[HELD, device]
+        frame[columns.TRUE_AGE, device] = slot - clocks[NEWEST, device]
+        frame[columns.HELD_SINCE, device] = clocks[HELD, device]
+        frame[columns.QUEUE_LENGTH, device] = clocks[QUEUED, device]
+
+
+@kernel
+def _set_clocks(clocks: Array, device: int, shape: Shape, state: State, slot: int) -> None:
+    clocks[DEVICE_STAMP, device] = slot - state.device_age
+    clocks[RECEIVER_STAMP, device] = slot - state.receiver_age
+    clocks[PACKETS_LEFT, device] = min(state.remaining, shape.packets)
+    clocks[READY_AT, device] = slot + max(state.remaining - shape.packets, 0)
+
+
+@kernel
+def _send(network: Network, device: int, action: int, slot: int, event: Array) -> None:
+    """One slot of a device on a channel, by the transition law."""
+    clocks, shape = network.clocks, shape_at(network.shapes, device)
+    # This slot's arrival is on the clocks already, as a buffer age of 0.
+    before = read_state(network.shapes, clocks, device, slot)
+    restarts, buffered = action == codes.RESTART, shape.source == codes.ARRIVALS
+    if restarts and shape.source == codes.GENERATION:
+        received, outcome, clocks[HELD, device] = False, codes.SAMPLED, slot + 1
+    else:
+        chances, counters, records = network.links
+        received = gets_through(chances, counters, records, device, slot)
+        last = (shape.packets if restarts else before.remaining) == 1
+        outcome = codes.LOST + received + (received and last)
+        if restarts:
+            clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot
+    after = step(shape, before, action, False, received)
+    _set_clocks(clocks, device, shape, after, slot + 1)
+    resamples = outcome == codes.LOST and restarts and not buffered
+    event[columns.OUTCOME], event[columns.GENERATED] = outcome, clocks[HELD, device]
+    event[columns.NEXT_RECEIVER_AGE] = after.receiver_age
+    event[columns.FLAGS] = columns.REPLACED * restarts + columns.GIVEN_UP * resamples
+    if network.counts_slots:
+        clocks[SLOTS_USED, device] += 1
+    if outcome == codes.DELIVERED:
+        clocks[DELIVERIES, device] += 1
+        clocks[NEWEST, device] = clocks[HELD, device]
+        clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot + 1
+    elif resamples:
+        clocks[HELD, device] = slot + 1
+
+
+@outlined_kernel
+def _send_from_queue(network: Network, device: int, action: int, slot: int, event: Array) -> bool:
+    """The queue decides which update goes on, and the law the rest. False if nothing happens."""
+    clocks, queues, shape = network.clocks, network.queues, shape_at(network.shapes, device)
+    drops = action == codes.RESTART and clocks[PACKETS_LEFT, device] < shape.packets
+    event[columns.GENERATED], event[columns.FLAGS] = clocks[HELD, device], columns.REPLACED
+    if drops:
+        clocks[PACKETS_LEFT, device] = shape.packets
+        show(queues, clocks, device)
+    if clocks[QUEUED, device] == 0:
+        event[columns.CHANNEL], event[columns.OUTCOME] = columns.NO_CHANNEL, codes.NOTHING
+        return bool(drops)
+    held, unbegun = clocks[HELD, device], clocks[PACKETS_LEFT, device] == shape.packets
+    newest, stamp = clocks[NEWEST, device], clocks[RECEIVER_STAMP, device]
+    _send(network, device, codes.CONTINUE, slot, event)
+    event[columns.FLAGS] = columns.REPLACED * (held != queues.table[device, LAST_SENT])
+    queues.table[device, LAST_SENT] = held
+    if unbegun and event[columns.OUTCOME] != codes.LOST:
+        take_next(queues, device)
+    if held < newest:  # it is no news
+        clocks[NEWEST, device], clocks[RECEIVER_STAMP, device] = newest, stamp
+        event[columns.NEXT_RECEIVER_AGE] = min(slot + 1 - stamp, shape.receiver_cap)
+    show(queues, clocks, device)
+    return True
 
 
 def run_slots(
-    plan: tuple[Any, ...],
-    network: tuple[Array, ...],
-    links: tuple[Array, ...],
-    arrivals: tuple[Array, ...],
-    outputs: tuple[Array, ...],
-    first: int,
-    stop: int,
-) -> int:
-    """Run slots, and return how many events they made. Only senders' clocks are touched."""
-    shapes, clocks, picks, unscored = network
-    chances, counters, records = links
-    spans, arrival_keys, arrival_bits = arrivals
+    plan: tuple[Any, ...], network: Network, outputs: Outputs, first: int, stop: int
+) -> tuple[int, int]:
+    """Run slots until `stop`, or until a queue needs room. Returns the next slot, and the events.
+
+    Only the clocks of senders and of arrivals are touched.
+    """
+    shapes, clocks, picks = network.shapes, network.clocks, network.picks
     events, frames, scores = outputs
     count, traced = 0, len(frames) > 0
     for slot in range(first, stop):
-        own_scores = scores[slot - first] if traced else unscored
+        own_scores = scores[slot - first] if traced else network.no_scores
         senders = choose(plan, shapes, clocks, slot, picks, own_scores)  # noqa: F821
         if traced:
             _snapshot(shapes, clocks, slot, frames[slot - first])
-        for span in range(len(spans)):
-            low, high = spans[span, 0], spans[span, 1]
-            stamps = clocks[BUFFER_STAMP, low:high]
-            _draw_arrivals(arrival_keys[low:high], arrival_bits[low:high], stamps, slot)
-            for device in range(low, high if traced else low):
-                arrived = arrival_bits[device] > 0 and clocks[BUFFER_STAMP, device] == slot
-                frames[slot - first, codes.ARRIVED, device] = arrived
+        draw_plain(network.arrivals.plain, clocks, frames, slot - first, slot)
+        if len(network.arrivals.others.spans):
+            draw_others(network.arrivals, network.queues, clocks, frames, slot - first, slot)
         for channel in range(senders):
-            device, action = picks[0, channel], picks[1, channel]
-            # This slot's arrival is on the clocks already, as a buffer age of 0.
-            shape, before = shape_at(shapes, device), read_state(shapes, clocks, device, slot)
-            restarts, buffered = action == codes.RESTART, shape.source == codes.ARRIVALS
-            if restarts and shape.source == codes.GENERATION:
-                received, outcome, clocks[HELD, device] = False, codes.SAMPLED, slot + 1
+            device, action, event = picks[0, channel], picks[1, channel], events[count]
+            event[columns.SLOT], event[columns.DEVICE] = slot, device
+            event[columns.CHANNEL], event[columns.ACTION] = channel, action
+            if has_queue(network.queues, device):
+                count += _send_from_queue(network, device, action, slot, event)
             else:
-                received = gets_through(chances, counters, records, device, slot)
-                last = (shape.packets if restarts else before[REMAINING]) == 1
-                outcome = codes.LOST + received + (received and last)
-                if restarts:
-                    clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot
-            after = step(shape, before, action, False, received)
-            clocks[DEVICE_STAMP, device] = slot + 1 - after[DEVICE_AGE]
-            clocks[RECEIVER_STAMP, device] = slot + 1 - after[RECEIVER_AGE]
-            clocks[PACKETS_LEFT, device] = min(after[REMAINING], shape.packets)
-            clocks[READY_AT, device] = slot + 1 + max(after[REMAINING] - shape.packets, 0)
-            events[count, codes.SLOT], events[count, codes.DEVICE] = slot, device
-            events[count, codes.CHANNEL], events[count, codes.ACTION] = channel, action
-            events[count, codes.OUTCOME] = outcome
-            events[count, codes.GENERATED] = clocks[HELD, device]
-            events[count, codes.NEXT_RECEIVER_AGE] = after[RECEIVER_AGE]
-            count += 1
-            if outcome == codes.DELIVERED:
-                clocks[DELIVERIES, device] += 1
-                clocks[NEWEST, device] = clocks[HELD, device]
-                clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot + 1
-            elif outcome == codes.LOST and restarts and not buffered:
-                clocks[HELD, device] = slot + 1
-    return count
+                _send(network, device, action, slot, event)
+                count += 1
+        if network.queues.cramped[0]:
+            return slot + 1, count
+    return stop, count

@@ -1,1 +1,1 @@
-"""The SimPy engine: processes that pass packets and acknowledgements."""
+"""The SimPy engine: a file a part, which pass packets and acknowledgements."""

@@ -1,102 +1,174 @@
-"""The SimPy engine: the processes wired together, and the scheduler that drives them."""
+"""The SimPy engine: runs a network's processes, and hands over what happened."""
 
-from array import array
-from typing import Any
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import simpy
-from simpy.events import ProcessGenerator
+from simpy.events import URGENT
 
-from aoisim.engines.simpy.board import Board
-from aoisim.engines.simpy.buffer import buffer
-from aoisim.engines.simpy.channel import channel
-from aoisim.engines.simpy.deciders import SolvedDecider, UserDecider
-from aoisim.engines.simpy.destination import destination
-from aoisim.engines.simpy.device import Sender
-from aoisim.engines.simpy.messages import ACKNOWLEDGE, CLOSE, RECEIVE, SEND, Grant, Round, Wake
-from aoisim.model import codes, streams
-from aoisim.model.clocks import BUFFER_STAMP, HELD, NEWEST
-from aoisim.model.losses import open_links
-from aoisim.model.scenario import Scenario
-from aoisim.policies.solved import SolvedPolicy
-from aoisim.support.errors import AoisimError
+from aoisim.arrays import Array
+from aoisim.engines.simpy import device as in_hand
+from aoisim.engines.simpy.network import Network
+from aoisim.engines.simpy.part import Part, is_standard
+from aoisim.engines.simpy.source import Source
+from aoisim.engines.simpy.timing import Wake
+from aoisim.errors import AoisimError, PartError
+from aoisim.metrics.ledger import Backlog
+from aoisim.model import clocks, events
+from aoisim.model.state import RECEIVER_AGE, REMAINING, STATE_FIELDS
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.controller import NO_SCORES
+from aoisim.policies.plugins import line_of
+from aoisim.policies.resolved import ResolvedPolicy
 from aoisim.traces.block import Block, blank_frames
+
+
+class _Paused(Exception):
+    """Ends a stretch of slots."""
+
+
+def _pause(_: simpy.Event) -> None:
+    raise _Paused
+
+
+@contextmanager
+def blaming_parts() -> Iterator[None]:
+    """Name the user's part whose code raised an error, and the slot."""
+    try:
+        yield
+    except AoisimError:
+        raise
+    except Exception as error:
+        # From a process that a part started itself, SimPy raises a copy of the error.
+        frames = (
+            f for e in (error, error.__cause__) if e for f, _ in traceback.walk_tb(e.__traceback__)
+        )
+        owners = (frame.f_locals.get("self") for frame in frames)
+        own = [each for each in owners if isinstance(each, Part) and not is_standard(type(each))]
+        if not own:
+            raise
+        cause = f"{type(error).__name__}: {str(error).rstrip('.')}{line_of(error)}"
+        raise PartError(
+            f"{own[-1].described()}, in slot {own[-1].slot}, raised {cause}. Fix the part's code."
+        ) from error
 
 
 class SimpyEngine:
     """One replication."""
 
-    def __init__(self, scenario: Scenario, policy: Any, seed: int, replication: int) -> None:
-        self._fleet = fleet = scenario.fleet
-        self.env = env = simpy.Environment()
-        self.board = board = Board(fleet)
-        self._decider = (
-            SolvedDecider(fleet, policy, seed, replication)
-            if isinstance(policy, SolvedPolicy)
-            else UserDecider(scenario, policy, seed, replication)
+    def __init__(self, network: Network, policy: ResolvedPolicy) -> None:
+        self.network, self.policy = network, policy
+        self.is_running = self.watched = False
+        """`watched` keeps the observation of each slot."""
+        self._first = self._stop = 0
+        self._alarm: Wake | None = None
+        self._sizes_vary = any(type(device.source) is not Source for device in network.devices)
+        self._begin(0)
+        network.on_open = self._open
+
+    def _begin(self, slots: int) -> None:
+        """Make room for so many traced slots."""
+        self._frames, self._scores = blank_frames(slots, self.network.fleet.size)
+        self._planned: list[Array] = []
+        self._columns: dict[str, list[Array]] = {}
+
+    def _open(self, slot: int) -> None:
+        network, row = self.network, slot - self._first
+        if row >= len(self._frames):
+            return
+        frame = network.frame = self._frames[row]
+        network.scores, rows = self._scores[row], network.clocks
+        frame[: len(STATE_FIELDS)] = planned = network.planned_state(slot)
+        frame[events.TRUE_AGE], frame[events.HELD_SINCE] = (
+            slot - rows[clocks.NEWEST],
+            rows[clocks.HELD],
         )
-        self._log = array("q")
-        self._first = 0
-        self._frames, self._scores = blank_frames(0, fleet.size)
-        self._failure: Exception | None = None
+        self._planned.append(planned)
+        columns = {}
+        if network.shows_more:
+            frame[REMAINING] = network.remaining(slot)
+        if network.fleet.has_queue.any():
+            columns["queued"] = rows[clocks.QUEUED].copy()
+        if network.hides_deliveries:
+            columns["known_age"] = frame[events.TRUE_AGE].copy()
+            frame[events.TRUE_AGE], capped = slot - network.delivered
+            frame[RECEIVER_AGE] = np.minimum(capped, network.fleet.shape_row("receiver_cap"))
+        if self._sizes_vary:
+            columns["packets"] = network.in_hand[in_hand.SIZE].copy()
+        for name, column in {**columns, **(network.values or {})}.items():
+            self._columns.setdefault(name, []).append(column)
+        if self.watched:
+            network.seen = network.observe()
 
-        links = open_links(fleet, seed, replication)
-        self._grants, answers = Round(env, SEND), Round(env, 0)
-        on_air, receptions = Round(env, RECEIVE - SEND), Round(env, ACKNOWLEDGE - RECEIVE)
-        receiver, channels = Wake(env), [Wake(env) for _ in range(fleet.channels)]
-        for wake in channels:
-            env.process(channel(wake, receptions, receiver, links))
-        kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
-        self._senders = [Sender(env, board, index, kind.shape) for index, kind in enumerate(kinds)]
-        keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size).tolist()
-        for index, sender in enumerate(self._senders):
-            env.process(sender.run(on_air, channels, self._log))
-            if rate := kinds[index].device.arrival_rate:
-                env.process(buffer(env, board, index, rate, keys[index]))
-        packets = fleet.shape_row("packets").tolist()
-        env.process(destination(receiver, answers, board, self._senders, packets))
-        env.process(self._scheduler())
+    def pause(self) -> int:
+        """End this stretch before the next slot that is still to be decided, and name that."""
+        network = self.network
+        slot = int(network.env.now) + (not network.is_between_slots)
+        if self.is_running and slot < self._stop:
+            self._stop_at(slot)
+        return slot
 
-    def _scheduler(self) -> ProcessGenerator:
-        env, board, senders, slot = self.env, self.board, self._senders, 0
-        while True:
-            row = slot - self._first
-            traced = row < len(self._frames)
-            try:
-                picks = self._decider.decide(board, slot, self._scores[row] if traced else None)
-            except Exception as error:
-                # SimPy would raise a copy, which loses the cause.
-                self._failure = error
-                raise
-            for number, (device, action) in enumerate(picks):
-                self._grants.send(
-                    senders[device].wake, Grant(slot, number, action == codes.RESTART)
-                )
-            if traced:
-                frame = self._frames[row]
-                frame[:4], frame[codes.HELD_SINCE] = board.read(slot), board.clocks[HELD]
-                frame[codes.TRUE_AGE] = slot - board.clocks[NEWEST]
-                yield env.timeout(CLOSE)
-                frame[codes.ARRIVED] = (board.clocks[BUFFER_STAMP] == slot) & self._fleet.has_buffer
-            slot += 1
-            yield env.timeout(slot - env.now)
+    def _stop_at(self, slot: int) -> None:
+        env = self.network.env
+        if self._alarm:
+            self._alarm.callbacks.clear()
+        self._stop, self._alarm = slot, Wake(env).sleep(slot - env.now, URGENT)
+        self._alarm.callbacks.append(_pause)
 
-    def run_to(self, stop: int, traced: bool) -> Block:
-        """Go on until slot `stop` begins."""
-        if self.env.now != self._first or self._failure:
+    def check_at_rest(self, doing: str) -> None:
+        """Refuse what can be done only between slots."""
+        if self.is_running:
+            raise AoisimError(
+                f"A process or part cannot {doing} the simulation that it runs in. Do that from "
+                "the script, or from a recorder."
+            )
+        if self.network.env.now != self._first or self._alarm:
             raise AoisimError(
                 "This simulation was stopped within a slot, or its env was run directly. "
                 "Start a new one, and move it on with step() or run()."
             )
-        self._frames, self._scores = blank_frames((stop - self._first) * traced, self._fleet.size)
-        try:
-            self.env.run(until=stop)
-        except Exception:
-            if self._failure is None:
-                raise
-        if self._failure:
-            raise self._failure
-        events = np.array(self._log, dtype=np.int64).reshape(-1, codes.EVENT_WIDTH)
-        del self._log[:]
-        first, self._first = self._first, stop
-        return Block(first, events, self._frames, self._scores)
+
+    def run_to(self, stop: int, traced: bool) -> Block:
+        """Go on until the slot `stop` begins, or until a `pause`."""
+        self.check_at_rest("move on")
+        network, first, step = self.network, self._first, self.network.env.step
+        self._begin((stop - first) * traced)
+        self._stop_at(stop)
+        self.is_running = True
+        with blaming_parts():
+            try:
+                while True:
+                    step()
+            except _Paused:
+                self._first, self._alarm = self._stop, None
+            finally:
+                self.is_running, network.frame, network.scores = False, None, NO_SCORES
+        return self._block(range(first, self._first))
+
+    def _block(self, slots: range) -> Block:
+        log, frames, scores = (
+            self.network.log,
+            self._frames[: len(slots)],
+            self._scores[: len(slots)],
+        )
+        happened = np.array(log, dtype=np.int64).reshape(-1, events.EVENT_WIDTH)
+        del log[:]
+        if self._planned and isinstance(self.policy, CompiledPolicy):
+            # A policy that was not asked has no scores.
+            unasked = np.isnan(scores[:, 0]).all(axis=1)
+            self.policy.fill_scores(np.array(self._planned), scores)
+            scores[unasked & (self.network.has_own_parts or self.network.told is not None)] = np.nan
+        columns = {name: np.array(rows) for name, rows in self._columns.items()}
+        self._begin(0)
+        return Block(slots, self.network.fleet, happened, frames, scores, columns)
+
+    def backlog(self) -> Backlog | None:
+        """The queues as they stand."""
+        network = self.network
+        if not network.fleet.has_queue.any():
+            return None
+        buffers = [device.buffer for device in network.devices]
+        counts = [(0, 0) if b is None else (len(b.updates), b.overflowed) for b in buffers]
+        return Backlog(*np.array(counts).T * network.fleet.has_queue)

@@ -1,69 +1,84 @@
-"""What the processes send each other, and when in a slot they do."""
+"""What the parts send each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-import simpy
-
-# Slot t is the SimPy time from t to t + 1. The scheduler reads ages and decides at t itself.
-ARRIVE, SEND, RECEIVE, ACKNOWLEDGE, CLOSE = 0.125, 0.25, 0.5, 0.75, 0.875
+from aoisim.model.codes import Action
 
 
-@dataclass(slots=True)
-class Grant:
-    """From the scheduler to a device: a channel for this slot."""
+@dataclass(slots=True, eq=False)
+class Update:
+    """A status update.
 
-    slot: int
+    Attributes
+    ----------
+    generated : int
+        The slot whose status it reports. Its age counts from there.
+    packets : int
+        Its size.
+    payload : object, optional
+        Anything that your parts want to pass along.
+    """
+
+    generated: int
+    packets: int
+    payload: Any = None
+
+
+class Grant(NamedTuple):
+    """A scheduler's leave to send on a channel of its choosing.
+
+    Attributes
+    ----------
+    action : Action
+        CONTINUE or RESTART.
+    channel : int
+        From 0 up. Devices that get the same one meet in `Channel.collide`.
+    """
+
+    action: Action
     channel: int
-    restart: bool
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Packet:
-    """One part of an update. `stamp` is its generation slot as the device's capped clock has it.
+    """One part of an update, on the air.
 
-    Its channel marks whether it `arrived`. The destination hears of it either way, since it knows
-    whose slot it was.
+    Attributes
+    ----------
+    slot : int
+        When it is sent.
+    device : int
+        The sender's index.
+    channel : int
+        The channel that it is sent on.
+    update : Update
+        The update that it belongs to.
+    number : int
+        Its place in the update, from 0.
     """
 
     slot: int
     device: int
+    channel: int
+    update: Update
     number: int
-    generated: int
+    action: int = field(default=0, repr=False)
+    # How many updates the device had taken in hand. Sending one again starts from nothing.
+    attempt: int = field(default=0, repr=False)
+    # The generation slot, as the device's capped clock has it.
+    stamp: int = field(default=0, repr=False)
+    # Those of its event.
+    flags: int = field(default=0, repr=False)
+    arrived: bool = field(default=False, repr=False)
+
+
+@dataclass(slots=True)
+class Acknowledgement:
+    """The destination's answer to a packet, with all that it has of that device so far."""
+
+    packet: Packet
+    complete: bool
+    newest: int
     stamp: int
-    arrived: bool = False
-
-
-class Wake(simpy.Event):
-    """What one process waits for, again and again, until a `Round` wakes it with a message."""
-
-    def __init__(self, env: simpy.Environment) -> None:
-        super().__init__(env)
-        self._ok = True
-
-    def fire(self, message: object) -> None:
-        """Resume the waiting process, as the environment would."""
-        self._value, waiting, self.callbacks = message, self.callbacks, []
-        for resume in waiting:
-            resume(self)
-
-
-class Round:
-    """Hands over all the messages of one step in a slot with a single SimPy event.
-
-    An event for each would make the event queue, and not the network, most of the work.
-    """
-
-    def __init__(self, env: simpy.Environment, delay: float) -> None:
-        self._env, self._delay = env, delay
-        self._waiting: list[tuple[Wake, object]] = []
-
-    def send(self, reader: Wake, message: object) -> None:
-        """Wake a process with a message, `delay` from now."""
-        if not self._waiting:
-            self._env.timeout(self._delay).callbacks.append(self._hand_over)
-        self._waiting.append((reader, message))
-
-    def _hand_over(self, _: simpy.Event) -> None:
-        waiting, self._waiting = self._waiting, []
-        for reader, message in waiting:
-            reader.fire(message)
+    deliveries: int

@@ -1,125 +1,191 @@
 """A network that a user moves on slot by slot."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NoReturn
 
-import numpy as np
 import simpy
 
-from aoisim.engines.run import Run
-from aoisim.engines.simpy.deciders import observe
-from aoisim.engines.simpy.engine import SimpyEngine
+from aoisim import limits
+from aoisim.engines.setup import set_up
+from aoisim.engines.simpy.engine import blaming_parts
+from aoisim.engines.simpy.part_list import PartList, PartsLike
+from aoisim.engines.simpy.run import SimpyRun
+from aoisim.engines.simpy.step import Step
+from aoisim.errors import AoisimError
+from aoisim.io.files import PathLike
+from aoisim.io.values import checked, whole
 from aoisim.metrics.result import Result
 from aoisim.metrics.totals import Totals
-from aoisim.model import codes
-from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.policies.protocol import Observation
-from aoisim.policies.registry import name_of, resolve
-from aoisim.support import limits
-from aoisim.support.arrays import Array
-from aoisim.support.errors import AoisimError
-from aoisim.support.files import PathLike
-from aoisim.support.values import checked, whole
-from aoisim.traces.block import Block, scored
-from aoisim.traces.story import slot_sentence
-
-if TYPE_CHECKING:
-    from aoisim.traces.recording import Recording
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One slot: what was seen, what was decided, and what happened. An entry a device."""
-
-    slot: int
-    names: tuple[str, ...]
-    observation: Observation
-    scores: Array
-    """A row a device: the policy's scores for idle, continue and restart, or NaN."""
-    actions: tuple[Action, ...]
-    channels: tuple[int | None, ...]
-    outcomes: tuple[str, ...]
-    arrivals: tuple[bool, ...]
-    cost: float
-
-    def __str__(self) -> str:
-        rows = zip(self.names, self.actions, self.outcomes, strict=True)
-        sent = [(name, codes.ACTIONS[action], outcome) for name, action, outcome in rows if action]
-        return f"Slot {self.slot}: {slot_sentence(sent)}"
+from aoisim.policies.protocol import Decision, Observation
+from aoisim.policies.registry import PolicyLike, as_users_hold, resolve
+from aoisim.version import __version__
 
 
 class Simulation:
-    """The SimPy network of a scenario under a policy.
+    """The SimPy network of a scenario under a policy, to step, watch, change and copy.
 
-    Add processes of your own to `env`, in which slot t lasts from time t to t + 1. Each
-    recorder is called with the `Step` of every slot after the warm-up.
+    Parameters
+    ----------
+    scenario : Scenario or path
+        The network.
+    policy : optional
+        A name, an object, a class or a saved policy. By default, the scenario's.
+    seed, warmup : int, optional
+        By default, the scenario's. Slots of warm-up leave no mark on figures or traces.
+    replication : int, default 0
+        Which of the seed's independent runs this is.
+    trace : bool, default False
+        Whether to keep every slot, as ``result().trace``.
+    parts : list or mapping, optional
+        Subclasses of `aoisim.parts`, or objects of them, to take the standard parts' places. A
+        mapping gives them to some devices, as in ``{"sensor": Battery}``.
+
+    Examples
+    --------
+    >>> sensor = aoisim.Device(name="sensor", packets=1, reliability=1)
+    >>> simulation = aoisim.Simulation(aoisim.Scenario(devices=[sensor]))
+    >>> simulation.step({}).outcomes
+    ('none',)
+    >>> other = simulation.copy()
+    >>> other.change("sensor", reliability=1e-6)
+    >>> simulation.step().outcomes, other.step().outcomes
+    (('delivered',), ('lost',))
     """
 
     def __init__(
         self,
         scenario: Scenario | PathLike,
-        policy: Any = None,
+        policy: PolicyLike = None,
         *,
         seed: int | None = None,
         warmup: int | None = None,
         replication: int = 0,
         trace: bool = False,
+        parts: PartsLike = None,
     ) -> None:
-        self.scenario = scenario = as_scenario(scenario)
-        settings = scenario.run.overridden(seed=seed, warmup=warmup, engine="simpy")
+        scenario, own = as_scenario(scenario), PartList(parts)
+        settings = scenario.run.overridden(seed=seed, warmup=warmup, replications=1)
         replication = checked("replication", replication, whole(0, 2**63))
         if not isinstance(trace, bool):
             raise AoisimError(
                 "trace must be True or False. Save it with result().trace.save(path)."
             )
-        self.policy = policy = resolve(scenario, policy)
-        self._settings = settings = settings.replace(policy=name_of(policy), replications=1)
-        self._engine = SimpyEngine(scenario, policy, settings.seed, replication)
+        name = own.scheduler_name if policy is None else None
+        self._setup = setup = set_up(
+            scenario, resolve(scenario, policy), settings, own, "simpy", name
+        )
+        self._policy = as_users_hold(setup.policy, policy)
         self._recorders: list[Callable[[Step], object]] = []
-        self._recording: Recording | None = None
+        recording = None
         if trace:
-            from aoisim.traces import recording
+            from aoisim.traces.recording import Recording
 
-            self._recording = recording.Recording(scenario, policy, settings)
-        self._run = Run(scenario.fleet, self._engine, settings.warmup, self._recording)
+            recording = Recording(scenario, setup.settings)
+        self._run = SimpyRun(setup, replication, recording)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The network, with all changes so far. Alter it with `change`."""
+        return self._run.latest.scenario
+
+    @scenario.setter
+    def scenario(self, _: object) -> NoReturn:
+        raise AoisimError(
+            "A running simulation cannot take another scenario. Use change(...) for a reliability, "
+            "an arrival rate, a weight or the channels, or start a new Simulation."
+        )
+
+    @property
+    def policy(self) -> Any:
+        """The policy that decides the next slot. Assigning one is ``change(policy=...)``."""
+        self._policy = as_users_hold(self._run.latest.policy, self._policy)
+        return self._policy
+
+    @policy.setter
+    def policy(self, policy: PolicyLike) -> None:
+        self.change(policy=policy)
 
     @property
     def env(self) -> simpy.Environment:
-        """The SimPy environment. Add processes to it, but move it on only from here."""
-        return self._engine.env
+        """The SimPy environment, in which slot t lasts from time t to t + 1.
+
+        Add processes of your own to it, but move it on only with `step` and `run`.
+        """
+        return self._run.network.env
 
     @property
     def slot(self) -> int:
-        """The next slot to run."""
-        return self._run.slot
+        """The next slot to run or, within a slot, that one."""
+        return int(self.env.now) if self._run.engine.is_running else self._run.slot
+
+    @property
+    def parts(self) -> dict[str, list[Any]]:
+        """The running parts by role, as in ``parts["device"][0]``."""
+        return self._run.network.parts()
 
     def add_recorder(self, recorder: Callable[[Step], object]) -> None:
-        """Call `recorder` with each slot's `Step` from now on."""
+        """Call a function after each slot from now on, once the warm-up is over.
+
+        Parameters
+        ----------
+        recorder : callable
+            Takes the slot's `Step`. It stays with this simulation; a copy does not call it.
+        """
         if not callable(recorder):
-            raise AoisimError("A recorder is called with each Step. Pass a function.")
+            raise AoisimError(
+                "A recorder is called with each Step. Pass a function, or give a Recorder in parts."
+            )
         self._recorders.append(recorder)
 
     def observe(self) -> Observation:
-        """The ages now: between slots, what the policy will see next."""
-        return observe(self.scenario.fleet, self._engine.board, int(self.env.now))
+        """Look at the network.
 
-    def step(self) -> Step:
-        """Run one slot."""
+        Returns
+        -------
+        Observation
+            Between slots, what the policy will see next. Within a slot, what it saw at its start.
+        """
+        with blaming_parts():
+            return self._run.network.observe()
+
+    def step(self, actions: Decision | None = None) -> Step:
+        """Run one slot.
+
+        Parameters
+        ----------
+        actions : mapping or list, optional
+            An `Action` for each device that sends, by index or name, or a list for all devices.
+            The policy is then not asked. With ``{}``, nobody sends.
+
+        Returns
+        -------
+        Step
+        """
         self._check_room(1)
-        seen = self.observe()
-        step = self._describe(seen, self._run.advance(self.slot + 1, watched=True))
-        if step.slot >= self._settings.warmup:
+        step = self._run.step(actions)
+        if step.slot >= self._setup.settings.warmup:
             for recorder in self._recorders:
                 recorder(step)
         return step
 
     def run(self, slots: int | None = None) -> Result:
-        """Run so many more slots, after any warm-up that is left, and return all figures so far."""
-        slots = self._settings.overridden(slots=slots).slots
+        """Run more slots, after any warm-up that is left.
+
+        Parameters
+        ----------
+        slots : int, optional
+            By default the scenario's, or 10,000.
+
+        Returns
+        -------
+        Result
+            The figures of all slots so far.
+        """
+        slots = self._setup.settings.overridden(slots=slots).slots
         self._check_room(slots)
-        stop = max(self.slot, self._settings.warmup) + slots
+        stop = max(self.slot, self._setup.settings.warmup) + slots
         while self.slot < stop:
             if self._recorders:
                 self.step()
@@ -127,40 +193,111 @@ class Simulation:
                 self._run.advance(stop)
         return self.result()
 
+    def change(
+        self,
+        devices: object = None,
+        *,
+        reliability: float | None = None,
+        arrival_rate: float | None = None,
+        weight: float | None = None,
+        channels: int | None = None,
+        policy: PolicyLike = None,
+        replan: bool = True,
+        **others: Any,
+    ) -> None:
+        """Change the network from the next slot on. Results and traces list what changed.
+
+        A SimPy process may call it too. At the time t itself, slot t is still the next.
+
+        Parameters
+        ----------
+        devices : int, str or list, optional
+            Indices, names, or the name of a counted entry. By default, all devices.
+        reliability, arrival_rate, weight : float, optional
+            Those devices' new values.
+        channels : int, optional
+            The network's new number of channels.
+        policy : optional
+            Another policy to take over.
+        replan : bool, default True
+            Whether a built-in policy is solved again for the new values. With False it goes on
+            unaware, which is also far quicker. It always learns of new channels.
+
+        Raises
+        ------
+        AoisimError
+            If any of it cannot be done. Nothing has changed then.
+        """
+        values = {"reliability": reliability, "arrival_rate": arrival_rate, "weight": weight}
+        self._run.change(
+            devices, policy=policy, replan=replan, channels=channels, **values, **others
+        )
+        self._policy = self._policy if policy is None else policy
+
+    def copy(self) -> "Simulation":
+        """Make an independent simulation that goes on exactly as this one would.
+
+        `copy.deepcopy` and `pickle` do the same. The copy meets the same losses and arrivals.
+
+        Returns
+        -------
+        Simulation
+
+        Raises
+        ------
+        AoisimError
+            Within a slot, or while a SimPy process of your own is alive.
+        """
+        try:
+            return copy.deepcopy(self)
+        except (TypeError, copy.Error) as error:
+            raise AoisimError(
+                f"The policy or a part holds something that cannot be copied ({error}). Keep files "
+                "and locks outside them."
+            ) from error
+
+    __copy__ = copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_recorders": [], "_version": __version__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (version := state["_version"]) != __version__:
+            raise AoisimError(
+                f"aoisim {version} pickled this simulation. Open it with that release."
+            )
+        vars(self).update(state)
+
     def result(self) -> Result:
-        """The figures of the slots so far."""
-        tally = self._run.ledger.tally()
-        if not tally.slots:
+        """Sum up the slots so far.
+
+        Returns
+        -------
+        Result
+            Its scenario is the one that the run began with, and its `changes` say the rest.
+        """
+        (scenario, policy, settings, parts), report = self._setup, self._run.report()
+        if not report.tally.slots:
             raise AoisimError("No slot has run past the warm-up. Call step() or run() first.")
-        totals = Totals(self.scenario.fleet, 1)
-        totals.add(tally)
-        trace = self._recording.trace() if self._recording else None
-        settings = self._settings.replace(slots=tally.slots)
-        return Result(self.scenario, settings, totals, trace, self.policy)
+        totals, recording = Totals(scenario.fleet, 1), self._run.recording
+        totals.add(report.tally)
+        return Result(
+            scenario,
+            settings.replace(slots=report.tally.slots),
+            totals,
+            policy,
+            trace=recording.trace() if recording else None,
+            changes=report.changes,
+            recorders=parts.recorders,
+            figures=[report.figures],
+        )
 
     def _check_room(self, slots: int) -> None:
-        if self._recording:
-            rows = (max(self.slot - self._settings.warmup, 0) + slots) * self.scenario.fleet.size
+        if self._run.recording:
+            rows = (
+                max(self.slot - self._setup.settings.warmup, 0) + slots
+            ) * self.scenario.fleet.size
             remedy = 'Stream it to a file with simulate(..., trace="run.parquet").'
             limits.require(
                 rows, limits.TRACE_ROWS_IN_MEMORY, "The trace would hold {} rows", remedy
             )
-
-    def _describe(self, seen: Observation, block: Block) -> Step:
-        fleet = self.scenario.fleet
-        happened = np.zeros((3, fleet.size), dtype=np.int64)
-        columns = [codes.ACTION, codes.CHANNEL, codes.OUTCOME]
-        happened[:, block.events[:, codes.DEVICE]] = block.events[:, columns].T
-        actions, channels, outcomes = happened.tolist()
-        scores = scored(block, self.policy).scores[0].T
-        return Step(
-            slot=seen.slot,
-            names=fleet.names,
-            observation=seen,
-            scores=np.where(scores > -np.inf, scores, np.nan),
-            actions=tuple(map(Action, actions)),
-            channels=tuple(c if a else None for a, c in zip(actions, channels, strict=True)),
-            outcomes=tuple(codes.OUTCOMES[outcome] for outcome in outcomes),
-            arrivals=tuple(map(bool, block.frames[0, codes.ARRIVED])),
-            cost=float(fleet.costs_at(seen.receiver_age).sum()),
-        )

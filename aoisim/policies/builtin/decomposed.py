@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from aoisim.policies.base_values import BaseValuePolicy
+from aoisim.policies.ranking.base_values import BaseValuePolicy
 from aoisim.policies.table import ASK_INSTEAD, PolicyTable
-from aoisim.solvers.grid import USE_STRUCTURE, Grid
+from aoisim.solvers.joint.grid import USE_STRUCTURE, Grid
 
 
 class Decomposed(BaseValuePolicy):
     """Schedules the devices that gain most under the base policy's value functions."""
 
-    _kind = "decomposed"
+    builtin_name = "decomposed"
 
     def table(self) -> PolicyTable:
         """The paper's Algorithm 1: every state's action, with no minimisation past a threshold."""
-        grid = Grid(self._fleet, ASK_INSTEAD)
+        grid = Grid(self.fleet, ASK_INSTEAD)
         parts = zip(self._table_of, grid.sizes, strict=True)
         grid.sweep(
             USE_STRUCTURE, grid.additive([self._devices[t].at(np.arange(n)) for t, n in parts])

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from aoisim.model.codes import RECEIVER_AGE
-from aoisim.policies.base_values import BaseValuePolicy
-from aoisim.policies.solved import SolvedPolicy
-from aoisim.support.arrays import Array
+from aoisim.arrays import Array
+from aoisim.model.state import RECEIVER_AGE
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.ranking.base_values import BaseValuePolicy
 
 
 class Greedy(BaseValuePolicy):
     """Schedules the highest receiver ages. Each device samples by the base policy's rule."""
 
-    _kind = "greedy"
-    _values = SolvedPolicy._values
+    builtin_name = "greedy"
+    values_in = CompiledPolicy.values_in
 
     def _gains(self, table: int, states: Array) -> Array:
         going_on, restarting = super()._gains(table, states)

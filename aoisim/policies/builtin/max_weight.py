@@ -7,13 +7,14 @@ import math
 
 import numpy as np
 
-from aoisim.model.clocks import READY_AT, State, read_state, shape_at
-from aoisim.model.codes import ARRIVALS, GENERATION, Shape
+from aoisim.arrays import Array
+from aoisim.jit import kernel
+from aoisim.model.clocks import READY_AT, read_state
+from aoisim.model.codes import ARRIVALS, GENERATION
+from aoisim.model.state import Shape, State, shape_at
 from aoisim.model.timescales import service_slots
-from aoisim.policies.queueing import WATCH, QueuedPolicy, Rules, seat_generating
-from aoisim.policies.tournament import set_line
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
+from aoisim.policies.ranking.formula import WATCH, FormulaPolicy, Rules, Scores, seat_generating
+from aoisim.policies.ranking.tournament import set_line
 
 _WEIGHT, _RELIABILITY = range(2)
 
@@ -39,17 +40,15 @@ def _scores(shape: Shape, state: State, weight: float, reliability: float) -> tu
 
 
 @kernel
-def max_weight_score(
-    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int
-) -> tuple[float, float, float]:
+def max_weight_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int) -> Scores:
     kinds, kind_of = rules.kinds, rules.kind_of
     if clocks[READY_AT, device] > slot:
-        return 0.0, -math.inf, -math.inf
+        return Scores(0.0, -math.inf, -math.inf)
     kind, state = kind_of[device], read_state(shapes, clocks, device, slot)
     going_on, restarting = _scores(
         shape_at(shapes, device), state, kinds[kind, _WEIGHT], kinds[kind, _RELIABILITY]
     )
-    return 0.0, going_on, restarting
+    return Scores(0.0, going_on, restarting)
 
 
 @kernel
@@ -72,7 +71,7 @@ def max_weight_seat(
         return WATCH
     weight, reliability = kinds[kind, _WEIGHT], kinds[kind, _RELIABILITY]
     if remaining < shape.packets or shape.source == GENERATION:
-        later = (buffer_age + (shape.source == ARRIVALS), device_age + 1, age + 1, remaining)
+        later = State(buffer_age + (shape.source == ARRIVALS), device_age + 1, age + 1, remaining)
         now, next_ = (
             _scores(shape, state, weight, reliability),
             _scores(shape, later, weight, reliability),
@@ -94,18 +93,18 @@ def max_weight_seat(
     return slot
 
 
-class MaxWeight(QueuedPolicy):
+class MaxWeight(FormulaPolicy):
     """For one packet, the score is w p h (h + 2)."""
 
-    _kind = "max-weight"
-    _score, _seat = max_weight_score, max_weight_seat
+    builtin_name = "max-weight"
+    score_kernel, seat_kernel = max_weight_score, max_weight_seat
 
     def _steepness(self) -> Array:
-        return np.asarray(self._fleet.by_kind("weight") / service_slots(self._fleet))
+        return np.asarray(self.fleet.by_kind("weight") / service_slots(self.fleet))
 
     def _rules(self, kind_of: Array) -> Rules:
-        columns = [self._fleet.by_kind("weight"), self._fleet.by_kind("reliability")]
-        return Rules(np.column_stack(columns), kind_of, np.zeros((0, 0)), *self._fleet.curves)
+        columns = [self.fleet.by_kind("weight"), self.fleet.by_kind("reliability")]
+        return Rules(np.column_stack(columns), kind_of, np.zeros((0, 0)), *self.fleet.curves)
 
 
 POLICY = MaxWeight

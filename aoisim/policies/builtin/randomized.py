@@ -1,26 +1,35 @@
 """The paper's semi-randomized base policy."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoisim.arrays import Array
+from aoisim.jit import kernel
 from aoisim.model import streams
 from aoisim.model.codes import CONTINUE
 from aoisim.model.fleet import Fleet
 from aoisim.model.streams import uniform
-from aoisim.policies.base_values import BaseValuePolicy
-from aoisim.policies.keys import key_of
-from aoisim.policies.solved import Controller, Effort, Evaluation, Report
-from aoisim.solvers.base_policy import solve_base
-from aoisim.solvers.device import DeviceSolver
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
+from aoisim.policies.compiled import Effort, Evaluation, Solution
+from aoisim.policies.controller import Controller
+from aoisim.policies.ranking.base_values import BaseValuePolicy
+from aoisim.policies.ranking.keys import Lookup, key_of
+from aoisim.solvers.tables.base_policy import solve_base
+from aoisim.solvers.tables.device import DeviceSolver
+
+
+class DrawPlan(NamedTuple):
+    """The table that picks a drawn device's action, and the devices' chances end to end."""
+
+    lookup: Lookup
+    ends: Array
+    stream: int
 
 
 @kernel
 def systematic_draw(
-    plan: tuple[Any, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    plan: DrawPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     """Lay the chances end to end, and pick the devices under points one apart."""
     lookup, ends, stream = plan
@@ -43,15 +52,15 @@ def systematic_draw(
 class Randomized(BaseValuePolicy):
     """Schedules at random, whatever the state. Each device then samples at its best."""
 
-    _kind = "randomized"
+    builtin_name = "randomized"
 
     @classmethod
-    def _solve(
-        cls, fleet: Fleet, effort: Effort, **options: Any
-    ) -> tuple[dict[str, Array], Report]:
-        arrays, report = super()._solve(fleet, effort, **options)
+    def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
+        arrays, report = super().solve(fleet, effort, **options)
         bounds = report.details["randomized_cost_bounds"]
-        return arrays, dataclasses.replace(report, cost_bounds=bounds and tuple(bounds), details={})
+        return Solution(
+            arrays, dataclasses.replace(report, cost_bounds=bounds and tuple(bounds), details={})
+        )
 
     def _gains(self, table: int, states: Array) -> Array:
         # A drawn device must send, even where every action is worse than idling.
@@ -59,17 +68,19 @@ class Randomized(BaseValuePolicy):
         shifted: Array = gains - np.minimum(gains.max(axis=0), 0)
         return shifted
 
-    def _start(self, seed: int, replication: int) -> Controller:
+    def start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
-        return Controller(systematic_draw, (self._lookup, np.cumsum(self.probabilities), stream))
+        return Controller(
+            systematic_draw, DrawPlan(self.lookup, np.cumsum(self.probabilities), stream)
+        )
 
-    def _actions(self, states: Array) -> Array:
+    def actions_in(self, states: Array) -> Array:
         """What each device does if it is drawn."""
-        return self._bids(*self._side_by_side(states))[0].reshape(len(states), -1)
+        return self._bids(*self._side_by_side(states)).actions.reshape(len(states), -1)
 
-    def _evaluate(self, most: int = 0) -> Evaluation:
-        fleet = self._fleet
-        bounds = self._report.cost_bounds or solve_base(fleet, self.probabilities).bounds
+    def evaluate(self, most: int = 0) -> Evaluation:
+        fleet = self.fleet
+        bounds = self.report.cost_bounds or solve_base(fleet, self.probabilities).bounds
         duty: dict[str, float] = {}
         for members, device in zip(self._members, self._devices, strict=True):
             if (device.kind.device.duty_cycle or 1) < 1:

@@ -1,38 +1,60 @@
 """Devices take turns, and a turn lasts until the update is delivered."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, READY_AT, shape_at
+from aoisim.arrays import Array
+from aoisim.jit import kernel
+from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, QUEUED, READY_AT
 from aoisim.model.codes import CONTINUE, GENERATION, RESTART
-from aoisim.policies.heaps import sort_falling
-from aoisim.policies.solved import Controller, SolvedPolicy
-from aoisim.support.arrays import Array
-from aoisim.support.jit import kernel
+from aoisim.model.state import shape_at
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.controller import Controller
+from aoisim.policies.ranking.heaps import sort_falling
 
 _WAITING = -1
 _FOLLOWING, _SENDING = range(2)
 
 
+class TurnPlan(NamedTuple):
+    """The state of one run."""
+
+    turns: Array
+    """The deliveries that a device had when its turn began, or _WAITING."""
+    senders: Array
+    counters: Array
+    has_queue: Array
+    """An entry a device, or none if no device has a queue."""
+
+
+@kernel
+def _is_empty(plan: TurnPlan, clocks: Array, device: int) -> bool:
+    return bool(len(plan.has_queue) and plan.has_queue[device] and clocks[QUEUED, device] == 0)
+
+
 @kernel
 def take_turns(
-    plan: tuple[Array, ...], shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    plan: TurnPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
-    """`turns` holds the deliveries that a device had when its turn began."""
-    turns, senders, counters = plan
-    devices, count = len(turns), 0
+    turns, senders, counters = plan.turns, plan.senders, plan.counters
+    devices, channels, count = len(turns), picks.shape[1], 0
     for place in range(counters[_SENDING]):
         device = senders[place]
-        if turns[device] == clocks[DELIVERIES, device]:
+        able = clocks[READY_AT, device] <= slot and not _is_empty(plan, clocks, device)
+        if turns[device] == clocks[DELIVERIES, device] and able and count < channels:
             senders[count] = device
             count += 1
         else:
             turns[device] = _WAITING
     device, staying = counters[_FOLLOWING], count
-    for _ in range(devices):
-        if count == len(senders):
+    # An empty queue gets only a channel that is left over, in case an update arrives in this slot.
+    for step in range(devices + len(plan.has_queue)):
+        if count == channels:
             break
         after = device + 1 if device + 1 < devices else 0
-        if clocks[READY_AT, device] <= slot and turns[device] == _WAITING:
+        able = step >= devices or not _is_empty(plan, clocks, device)
+        if clocks[READY_AT, device] <= slot and turns[device] == _WAITING and able:
             turns[device], counters[_FOLLOWING] = clocks[DELIVERIES, device], after
             senders[count] = device
             count += 1
@@ -49,16 +71,18 @@ def take_turns(
     return count
 
 
-class RoundRobin(SolvedPolicy):
+class RoundRobin(CompiledPolicy):
     """Needs no table, so it runs at any cap and size."""
 
-    _kind = "round-robin"
-    _tabular = False
+    builtin_name = "round-robin"
+    tabular = False
 
-    def _start(self, seed: int, replication: int) -> Controller:
-        turns = np.full(self._fleet.size, _WAITING, dtype=np.int64)
-        senders, counters = np.zeros(self._fleet.channels, np.int64), np.zeros(2, np.int64)
-        return Controller(take_turns, (turns, senders, counters))
+    def start(self, seed: int, replication: int) -> Controller:
+        fleet = self.fleet
+        turns = np.full(fleet.size, _WAITING, dtype=np.int64)
+        memory = turns, np.zeros(fleet.size, np.int64), np.zeros(2, np.int64)
+        has_queue = fleet.has_queue if fleet.has_queue.any() else np.zeros(0, dtype=bool)
+        return Controller(take_turns, TurnPlan(*memory, has_queue), memory)
 
 
 POLICY = RoundRobin

@@ -4,32 +4,31 @@ from typing import Any
 
 import numpy as np
 
+from aoisim import progress
+from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind, check_grids
-from aoisim.policies.lookup import LookupPolicy
-from aoisim.policies.solved import Effort, Report
+from aoisim.model.state import cells_of, states_of
+from aoisim.policies.compiled import Effort, Report, Solution
+from aoisim.policies.ranking.lookup import LookupPolicy
 from aoisim.policies.storage import expect
-from aoisim.solvers.chain import grid_cells, grid_states, reachable_cells
-from aoisim.solvers.whittle import MAX_PRICES, Indices, whittle_indices
-from aoisim.support import progress
-from aoisim.support.arrays import Array
-from aoisim.support.threads import thread_map
+from aoisim.solvers.tables.chain import reachable_cells
+from aoisim.solvers.tables.whittle import MAX_PRICES, Indices, whittle_indices
+from aoisim.threads import thread_map
 
 
 class Whittle(LookupPolicy):
     """A state's index is the score of the action that earns it."""
 
-    _kind = "whittle"
+    builtin_name = "whittle"
 
     @classmethod
-    def _solve(
-        cls, fleet: Fleet, effort: Effort, **options: Any
-    ) -> tuple[dict[str, Array], Report]:
+    def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
         check_grids(fleet.kinds)
 
         def index(kind: Kind) -> tuple[Array, Indices]:
             cells = reachable_cells(kind.shape)
-            states = grid_states(kind.shape, cells)
+            states = states_of(kind.shape, cells)
             return cells, whittle_indices(kind, states, effort.max_iterations or MAX_PRICES)
 
         arrays, found = {"table_of": fleet.kind_of}, []
@@ -44,12 +43,15 @@ class Whittle(LookupPolicy):
             f"Not indexable: {names}. In some states sending pays again at a higher "
             "price, and whittle ranks those by the highest such price. lagrangian needs no index."
         )
-        return arrays, Report(
-            states=sum(each.scores.shape[1] for each in found),
-            iterations=max(each.prices_tried for each in found),
-            converged=all(each.converged for each in found),
-            warnings=() if indexable.all() else (warning,),
-            details={"indexable": bool(indexable.all())},
+        return Solution(
+            arrays,
+            Report(
+                states=sum(each.scores.shape[1] for each in found),
+                iterations=max(each.prices_tried for each in found),
+                converged=all(each.converged for each in found),
+                warnings=() if indexable.all() else (warning,),
+                details={"indexable": bool(indexable.all())},
+            ),
         )
 
     def _assign_tables(self) -> Array:
@@ -57,12 +59,12 @@ class Whittle(LookupPolicy):
 
     def _gains(self, table: int, states: Array) -> Array:
         kind, known = self._kinds[table], self._arrays[f"cells_{table}"]
-        cells = grid_cells(kind.shape, states)
+        cells = cells_of(kind.shape, states)
         places = np.minimum(np.searchsorted(known, cells), len(known) - 1)
         scores = expect(self._arrays[f"scores_{table}"], (2, len(known)), -np.inf)[:, places]
         if (unreached := known[places] != cells).any():
             missing, place = np.unique(cells[unreached], return_inverse=True)
-            indices = whittle_indices(kind, grid_states(kind.shape, missing))
+            indices = whittle_indices(kind, states_of(kind.shape, missing))
             scores[:, unreached] = indices.scores[:, place]
         return scores
 

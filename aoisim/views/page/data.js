@@ -1,7 +1,7 @@
 // The traces in the page. Each column has an entry for every slot and device, slot by slot.
 
 export const ACTIONS = ["idle", "continue", "restart"];
-export const OUTCOMES = ["none", "sampled", "lost", "received", "delivered"];
+export const OUTCOMES = ["none", "sampled", "lost", "received", "delivered", "duplicate"];
 
 // Six of Okabe and Ito's colours and a dark violet, which stay apart for colour-blind readers.
 const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6f4e9c"];
@@ -46,8 +46,14 @@ export function rowsAt(run, offset) {
     for (const [name, column] of Object.entries(run.columns)) {
       row[name] = column[offset * run.devices.length + index];
     }
-    return { ...row, action: ACTIONS[row.action], outcome: OUTCOMES[row.outcome] };
+    const generating = device.source === "generation" && row.remaining > (row.packets ?? device.packets);
+    return { packets: device.packets, ...row, generating, action: ACTIONS[row.action], outcome: OUTCOMES[row.outcome] };
   });
+}
+
+// The age in the slot after a delivery. A queue can deliver an update that is no news.
+export function ageAfter(row, slot) {
+  return Math.min(row.age + 1, slot + 1 - row.generated);
 }
 
 const EVENTS = {

@@ -1,6 +1,6 @@
 // The picture of one slot: buffers, packets, channels, the destination and its answers.
 
-import { colourOf, shortened } from "./data.js";
+import { ageAfter, colourOf, shortened } from "./data.js";
 
 const X = { name: 0, buffer: 128, packets: 178, sender: 318, channel: 400, receiver: 550, end: 660 };
 const CHANNEL_WIDTH = 64;
@@ -15,8 +15,8 @@ function draw(parent, tag, attributes, text = "") {
 }
 
 function drawPackets(group, row, y) {
-  const { packets } = row.device;
-  if (row.remaining > packets) {
+  const { packets } = row;
+  if (row.generating) {
     draw(group, "text", { x: X.packets, y, class: "heading" }, `generating, ${row.remaining - packets} to go`);
     return;
   }
@@ -42,13 +42,13 @@ function drawPackets(group, row, y) {
 function drawDevice(group, row, y, slot) {
   const active = row.action !== "idle" ? "bold" : "";
   draw(group, "text", { x: X.name, y, class: active }, shortened(row.device.name, 14));
-  if (row.device.source === "arrivals") {
+  if (row.device.buffered) {
     draw(group, "rect", { x: X.buffer, y: y - 10, width: 42, height: 20, class: row.arrival ? "arrival" : "box" });
-    draw(group, "text", { x: X.buffer + 21, y, class: "middle" }, row.arrival ? "new" : row.buffer_age);
+    draw(group, "text", { x: X.buffer + 21, y, class: "middle" }, row.device.queue ? `${row.queued}${row.arrival ? "+1" : ""}` : row.arrival ? "new" : row.buffer_age);
   }
-  drawPackets(group, row, y);
+  if (!row.device.queue || row.queued > 0 || row.channel >= 0) drawPackets(group, row, y);
   const delivered = row.outcome === "delivered";
-  const age = delivered ? `age ${row.age} → ${slot + 1 - row.generated}` : `age ${row.age}`;
+  const age = delivered ? `age ${row.age} → ${ageAfter(row, slot)}` : `age ${row.age}`;
   draw(group, "text", { x: X.receiver + 8, y, class: delivered ? "bold" : "" }, age);
 }
 
@@ -62,21 +62,24 @@ function drawFlight(group, row, y, channelY) {
   const lost = row.outcome === "lost";
   if (lost) draw(group, "text", { x: exit + 4, y: channelY - 4, class: "lost halo" }, "✕ lost");
   else draw(group, "path", { d: `M${exit} ${channelY}L${X.receiver} ${y}`, stroke, class: "flight" });
+  // The trace does not say whether a doubtful acknowledgement arrived, only what came to be known.
+  const doubtful = row.known_age !== undefined;
+  if (lost && doubtful) return;
   const low = channelY + 17;
   const back = `M${X.receiver} ${y + 8}L${exit} ${low}H${X.channel}L${X.sender} ${y + 8}`;
   draw(group, "path", { d: `${back}m7 -4l-7 4l7 4`, class: "answer" });
   const label = { x: X.channel + CHANNEL_WIDTH / 2, y: low + 2, class: "heading middle halo answer-text" };
-  draw(group, "text", label, lost ? "NACK" : "ACK");
+  draw(group, "text", label, lost ? "NACK" : `ACK${doubtful ? " sent" : ""}`);
 }
 
 export function drawNetwork(svg, run, rows, slot) {
   const used = rows.map((row) => row.channel).filter((channel) => channel >= 0);
-  const channels = run.channels <= 8 ? [...Array(run.channels).keys()] : used;
+  const channels = run.channels <= 8 ? [...Array(run.channels).keys()] : [...new Set(used)];
   const rooms = Math.min(run.channels, Math.max(rows.length, 8));
   const height = Math.max(rows.length * (rows.length > 8 ? 24 : 44), rooms * 44, 60);
   const picture = document.createDocumentFragment();
   const headings = { name: "device", packets: "packets received", channel: "channel", receiver: "destination" };
-  if (rows.some((row) => row.device.source === "arrivals")) headings.buffer = "buffer";
+  if (rows.some((row) => row.device.buffered)) headings.buffer = rows.some((row) => row.device.queue) ? "queue" : "buffer";
   for (const [column, text] of Object.entries(headings)) {
     draw(picture, "text", { x: X[column], y: 9, class: "heading" }, text);
   }

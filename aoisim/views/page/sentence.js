@@ -1,6 +1,6 @@
 // One plain sentence on a slot.
 
-import { figure } from "./data.js";
+import { ageAfter, figure } from "./data.js";
 
 const MOST_SENDERS = 2;
 
@@ -11,8 +11,8 @@ function margin(row) {
 
 // A reason is given only where the scores bear it out.
 function reason(run, row, rows) {
-  if (run.policy.startsWith("round-robin")) return "has its turn and ";
-  if (run.policy.startsWith("randomized")) return "is drawn at random and ";
+  if (run.one_policy && run.policy.startsWith("round-robin")) return "has its turn and ";
+  if (run.one_policy && run.policy.startsWith("randomized")) return "is drawn at random and ";
   const score = row[`${row.action}_score`];
   const beaten = rows.some((other) => other.action === "idle" && margin(other) > margin(row) * 1.000001);
   if (run.filtered || beaten || !(score >= row.idle_score)) return "";
@@ -20,24 +20,29 @@ function reason(run, row, rows) {
 }
 
 function deed(row) {
-  const { packets } = row.device;
+  const { packets } = row;
   if (row.outcome === "sampled") return "begins to generate a new update";
-  if (row.action === "continue") return `sends packet ${packets - row.remaining + 1} of ${packets}`;
+  if (row.outcome === "none") return "drops its update, and has no other";
   const sent = packets - row.remaining;
-  if (sent === 0) return "starts a fresh update";
+  if (row.action === "continue") return `sends packet ${sent + 1} of ${packets}`;
+  if (row.device.queue) return "starts on the next update in its queue";
+  if (sent === 0 || row.device.varies) return "starts a fresh update";
   return `drops an update with ${sent} of ${packets} packets sent to start a fresh one`;
 }
 
-function result(row, slot) {
-  if (row.outcome === "lost") return ", but the packet is lost";
+function result(row, rows, slot) {
+  const shared = rows.some((other) => other !== row && other.channel === row.channel);
+  if (row.outcome === "lost") return `, but the packet is lost${shared ? " on a shared channel" : ""}`;
   if (row.outcome === "received") return ", and the packet arrives";
-  if (row.outcome === "sampled") return "";
-  return `, which delivers the update and takes its age from ${row.age} to ${slot + 1 - row.generated}`;
+  if (row.outcome === "duplicate") return ", but the destination has it already";
+  if (row.outcome !== "delivered") return "";
+  if (slot - row.generated > row.age) return ", which delivers an update that is no news";
+  return `, which delivers the update and takes its age from ${row.age} to ${ageAfter(row, slot)}`;
 }
 
 function silence(run, rows) {
   if (run.filtered) return "None of the devices shown sends";
-  if (rows.every((row) => row.remaining > row.device.packets)) {
+  if (rows.every((row) => row.generating)) {
     return "Nobody sends, because every device is still generating an update";
   }
   const held = rows.some((row) => row.device.duty_cycle !== null && margin(row) < 0);
@@ -48,7 +53,7 @@ export function sentenceOn(run, rows, slot) {
   const senders = rows.filter((row) => row.action !== "idle");
   const parts = senders
     .slice(0, MOST_SENDERS)
-    .map((row) => `${row.device.name} ${reason(run, row, rows)}${deed(row)}${result(row, slot)}`);
+    .map((row) => `${row.device.name} ${reason(run, row, rows)}${deed(row)}${result(row, rows, slot)}`);
   const more = senders.length - parts.length;
   if (more > 0) parts.push(`${more} more ${more > 1 ? "send" : "sends"}`);
   if (parts.length === 0) parts.push(silence(run, rows));
@@ -57,5 +62,5 @@ export function sentenceOn(run, rows, slot) {
     const where = arrivals.length > 1 ? `${arrivals.length} buffers` : `the buffer of ${arrivals[0].device.name}`;
     parts.push(`a new update reaches ${where}`);
   }
-  return `${parts.join("; ")}.`;
+  return `${slot in run.changes ? `${run.changes[slot]} ` : ""}${parts.join("; ")}.`;
 }

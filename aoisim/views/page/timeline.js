@@ -87,17 +87,36 @@ function drawLanes(pen, run, lanes, frame, top) {
   }
   pen.font = "bold 12px system-ui, sans-serif";
   for (let offset = view.start; offset < view.start + view.width; offset += Math.ceil(1 / step)) {
-    for (let device = 0, at = offset * count; device < count; device += 1, at += 1) {
-      const y = laneOf.get(run.columns.channel[at]);
-      if (y === undefined) continue;
-      Object.assign(pen, { fillStyle: colourOf(device), globalAlpha: 0.55 });
-      pen.fillRect(x(offset), y + 1, step > 4 ? step - 1 : Math.max(step, 1), Math.max(height - 2, 1));
+    const sharers = new Map();
+    for (let device = 0; device < count; device += 1) {
+      const channel = run.columns.channel[offset * count + device];
+      if (laneOf.has(channel)) sharers.set(channel, [...(sharers.get(channel) ?? []), device]);
+    }
+    for (const [channel, devices] of sharers) {
+      const [y, stripe] = [laneOf.get(channel), Math.max(height - 2, 1) / devices.length];
+      devices.forEach((device, place) => {
+        Object.assign(pen, { fillStyle: colourOf(device), globalAlpha: 0.55 });
+        pen.fillRect(x(offset), y + 1 + place * stripe, step > 4 ? step - 1 : Math.max(step, 1), stripe);
+      });
       pen.globalAlpha = 1;
       if (step < 10 || height < LANE) continue;
-      write(pen, device, x(offset + 0.5), y + 11, "center");
-      write(pen, MARKS[run.columns.outcome[at]] ?? "", x(offset + 0.5), y + 23, "center");
-      if (ACTIONS[run.columns.action[at]] === "restart") write(pen, "▼", x(offset), y + 1, "center");
+      const outcomes = devices.map((device) => run.columns.outcome[offset * count + device]);
+      const restarts = ACTIONS[run.columns.action[offset * count + devices[0]]] === "restart";
+      write(pen, devices.length > 1 ? "+" : devices[0], x(offset + 0.5), y + 11, "center");
+      write(pen, MARKS[Math.max(...outcomes)] ?? "", x(offset + 0.5), y + 23, "center");
+      if (restarts) write(pen, "▼", x(offset), y + 1, "center");
     }
+  }
+}
+
+function drawChanges(pen, run, frame, first, bottom) {
+  const { view, x } = frame;
+  const offsets = Object.keys(run.changes).map((slot) => slot - first);
+  const shown = offsets.filter((offset) => offset >= view.start && offset < view.start + view.width);
+  for (const offset of shown) {
+    pen.fillStyle = "#b34700";
+    for (let dash = 0; dash < bottom; dash += 8) pen.fillRect(x(offset) - 1, dash, 2, 4);
+    if (shown.length <= 4) write(pen, "change", x(offset) + 4, 8, "left", "#b34700");
   }
 }
 
@@ -130,6 +149,7 @@ export function drawTimeline(canvas, run, lanes, view, first, highest) {
   pen.fillRect(frame.x(view.offset), 0, step, axisTop);
   panels.forEach((group, panel) => drawPanel(pen, run, group, frame, panel * panelHeight, panelHeight));
   drawAxis(pen, frame, first, axisTop);
+  drawChanges(pen, run, frame, first, axisTop);
   drawLanes(pen, run, lanes, frame, lanesTop);
   Object.assign(pen, { strokeStyle: "#111", lineWidth: 1 });
   pen.strokeRect(frame.x(view.offset), 0.5, step, axisTop);

@@ -2,12 +2,18 @@
 
 import { ACTIONS, colourOf, figure } from "./data.js";
 
+// What sets the values of a user's parts apart from the other columns.
+const VALUE = "value:";
+
 const STATE_TITLES = {
   age: "true age",
+  known_age: "known age",
   receiver_age: "capped age",
   device_age: "update's age",
   buffer_age: "buffer age",
   remaining: "left",
+  packets: "of",
+  queued: "queued",
 };
 
 function addCell(row, tag, text, span = 1) {
@@ -18,15 +24,16 @@ function addCell(row, tag, text, span = 1) {
 }
 
 export function buildWhy(table, run) {
-  const buffers = run.devices.some((device) => device.source === "arrivals");
+  const buffers = run.devices.some((device) => device.buffered);
   const capped = run.devices.some((device) => device.cap !== null);
   const hidden = { buffer_age: !buffers, receiver_age: !capped };
-  const state = Object.keys(STATE_TITLES).filter((name) => !hidden[name]);
+  const values = Object.keys(run.columns).filter((name) => name.startsWith(VALUE));
+  const state = [...Object.keys(STATE_TITLES).filter((name) => name in run.columns && !hidden[name]), ...values];
   const [groups, titles] = [table.tHead.insertRow(), table.tHead.insertRow()];
   addCell(groups, "td", "");
   addCell(groups, "th", "state", state.length);
   addCell(groups, "th", "score", ACTIONS.length);
-  for (const title of ["", ...state.map((name) => STATE_TITLES[name]), ...ACTIONS, "outcome"]) {
+  for (const title of ["", ...state.map((name) => STATE_TITLES[name] ?? name.slice(VALUE.length)), ...ACTIONS, "outcome"]) {
     addCell(titles, "th", title);
   }
   run.devices.forEach((device, index) => {
@@ -41,16 +48,15 @@ export function buildWhy(table, run) {
 }
 
 function cellText(row, name) {
-  if (name.endsWith("_score")) return figure(row[name]);
-  if (name === "buffer_age" && row.device.source !== "arrivals") return "–";
+  if (name.endsWith("_score") || name.startsWith(VALUE)) return figure(row[name]);
+  if ((name === "buffer_age" && !row.device.buffered) || (name === "queued" && !row.device.queue)) return "–";
   return row[name] === "none" ? "" : String(row[name]);
 }
 
-// Duty cycles and links, which a slot's state does not show.
+// What a slot's state does not show, such as duty cycles and links.
 export function traitsOf(run) {
-  const marked = run.devices.filter((device) => device.duty_cycle !== null || device.link !== null);
-  const traits = marked.slice(0, 8).map(({ name, link, duty_cycle: limit }) =>
-    `${name}: ${[limit && `duty cycle ${limit}`, link && `link ${link}`].filter(Boolean).join(", ")}.`);
+  const marked = run.devices.filter((device) => device.traits);
+  const traits = marked.slice(0, 8).map((device) => `${device.name}: ${device.traits}.`);
   if (marked.length > traits.length) traits.push("Point at a name for the rest.");
   return traits.join(" ");
 }

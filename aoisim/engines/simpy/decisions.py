@@ -1,0 +1,74 @@
+"""Holding a decision that Python code made to the rules of a slot."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.engines.simpy.messages import Grant
+from aoisim.engines.simpy.part import is_whole
+from aoisim.errors import AoisimError, shown
+from aoisim.model.codes import ACTIONS, IDLE
+from aoisim.model.fleet import Fleet
+
+_CODES: dict[object, int] = {key: n for n, name in enumerate(ACTIONS) for key in (n, name)}
+
+ANY_CHANNEL = -1
+Senders = dict[int, tuple[int, int]]
+"""For each device that sends, its action and its channel."""
+
+
+def _by_device(fleet: Fleet, decision: Any) -> dict[int, Any]:
+    if isinstance(decision, np.ndarray):
+        decision = decision.tolist()
+    if isinstance(decision, list | tuple) and len(decision) == fleet.size:
+        return dict(enumerate(decision))
+    if not isinstance(decision, Mapping):
+        raise AoisimError(
+            f"{shown(decision)} is no decision. Return a mapping such as "
+            f"{{0: Action.CONTINUE}}, or a list of {fleet.size} actions, one a device."
+        )
+    told = {fleet.index(device): action for device, action in decision.items()}
+    if len(told) < len(decision):
+        raise AoisimError("a device stands twice, by name and by index. Give it once.")
+    return told
+
+
+def checked_senders(fleet: Fleet, decision: Any, channels: int | None = None) -> Senders:
+    """The senders of a decision. A `Grant` may name one of so many `channels`, if any are given."""
+    senders = {}
+    for device, action in _by_device(fleet, decision).items():
+        channel = ANY_CHANNEL
+        if channels and isinstance(action, Grant):
+            action, channel = action
+            if not is_whole(channel) or not 0 <= channel < channels:
+                raise AoisimError(
+                    f"there is no channel {shown(channel)}. Grant one from 0 to {channels - 1}."
+                )
+        if not (is_whole(action) or isinstance(action, str)) or action not in _CODES:
+            raise AoisimError(
+                f"{shown(action)} is not an action. Use Action.IDLE, CONTINUE or RESTART."
+            )
+        if _CODES[action] != IDLE:
+            senders[device] = _CODES[action], int(channel)
+    wanted = [channel for _, channel in senders.values()]
+    room = channels or fleet.channels
+    if wanted.count(ANY_CHANNEL) + len(set(wanted) - {ANY_CHANNEL}) > room:
+        sharing = ", or name the channels that they share with a Grant" * bool(channels)
+        raise AoisimError(
+            f"{len(senders)} devices were scheduled on {room} channel{'s' * (room > 1)}. Schedule "
+            f"at most observation.channels{sharing}."
+        )
+    return senders
+
+
+def checked_scores(fleet: Fleet, explanation: Any) -> Array:
+    """scores[action, device] from what `explain` gave."""
+    try:
+        scores = np.asarray(explanation, dtype=np.float64)
+    except (TypeError, ValueError):
+        scores = np.zeros(0)
+    if scores.shape != (fleet.size, len(ACTIONS)):
+        raise AoisimError("explain must give three numbers for each device, or None.")
+    return scores.T

@@ -1,0 +1,245 @@
+"""The parts of one run, and the state that they share.
+
+Parts keep their own state. What a slot has changed reaches the clocks only when the next one
+begins, so an observation is that of the slot's start at any time within it.
+"""
+
+import functools
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from simpy.events import ProcessGenerator
+
+from aoisim import limits
+from aoisim.arrays import Array, frozen
+from aoisim.engines.simpy import device as in_hand
+from aoisim.engines.simpy.buffer import Buffer
+from aoisim.engines.simpy.channel import Channel
+from aoisim.engines.simpy.destination import Destination
+from aoisim.engines.simpy.device import Device
+from aoisim.engines.simpy.messages import Acknowledgement
+from aoisim.engines.simpy.part import Part, is_standard
+from aoisim.engines.simpy.part_list import PartList
+from aoisim.engines.simpy.recorder import Recorder
+from aoisim.engines.simpy.scheduler import Scheduler
+from aoisim.engines.simpy.source import Source
+from aoisim.engines.simpy.timing import CLOSE, Environment, PartProcess, Wake
+from aoisim.engines.simpy.values import read_values
+from aoisim.engines.simpy.wiring import Wiring
+from aoisim.model import clocks as rows
+from aoisim.model import streams
+from aoisim.model.losses import carry_over, open_links
+from aoisim.model.scenario import Scenario
+from aoisim.model.state import REMAINING, STATE_FIELDS, Shape
+from aoisim.policies.controller import NO_SCORES
+from aoisim.policies.protocol import Observation
+
+
+class Network:
+    """Everything in it but the `wiring` can be copied."""
+
+    on_change: Callable[..., None]
+    """Takes a part's call of `change`."""
+    on_open: Callable[[int], None]
+    """Hears of each slot before it is decided."""
+
+    def __init__(self, scenario: Scenario, parts: PartList, seed: int, replication: int) -> None:
+        self.scenario, self.fleet = scenario, scenario.fleet
+        self.seed, self.replication, fleet = seed, replication, scenario.fleet
+        self.shapes: list[Shape] = [fleet.kinds[kind].shape for kind in fleet.kind_of]
+        self.clocks, self.links = fleet.start_clocks(), open_links(fleet, seed, replication)
+        keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size)
+        self.arrival_keys: list[int] = keys.tolist()
+        self.log = array("q")
+        self.answers: dict[int, list[Acknowledgement]] = {}
+        """Acknowledgements on their way, by the slot in which they arrive."""
+        self.unposted: list[Device | Buffer] = []
+        self.unposted_deliveries: list[tuple[int, int, int]] = []
+        self.values: dict[str, Array] | None = None
+        self._decided, self._starts_at = -1, 0
+
+        # What belongs to the slot that is running.
+        self.told: Any = None
+        """The caller's actions, which take the policy's place."""
+        self.seen: Observation | None = None
+        self.frame: Array | None = None
+        self.scores = NO_SCORES
+
+        self.devices: list[Device] = parts.make_each(Device, fleet)
+        sources, buffers = parts.make_each(Source, fleet), parts.make_each(Buffer, fleet)
+        for device, source, buffer, buffered in zip(
+            self.devices, sources, buffers, fleet.has_buffer, strict=True
+        ):
+            device.source, device.buffer = source, buffer if buffered else None
+        self.channel: Channel = parts.make(Channel)
+        self.destination: Destination = parts.make(Destination)
+        self.scheduler: Scheduler = parts.make(Scheduler)
+        self.recorders: list[Recorder] = parts.recorders
+        self.has_own_parts = parts.alters_network
+        self.hides_deliveries = (
+            bool(fleet.has_feedback.any()) or type(self.destination) is not Destination
+        )
+        """Whether the destination may have more than the devices know."""
+        self.shows_more = self.has_own_parts or not fleet.follows_the_paper
+        """Whether devices post more than the paper's state."""
+        self.delivered = self.clocks[[rows.NEWEST, rows.RECEIVER_STAMP]]
+        """The destination's own two rows of the clocks, kept if it `hides_deliveries`."""
+        self.in_hand = np.zeros((3, fleet.size), dtype=np.int64)
+
+    def parts(self) -> dict[str, list[Any]]:
+        """The parts of each role. Those of devices are by index, with None for a missing buffer."""
+        return {
+            "source": [device.source for device in self.devices],
+            "buffer": [device.buffer for device in self.devices],
+            "device": list(self.devices),
+            "channel": [self.channel],
+            "destination": [self.destination],
+            "scheduler": [self.scheduler],
+            "recorder": list(self.recorders),
+        }
+
+    def start(self) -> None:
+        """Put the parts in place, and let them get ready."""
+        placed = [
+            (i, part)
+            for own in self.parts().values()
+            for i, part in enumerate(own)
+            if part is not None
+        ]
+        for index, part in placed:
+            part.attach(self, index)
+        own = [part for _, part in placed if not is_standard(type(part))]
+        self._ticking: list[Part] = [part for part in own if part.overrides("tick")]
+        self._valued: list[Part] = [part for part in own if part.overrides("values")]
+        self._choosy: list[Device] = [
+            p for p in own if p.role == "device" and p.overrides("can_send")
+        ]
+        for part in own:
+            part.reset()
+        for device in self.devices:
+            device.take_first_update()
+        self.unposted += self.devices if self.shows_more else ()
+
+    @functools.cached_property
+    def wiring(self) -> Wiring:
+        """Made when first needed, since a copy's parts are not whole any sooner."""
+        wiring = vars(self)["wiring"] = Wiring(self._starts_at, self.clocks, len(self.recorders))
+        for part in (part for own in self.parts().values() for part in own if part is not None):
+            if process := part.process():
+                PartProcess(wiring.env, process)
+        PartProcess(wiring.env, self._close_slots())
+        return wiring
+
+    @property
+    def env(self) -> Environment:
+        """The SimPy environment."""
+        return self.wiring.env
+
+    @property
+    def is_between_slots(self) -> bool:
+        """Whether the slot of this moment is still to be decided."""
+        return int(self.env.now) > self._decided
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "wiring"}
+        return {**state, "_starts_at": self._decided + 1, "seen": None, "frame": None}
+
+    def _close_slots(self) -> ProcessGenerator:
+        env, wake = self.env, Wake(self.env)
+        while self._ticking:
+            yield wake.sleep((CLOSE - env.now) % 1 or 1)
+            for part in self._ticking:
+                part.tick()
+
+    def post(self) -> None:
+        """Between slots, bring the clocks and the values up to date."""
+        for part in self.unposted:
+            part.post()
+        self.unposted.clear()
+        if self.shows_more or self._valued:
+            self._post_more(int(self.env.now))
+
+    def _post_more(self, slot: int) -> None:
+        for device, newest, stamp in self.unposted_deliveries:
+            self.delivered[:, device] = newest, stamp
+        self.unposted_deliveries.clear()
+        if slot % 1024 == 0:
+            limits.require_queued(int(self.clocks[rows.QUEUED].sum()))
+        for part in self._choosy:
+            made_by = self.in_hand[in_hand.MADE_BY, part.index]
+            self.clocks[rows.READY_AT, part.index] = (
+                made_by if part.can_send() else max(made_by, slot + 1)
+            )
+        if self._valued:
+            self.values = read_values(self._valued, self.fleet.size, self.values)
+
+    def open_slot(self, slot: int) -> None:
+        """Begin a slot."""
+        self.post()
+        self._decided, self.seen = slot, None
+        self.on_open(slot)
+
+    def planned_state(self, slot: int) -> Array:
+        """The state matrix as built-in policies read it off the clocks."""
+        state = np.empty((len(STATE_FIELDS), self.fleet.size), dtype=np.int64)
+        rows.read_states(self.fleet.shapes, self.clocks, slot, state)
+        return state
+
+    def remaining(self, slot: int) -> Array:
+        """What really remains of each update, if the network `shows_more`."""
+        making = np.maximum(self.in_hand[in_hand.MADE_BY] - slot, 0)
+        return np.asarray(self.in_hand[in_hand.REMAINING] + making)
+
+    def observe(self) -> Observation:
+        """The network at the start of this slot, over memory that cannot be made writable."""
+        if self.is_between_slots:
+            self.post()
+        slot, clocks = int(self.env.now), self.clocks
+        state, can_send = self.planned_state(slot), clocks[rows.READY_AT] <= slot
+        generating, under_way = (
+            ~can_send,
+            clocks[rows.PACKETS_LEFT] < self.fleet.shape_row("packets"),
+        )
+        if self.shows_more:
+            state[REMAINING], generating = (
+                self.remaining(slot),
+                self.in_hand[in_hand.MADE_BY] > slot,
+            )
+            under_way = clocks[rows.UNDER_WAY_UNTIL] > slot
+        counts = _sealed(
+            [slot - clocks[rows.NEWEST], clocks[rows.DELIVERIES], clocks[rows.QUEUED], *state]
+        )
+        flags = _sealed([generating, under_way, can_send])
+        return Observation(
+            slot=slot,
+            channels=self.fleet.channels,
+            age=counts[0],
+            deliveries=counts[1],
+            queued=counts[2],
+            **dict(zip(STATE_FIELDS, counts[3:], strict=True)),
+            generating=flags[0],
+            under_way=flags[1],
+            can_send=flags[2],
+            values={name: frozen(each.view()) for name, each in (self.values or {}).items()},
+        )
+
+    def adopt(self, scenario: Scenario) -> None:
+        """Between slots, go on with the same devices under other settings."""
+        rates = self.fleet.column("arrival_rate", 0.0), scenario.fleet.column("arrival_rate", 0.0)
+        self.scenario, self.fleet, old = scenario, scenario.fleet, self.links
+        self.links = open_links(self.fleet, self.seed, self.replication)
+        carry_over(old, self.links, int(self.env.now))
+        for index in np.flatnonzero(rates[0] != rates[1]).tolist():
+            # A source that has begun to sleep until its next arrival must look for that anew.
+            if (wake := self.wiring.sources.pop(index, None)) and (
+                again := self.devices[index].source.process()
+            ):
+                wake.callbacks.clear()
+                PartProcess(self.env, again)
+
+
+def _sealed(rows: list[Array]) -> Array:
+    stacked = np.array(rows)
+    return np.frombuffer(stacked.tobytes(), stacked.dtype).reshape(stacked.shape)

@@ -1,0 +1,142 @@
+"""What all parts of the network share."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, cast
+
+import numpy as np
+import simpy
+from numpy.typing import ArrayLike
+from simpy.events import ProcessGenerator
+
+from aoisim.errors import PartError
+from aoisim.model import device as settings
+from aoisim.model import streams
+from aoisim.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from aoisim.engines.simpy.device import Device
+    from aoisim.engines.simpy.network import Network
+
+ROLES = ("source", "buffer", "device", "channel", "destination", "scheduler", "recorder")
+DEVICE_ROLES = ROLES[:3]
+
+
+class _NoNetwork:
+    def __getattr__(self, name: str) -> NoReturn:
+        error = AttributeError if name.startswith("_") else PartError
+        raise error(
+            "A part is in no network until its run begins. Do this in reset(), not __init__."
+        )
+
+
+class Part:
+    """The base of the seven kinds of part. Subclass one of those, and pass it as ``parts=[...]``.
+
+    Your ``__init__`` need not call this one. It runs before there is a network, so do in `reset`
+    whatever needs one. Keep state in plain attributes, and a simulation can be copied.
+    """
+
+    role: ClassVar[str]
+    """Which of the seven kinds this is."""
+    _network = cast("Network", _NoNetwork())
+
+    def attach(self, network: "Network", index: int) -> None:
+        """Private: take a place in a network."""
+        self._network, self._index = network, index
+
+    @property
+    def env(self) -> simpy.Environment:
+        """The SimPy environment, in which slot t lasts from time t to t + 1."""
+        return self._network.env
+
+    @property
+    def slot(self) -> int:
+        """The slot that is running, or that comes next."""
+        return int(self._network.env.now)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The network's description, with all changes so far."""
+        return self._network.scenario
+
+    @property
+    def devices(self) -> Sequence["Device"]:
+        """Every device's `Device` part, by index."""
+        return self._network.devices
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """This part's own random numbers, which follow from the run's seed."""
+        network, role = self._network, ROLES.index(self.role)
+        words = [network.seed, network.replication, streams.PARTS, role, self._index]
+        return np.random.default_rng(words)
+
+    def reset(self) -> None:
+        """Get ready for a run. All parts are in place, and slot 0 has not begun."""
+
+    def tick(self) -> None:
+        """Do something at the end of every slot, such as to move or to charge a battery."""
+
+    def values(self) -> Mapping[str, ArrayLike]:
+        """Give values of your own, as they stand at the start of a slot.
+
+        Policies see them in ``observation.values``, and traces have a column for each.
+
+        Returns
+        -------
+        mapping of str to float
+            The same names in every slot. A part that serves all devices may give one number
+            for each of them.
+        """
+        return {}
+
+    def change(self, devices: object = None, **values: Any) -> None:
+        """Change the network from the next slot on, as `Simulation.change` does."""
+        self._network.on_change(devices, **values)
+
+    def process(self) -> ProcessGenerator | None:
+        """Private: the SimPy process that calls this part's methods."""
+        return None
+
+    def overrides(self, method: str) -> bool:
+        """Private: whether a method is a user's. The standard ones have shortcuts."""
+        return not is_standard(next(base for base in type(self).__mro__ if method in vars(base)))
+
+    def broke_a_rule(self, rule: str) -> PartError:
+        """Private: an error that names this part and the slot."""
+        return PartError(f"{self.described()}, in slot {self.slot}: {rule}")
+
+    def described(self) -> str:
+        """Private: this part as errors name it."""
+        owner = f" of {self.scenario.names[self._index]}" * (self.role in DEVICE_ROLES)
+        return f"The {self.role} {type(self).__name__}{owner}"
+
+
+class PartOfDevice(Part):
+    """A part of which each device has its own."""
+
+    @property
+    def index(self) -> int:
+        """The device's place in every per-device array."""
+        return self._index
+
+    @property
+    def name(self) -> str:
+        """The device's name."""
+        return self.scenario.names[self._index]
+
+    @property
+    def settings(self) -> settings.Device:
+        """The scenario's entry for the device, with all changes so far."""
+        return self._network.fleet.entry(self._index)
+
+
+def is_standard(kind: type) -> bool:
+    """Whether a class of parts is one of aoisim's own."""
+    return kind.__module__.startswith(f"{__package__}.")
+
+
+def is_whole(value: object) -> bool:
+    """Whether a value that a user's part gave is a whole number."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)

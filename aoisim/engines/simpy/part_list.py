@@ -1,0 +1,154 @@
+"""The parts that a user passed: checked once, and copied for each run."""
+
+import copy
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from aoisim.engines.simpy.part import DEVICE_ROLES, ROLES, Part
+from aoisim.errors import AoisimError, PartError, shown
+from aoisim.model.fleet import Fleet
+from aoisim.policies.plugins import line_of
+
+PartsLike = Any
+"""A part's class or object, a list of them, or a mapping from devices to them."""
+
+
+class _Entry(NamedTuple):
+    template: Part
+    devices: object
+    """None for all."""
+
+
+def _made(part: Any) -> Part:
+    kind = part if isinstance(part, type) else type(part)
+    if not issubclass(kind, Part) or not hasattr(kind, "role"):
+        kinds = ", ".join(role.title() for role in ROLES)
+        raise PartError(f"{shown(part)} is not a part. Subclass one of aoisim.parts: {kinds}.")
+    try:
+        made: Part = part() if part is kind else part
+    except AoisimError:
+        raise
+    except Exception as error:
+        raise PartError(
+            f"{kind.__name__}() raised {type(error).__name__}: {error}{line_of(error)}. If it "
+            f"needs arguments, pass {kind.__name__}(...) and not the class."
+        ) from error
+    return made
+
+
+def _entries(parts: PartsLike, devices: object = None) -> Iterator[_Entry]:
+    if isinstance(parts, Mapping):
+        for chosen, own in parts.items():
+            yield from _entries(own, chosen)
+    elif isinstance(parts, Iterable) and not isinstance(parts, str | Part):
+        for each in parts:
+            yield from _entries(each, devices)
+    elif parts is not None:
+        part = _made(parts)
+        if devices is not None and part.role not in DEVICE_ROLES:
+            raise PartError(
+                f"{type(part).__name__} is a {part.role}, which serves all devices. Pass it "
+                f"without {shown(devices)}."
+            )
+        yield _Entry(part, devices)
+
+
+def _copied(part: Part) -> Part:
+    # A recorder that has heard a run must not bring that network along.
+    network = vars(part).get("_network")
+    try:
+        return copy.deepcopy(part, {id(network): None})
+    except (TypeError, copy.Error, AoisimError) as error:
+        raise PartError(
+            f"The {part.role} {type(part).__name__} cannot be copied ({error}), and each run "
+            "needs its own. Open files and locks in reset(), not before."
+        ) from error
+
+
+class PartList:
+    """No part in it is ever run, but for the recorders."""
+
+    def __init__(self, parts: PartsLike = None) -> None:
+        self._entries = list(_entries(parts))
+        for role in set(ROLES) - {*DEVICE_ROLES, "recorder"}:
+            if len(named := [type(e.template).__name__ for e in self._of(role)]) > 1:
+                raise PartError(_two_for_one(named, f"the network's {role}"))
+
+    def _of(self, role: str) -> list[_Entry]:
+        return [entry for entry in self._entries if entry.template.role == role]
+
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
+    def __str__(self) -> str:
+        return ", ".join(dict.fromkeys(type(entry.template).__name__ for entry in self._entries))
+
+    @property
+    def alters_network(self) -> bool:
+        """Whether any part does more than watch."""
+        return len(self._entries) > len(self.recorders)
+
+    @property
+    def recorders(self) -> list[Any]:
+        """The recorders themselves."""
+        return [entry.template for entry in self._of("recorder")]
+
+    @property
+    def scheduler_name(self) -> str | None:
+        """The name of a scheduler that decides by itself."""
+        own = [e.template for e in self._of("scheduler") if e.template.overrides("schedule")]
+        return type(own[0]).__name__ if own else None
+
+    def unused_copy(self) -> "PartList":
+        """The same parts, with copies of the recorders as they are now."""
+        twin = copy.copy(self)
+        vars(twin)["_entries"] = [
+            entry._replace(template=_copied(entry.template))
+            if entry.template.role == "recorder"
+            else entry
+            for entry in self._entries
+        ]
+        return twin
+
+    def make(self, standard: type[Part]) -> Any:
+        """The one part of a kind that serves all devices."""
+        own = self._of(standard.role)
+        return _copied(own[0].template) if own else standard()
+
+    def make_each(self, standard: type[Part], fleet: Fleet) -> list[Any]:
+        """Each device's part of a kind. One for some devices wins over one for all."""
+        chosen: list[_Entry | None] = [None] * fleet.size
+        for entry in sorted(self._of(standard.role), key=lambda entry: entry.devices is not None):
+            for device in self._covered(entry, fleet):
+                if (other := chosen[device]) and (other.devices is None) == (entry.devices is None):
+                    names = [type(each.template).__name__ for each in (other, entry)]
+                    raise PartError(
+                        _two_for_one(names, f"the {standard.role} of {fleet.names[device]}")
+                    )
+                chosen[device] = entry
+        return [_copied(entry.template) if entry else standard() for entry in chosen]
+
+    @staticmethod
+    def _covered(entry: _Entry, fleet: Fleet) -> list[int]:
+        part, name = entry.template, type(entry.template).__name__
+        try:
+            devices = (
+                list(range(fleet.size)) if entry.devices is None else fleet.indices(entry.devices)
+            )
+        except AoisimError as error:
+            raise PartError(f"parts, for {name}: {error}") from None
+        if part.role == "buffer" or (part.role == "source" and part.overrides("arrives")):
+            buffered = fleet.has_buffer[devices]
+            if not (buffered.any() if entry.devices is None else buffered.all()):
+                lacking = fleet.names[devices[buffered.argmin()]]
+                raise PartError(
+                    f"{name} needs updates that arrive, but {lacking} takes its own samples. "
+                    "Give it an arrival_rate for policies to plan on."
+                )
+        return devices
+
+
+def _two_for_one(names: list[str], place: str) -> str:
+    return (
+        f"{' and '.join(names)} are both given as {place}. Pass one class that inherits from both."
+    )

@@ -1,0 +1,58 @@
+"""Whatever watches a run."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from simpy.events import ProcessGenerator
+
+from aoisim.engines.simpy.part import Part
+from aoisim.engines.simpy.step import Step
+
+if TYPE_CHECKING:
+    from aoisim.engines.simpy.network import Network
+
+
+class Recorder(Part):
+    """Hears of each slot after the warm-up. Its process wakes between slots.
+
+    A run may have several. The object that you pass hears the first replication, as a trace
+    does, and copies of it hear the others.
+
+    Examples
+    --------
+    >>> class Worst(aoisim.parts.Recorder):
+    ...     cost = 0
+    ...     def record(self, step):
+    ...         self.cost = max(self.cost, step.cost)
+    ...     def figures(self):
+    ...         return {"worst_cost": self.cost}
+    """
+
+    role = "recorder"
+
+    def attach(self, network: "Network", index: int) -> None:
+        super().attach(network, index)
+        vars(self).pop("rng", None)  # it may have heard another run
+
+    def record(self, step: Step) -> None:
+        """Hear of a slot that has just ended.
+
+        Parameters
+        ----------
+        step : Step
+        """
+
+    def figures(self) -> Mapping[str, float]:
+        """Sum up the slots so far.
+
+        Returns
+        -------
+        mapping of str to float
+            Each becomes a column of `Result.recorded`, and of a sweep's table.
+        """
+        return {}
+
+    def process(self) -> ProcessGenerator:
+        wake = self._network.wiring.recorders[self._index]
+        while True:
+            self.record((yield wake.wait()))

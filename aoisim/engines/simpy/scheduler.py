@@ -1,0 +1,153 @@
+"""Who sends."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from simpy.events import ProcessGenerator
+
+from aoisim.arrays import Array
+from aoisim.engines.simpy.decisions import ANY_CHANNEL, Senders, checked_scores, checked_senders
+from aoisim.engines.simpy.part import Part
+from aoisim.engines.simpy.timing import LAST, RECEIVE, SEND, Wake
+from aoisim.errors import AoisimError, PolicyError
+from aoisim.model import streams
+from aoisim.model.codes import Action
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.controller import PolicyRun
+from aoisim.policies.plugins import blamed_on, policy_failure
+from aoisim.policies.protocol import Observation
+from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
+
+if TYPE_CHECKING:
+    from aoisim.engines.simpy.network import Network
+
+# Each sender's channel, with its index and action.
+_Orders = Iterable[tuple[int, tuple[int, int]]]
+
+
+class Scheduler(Part):
+    """Grants the channels. Its process wakes at the start of every slot, and asks the policy.
+
+    Examples
+    --------
+    >>> class Curfew(aoisim.parts.Scheduler):
+    ...     def schedule(self, observation):
+    ...         return {} if observation.slot % 100 < 10 else super().schedule(observation)
+    """
+
+    role = "scheduler"
+
+    def attach(self, network: "Network", index: int) -> None:
+        super().attach(network, index)
+        self._policy: ResolvedPolicy | None = None
+        self._run: PolicyRun | None = None
+
+    def schedule(self, observation: Observation) -> Mapping[Any, Any]:
+        """Say who sends in a slot.
+
+        Parameters
+        ----------
+        observation : Observation
+            The network at the start of the slot. You may pass an altered copy on to this method
+            of the standard scheduler, and the policy sees only that.
+
+        Returns
+        -------
+        mapping
+            For each device that sends, by index or name, an `Action` to give it a channel of its
+            own, or a `Grant` that names one. By default, the actions that the policy picks.
+        """
+        network = self._network
+        if self._run is None:
+            picks: Any = [(k, each[0]) for k, each in self._ask_python(observation).items()]
+        elif observation is network.seen:
+            self._run.forget()
+            picks = self._run.picks(network.clocks, observation.slot, network.scores)
+        else:
+            picks = self._run.picks_for(observation)
+        return {device: Action(action) for device, action in picks}
+
+    def follow(self, policy: ResolvedPolicy) -> None:
+        """Private: ask this policy from now on."""
+        network, before, self._policy = self._network, self._policy, policy
+        if isinstance(policy, CompiledPolicy):
+            start = network.seed, network.replication, network.has_own_parts
+            self._run = self._run.succeeded_by(policy) if self._run else PolicyRun(policy, *start)
+            return
+        assert isinstance(policy, PythonPolicy)
+        goes_on = isinstance(before, PythonPolicy) and before.source is policy.source
+        self._run = None
+        if not goes_on and hasattr(policy.source, "reset"):
+            rng = np.random.default_rng([network.seed, network.replication, streams.POLICY])
+            with blamed_on(policy.name):
+                policy.source.reset(network.scenario, rng)
+
+    def _ask_python(self, observation: Observation) -> Senders:
+        policy, fleet, scores = self._policy, self._network.fleet, self._network.scores
+        assert isinstance(policy, PythonPolicy)
+        try:
+            decision = policy.source.decide(observation)
+            explains = scores.size > 0 and hasattr(policy.source, "explain")
+            explanation = policy.source.explain(observation) if explains else None
+        except AoisimError:
+            raise
+        except Exception as error:
+            raise policy_failure(policy.name, error) from error
+        try:
+            if explanation is not None:
+                scores[:] = checked_scores(fleet, explanation)
+            return checked_senders(fleet, decision)
+        except AoisimError as error:
+            raise PolicyError(f"The policy {policy.name}, in slot {self.slot}: {error}") from None
+
+    def _orders_from_python(self, own: bool) -> _Orders:
+        network = self._network
+        seen = network.seen = network.seen or network.observe()
+        if network.told is not None:
+            senders = checked_senders(network.fleet, network.told)
+            if self._run:
+                self._run.forget()
+        elif own:
+            decision = self.schedule(seen)
+            try:
+                senders = checked_senders(network.fleet, decision, network.scenario.channels)
+            except AoisimError as error:
+                raise self.broke_a_rule(str(error)) from None
+        else:
+            senders = self._ask_python(seen)
+        return _on_channels(senders, seen.generating)
+
+    def process(self) -> ProcessGenerator:
+        network, env, own, slot = self._network, self.env, self.overrides("schedule"), self.slot
+        wake, devices, on_air = Wake(env), network.wiring.devices, network.wiring.on_air
+        # Where a waiting device's state can move unseen, the policy must look at all anew.
+        unforeseen = network.has_own_parts or network.hides_deliveries
+        while True:
+            yield wake.sleep(slot - env.now, LAST)
+            network.open_slot(slot)
+            if self._run is None or own or network.told is not None:
+                orders = self._orders_from_python(own)
+            else:
+                if unforeseen:
+                    self._run.forget()
+                orders = enumerate(self._run.picks(network.clocks, slot, network.scores))
+            yield wake.sleep(SEND)
+            for channel, (device, action) in orders:
+                devices[device].fire((slot, channel, action))
+            if on_air or slot in network.answers:
+                network.wiring.channel.send(on_air.copy(), RECEIVE - SEND)
+                on_air.clear()
+            slot += 1
+
+
+def _on_channels(senders: Senders, generating: Array) -> _Orders:
+    """Devices whose channel was left open get the free ones, in the order of their indices."""
+    named = {channel for _, channel in senders.values()}
+    free = (channel for channel in itertools.count() if channel not in named)
+    return [
+        (next(free) if channel == ANY_CHANNEL else channel, (device, action))
+        for device, (action, channel) in sorted(senders.items())
+        if not generating[device]
+    ]

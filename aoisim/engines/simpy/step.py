@@ -1,0 +1,74 @@
+"""One slot, as users get it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.model import codes, events
+from aoisim.model.codes import Action
+from aoisim.model.state import RECEIVER_AGE
+from aoisim.policies.protocol import Observation
+from aoisim.traces.block import Block
+from aoisim.traces.sentences import Deed, slot_sentence
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One slot: what was seen, what was decided, and what happened. Print it to get a sentence.
+
+    Each tuple has an entry a device.
+
+    Attributes
+    ----------
+    slot : int
+    names : tuple of str
+    observation : Observation
+        What the policy saw.
+    scores : numpy.ndarray
+        A row a device: the policy's scores for idle, continue and restart, or NaN.
+    actions : tuple of Action
+        What each did. A device that had nothing to send was idle, whatever it was told.
+    channels : tuple of int or None
+    outcomes : tuple of str
+        "none", "sampled", "lost", "received", "delivered" or "duplicate".
+    arrivals : tuple of bool
+        Whether an update arrived.
+    cost : float
+        The slot's cost, of the true ages.
+    """
+
+    slot: int
+    names: tuple[str, ...]
+    observation: Observation
+    scores: Array
+    actions: tuple[Action, ...]
+    channels: tuple[int | None, ...]
+    outcomes: tuple[str, ...]
+    arrivals: tuple[bool, ...]
+    cost: float
+
+    def __str__(self) -> str:
+        rows = zip(self.names, self.actions, self.outcomes, strict=True)
+        deeds = [Deed(name, codes.ACTIONS[act], outcome) for name, act, outcome in rows if act]
+        return f"Slot {self.slot}: {slot_sentence(deeds)}"
+
+
+def step_of(seen: Observation, block: Block) -> Step:
+    """The step of a traced block of one slot."""
+    fleet, frame, scores = block.fleet, block.frames[0], block.scores[0].T
+    happened = np.zeros((3, fleet.size), dtype=np.int64)
+    columns = [events.ACTION, events.CHANNEL, events.OUTCOME]
+    happened[:, block.events[:, events.DEVICE]] = block.events[:, columns].T
+    actions, channels, outcomes = happened.tolist()
+    return Step(
+        slot=seen.slot,
+        names=fleet.names,
+        observation=seen,
+        scores=np.where(scores > -np.inf, scores, np.nan),
+        actions=tuple(map(Action, actions)),
+        channels=tuple(c if o else None for o, c in zip(outcomes, channels, strict=True)),
+        outcomes=tuple(codes.OUTCOMES[outcome] for outcome in outcomes),
+        arrivals=tuple(map(bool, frame[events.ARRIVED])),
+        cost=float(fleet.costs_at(frame[RECEIVER_AGE]).sum()),
+    )

@@ -1,0 +1,151 @@
+"""Costs that need no simulation: the lower bound, and the exact cost of a policy."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+from aoisim.errors import AoisimWarning, PolicyError
+from aoisim.io.files import PathLike
+from aoisim.jit import stopwatch
+from aoisim.model.caveats import (
+    THIS_SCENARIO,
+    bound_caveats,
+    bound_model,
+    require_paper_model,
+    scenario_caveats,
+)
+from aoisim.model.scenario import Scenario, as_scenario
+from aoisim.policies.compiled import CompiledPolicy, Evaluation
+from aoisim.policies.registry import PolicyLike, resolve
+from aoisim.solvers.bound import relax_fleet
+from aoisim.solvers.certificate import check_iterations, check_tolerance
+from aoisim.solvers.tables.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A cost that no policy can beat, as `lower_bound` returns it.
+
+    Attributes
+    ----------
+    value : float
+        The bound. ``float(bound)`` gives it too.
+    error : float
+        How much higher the optimum of the relaxed problem may be.
+    price : float
+        What a slot on a channel is worth there.
+    converged : bool
+        Whether the search for that price ended. The bound holds either way.
+    iterations : int
+    warnings : tuple of str
+    solve_seconds : float
+    model : str
+        The network that it describes, in words.
+    """
+
+    value: float
+    error: float
+    price: float
+    converged: bool
+    iterations: int
+    warnings: tuple[str, ...]
+    solve_seconds: float
+    model: str = THIS_SCENARIO
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def lower_bound(
+    scenario: Scenario | PathLike,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    max_iterations: int | None = None,
+) -> Bound:
+    """Compute a cost that no policy which keeps the duty cycles can beat, at any size.
+
+    Parameters
+    ----------
+    scenario : Scenario or path
+        The network.
+    tolerance : float, optional
+        Relative. The bound holds at any.
+    max_iterations : int, optional
+        The most prices to try.
+
+    Returns
+    -------
+    Bound
+
+    Examples
+    --------
+    >>> scenario = aoisim.Scenario(devices=[aoisim.Device(packets=1, reliability=1, count=3)])
+    >>> round(aoisim.lower_bound(scenario).value, 3)
+    6.0
+    """
+    fleet = as_scenario(scenario).fleet
+    limit = MAX_PRICES if max_iterations is None else check_iterations(max_iterations)
+    with stopwatch() as watch:
+        relaxed = relax_fleet(fleet, check_tolerance(tolerance), limit)
+    notes = scenario_caveats(fleet) + bound_caveats(fleet)
+    tables = relaxed.tables if fleet.is_capped else None
+    if tables and (abandoned := tables.abandoned(fleet.idealised)).any():
+        notes.append(
+            f"The relaxed problem abandons {fleet.listed(abandoned)} at the age cap, so the bound "
+            "says little about true age. Raise age_cap, or leave it out."
+        )
+    if not relaxed.converged:
+        notes.append(
+            f"The search for a price did not converge: it stopped at iteration "
+            f"{relaxed.iterations}. The bound holds, but could be higher. Raise max_iterations."
+        )
+        warnings.warn(notes[-1], AoisimWarning, stacklevel=2)
+    return Bound(
+        value=relaxed.value,
+        error=relaxed.error,
+        price=relaxed.price,
+        converged=relaxed.converged,
+        iterations=relaxed.iterations,
+        warnings=tuple(notes),
+        solve_seconds=watch.seconds,
+        model=bound_model(fleet),
+    )
+
+
+def evaluate(scenario: Scenario | PathLike, policy: PolicyLike = None) -> Evaluation:
+    """Compute the exact long-run cost of a policy on a small network.
+
+    Parameters
+    ----------
+    scenario : Scenario or path
+        The network. For `randomized` it may have any size.
+    policy : optional
+        A built-in policy or a `ScorePolicy`, whose action follows from the state alone.
+
+    Returns
+    -------
+    Evaluation
+
+    Raises
+    ------
+    PolicyError
+        If the policy decides slot by slot, or the scenario has ``sample_every``, ``queue`` or
+        ``feedback``.
+    TooLargeError
+        If the policy reaches too many states.
+    """
+    scenario = as_scenario(scenario)
+    require_paper_model(scenario.fleet, "An exact cost")
+    solved = resolve(scenario, policy)
+    if not isinstance(solved, CompiledPolicy):
+        raise PolicyError(
+            f"{solved.name} decides slot by slot, so it has no exact cost. Simulate it, or "
+            "write it as a ScorePolicy."
+        )
+    evaluation = solved.evaluate()
+    if not evaluation.converged:
+        message = f"The cost of {solved.name} did not converge. Its bounds still hold."
+        if math.isinf(evaluation.cost):
+            message = f"{solved.name} lets an age grow without end, so its cost is infinite."
+        warnings.warn(message, AoisimWarning, stacklevel=2)
+    return replace(evaluation, warnings=(*evaluation.warnings, *scenario_caveats(scenario.fleet)))

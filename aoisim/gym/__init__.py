@@ -1,0 +1,1 @@
+"""The network as a Gymnasium environment, and trained agents as policies."""

@@ -1,0 +1,100 @@
+"""The SimPy network as a Gymnasium environment. Only `make_env` imports this."""
+
+import copy
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.engines.simpy.part_list import PartsLike
+from aoisim.engines.simpy.simulation import Simulation
+from aoisim.engines.simpy.step import Step
+from aoisim.errors import AoisimError
+from aoisim.gym.agent import decode, encode, highest_observation
+from aoisim.model.codes import Action
+from aoisim.model.scenario import Scenario
+from aoisim.policies.protocol import Observation, Policy
+
+
+class _Agent(Policy):
+    """Gives its name to the results. Each slot's actions come from `step`."""
+
+    def __init__(self) -> None:
+        self.name = "agent"
+
+    def decide(self, observation: Observation) -> dict[int, Action]:
+        return {}
+
+
+def _info(seen: Observation) -> dict[str, Any]:
+    values = {"values": {name: each.copy() for name, each in seen.values.items()}}
+    return {"age": seen.age.copy(), **(values if seen.values else {})}
+
+
+class NetworkEnv(gymnasium.Env[Array, Any]):
+    """A step is a slot, and its reward is minus the slot's cost. An episode is cut at `slots`."""
+
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": ["ansi"], "render_fps": 4}  # type: ignore[misc]
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        slots: int,
+        trace: bool = False,
+        render_mode: str | None = None,
+        parts: PartsLike = None,
+    ) -> None:
+        if render_mode not in (None, "ansi"):
+            raise AoisimError(f'render_mode = {render_mode!r}: use "ansi", or leave it out.')
+        self.scenario, self.render_mode = scenario, render_mode
+        self._slots, self._trace, self._parts = slots, trace, parts
+        fleet = scenario.fleet
+        self._highest = highest_observation(scenario)
+        # Gymnasium's checker objects to a side of no width, which a missing buffer would have.
+        high = np.maximum(self._highest, 1)
+        self.observation_space = gymnasium.spaces.Box(0, high, dtype=np.int64)
+        choices = 2 * fleet.size + 1
+        self.action_space = (
+            gymnasium.spaces.Discrete(choices)
+            if fleet.channels == 1
+            else gymnasium.spaces.MultiDiscrete([choices] * fleet.channels)
+        )
+        self.simulation: Simulation | None = None
+        self._seed, self._episode = scenario.run.seed, -1
+        self._last: Step | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """With a seed, meet the draws of `simulate(seed=seed)`; without, the next replication's."""
+        super().reset(seed=seed)
+        self._seed, self._episode = (self._seed, self._episode + 1) if seed is None else (seed, 0)
+        self.simulation = Simulation(
+            self.scenario,
+            _Agent(),
+            seed=self._seed,
+            warmup=0,
+            replication=self._episode,
+            trace=self._trace,
+            parts=self._parts,
+        )
+        self._last, seen = None, self.simulation.observe()
+        return encode(seen, self._highest), _info(seen)
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Run one slot."""
+        if self.simulation is None:
+            raise gymnasium.error.ResetNeeded("Call reset() before step().")
+        actions = decode(action, self.scenario.fleet.size, self.scenario.fleet.channels)
+        self._last, seen = self.simulation.step(actions), self.simulation.observe()
+        info = {**_info(seen), "outcomes": self._last.outcomes}
+        return encode(seen, self._highest), -self._last.cost, False, seen.slot >= self._slots, info
+
+    def copy(self) -> "NetworkEnv":
+        """An independent environment that goes on exactly as this one would."""
+        return copy.deepcopy(self)
+
+    def render(self) -> Any:
+        """The last slot in words."""
+        return str(self._last or "No slot has run.") if self.render_mode else None

@@ -1,0 +1,120 @@
+"""The one path from a user's file to text, and from TOML text to a mapping."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+import warnings
+from pathlib import Path
+from typing import Any
+
+from aoisim import limits
+from aoisim.errors import AoisimError, AoisimWarning, shown
+from aoisim.io.files import PathLike
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_STRING_OR_COMMENT = re.compile(r"\"(?:[^\"\\\n]|\\.)*\"?|'[^'\n]*'?|#.*")
+# Values that TOML forbids but people type: 0,8 and 80%.
+_BARE_NUMBER = re.compile(
+    r"^([^=#\n{\[]+=[ \t]*)(\d+,\d+|\d+(?:[.,]\d+)? ?%)([ \t]*(?:#.*)?)$", re.MULTILINE
+)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > min(even, odd) * 2:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return ""
+
+
+def _decode(data: bytes, path: PathLike) -> str:
+    if encoding := _encoding(data):
+        return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        text = data.decode("cp1252")
+        if "\0" not in text:
+            line = data.count(b"\n", 0, error.start) + 1
+            warnings.warn(
+                f"{path}, line {line}: not UTF-8, so read as Windows-1252. "
+                "If names look wrong, save the file as UTF-8.",
+                AoisimWarning,
+                stacklevel=2,
+            )
+        return text
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """A file's text, however it was encoded, with plain line ends and spaces."""
+    try:
+        with Path(path).open("rb") as handle:
+            data = handle.read(limit + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise AoisimError(f"Cannot read {path}: {cause}. Check the path.") from error
+    if len(data) > limit:
+        size = max(len(data), Path(path).stat().st_size)
+        remedy = "Shorten it; long device lists use `count` or a fleet CSV file."
+        limits.require(size, limit, f"{path} has {{}} bytes", remedy)
+    try:
+        text = _decode(data, path)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise AoisimError(f"{path} is not text in a known encoding. Save it as UTF-8 text.")
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
+    return re.sub(r"\r+\n|\r", "\n", text).replace("\xa0", " ")
+
+
+def plain_key(key: object) -> str:
+    """A key or header without its letter case, spacing and hyphens."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", str(key).strip())
+    return re.sub(r"[\s_-]+", "_", words).lower()
+
+
+def plain_keys(table: Any) -> dict[str, Any]:
+    """A mapping with plain keys. Two spellings of one key are refused."""
+    plain: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := plain_key(key)) in plain:
+            raise AoisimError(f"{shown(key)} is given twice, in two spellings. Keep one.")
+        plain[name] = value
+    return plain
+
+
+def _check_nesting(text: str, path: PathLike) -> None:
+    code = _STRING_OR_COMMENT.sub("s", text)
+    depth = deepest = 0
+    for bracket in re.findall(r"[\[\]{}]", code):
+        depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)
+        deepest = max(deepest, depth)
+    dotted = max((key.count(".") for key in re.findall(r"[\w. \t-]+", code)), default=0)
+    limits.require(max(deepest, dotted), limits.NESTING, f"{path} nests {{}} deep", "Flatten it.")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """A TOML file as a mapping."""
+    text = read_text(path, limits.TOML_BYTES)
+    _check_nesting(text, path)
+    try:
+        return plain_keys(tomllib.loads(_BARE_NUMBER.sub(r'\1"\2"\3', text)))
+    except AoisimError as error:
+        raise AoisimError(f"{path}: {error}") from None
+    except ValueError as error:
+        where = re.search(r"at line (\d+)", str(error))
+        line = f" in {shown(text.split(chr(10))[int(where[1]) - 1])}" if where else ""
+        raise AoisimError(
+            f"{path} is not valid TOML: {error}{line}. Write each setting once, as key = value, "
+            'with text in straight quotes ("...") and notes after a #.'
+        ) from None

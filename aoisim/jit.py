@@ -1,0 +1,145 @@
+"""Compilation with numba, and a cache that cannot serve stale code.
+
+numba checks only the file that a function stands in, not the files of the functions that it
+calls. So the cache folder is named after the contents of every file that holds a kernel.
+"""
+
+import functools
+import hashlib
+import os
+import tempfile
+import threading
+import time
+import types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numba.extending
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PACKAGE = Path(__file__).parent
+_decorating = threading.RLock()
+
+
+@functools.cache
+def source_digest(containing: bytes = b"") -> str:
+    """A digest of the package's source files that contain the given text."""
+    digest = hashlib.sha256()
+    for path in sorted(PACKAGE.rglob("*.py")):
+        source = path.read_bytes()
+        if containing in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+def _cache_roots() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield PACKAGE / "__pycache__"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "aoisim"
+    if hasattr(os, "getuid"):
+        with suppress(OSError):
+            # Cached code gets executed, so a shared folder must be this user's alone.
+            private = Path(tempfile.gettempdir()) / f"aoisim-{os.getuid()}"
+            private.mkdir(mode=0o700, exist_ok=True)
+            status = private.lstat()
+            if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+                yield private
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first place that can hold compiled code, or None to compile in each process."""
+    name = f"kernels-{source_digest(b'aoisim.jit')}"
+    for root in _cache_roots():
+        with suppress(OSError):
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+            return root / name
+    return None
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = cache_folder()
+    # Without numba's runtime a kernel cannot allocate, and pays for no reference counts. No
+    # public option turns it off.
+    options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy", "_nrt": False}
+    with _decorating:
+        previous = numba.config.CACHE_DIR
+        # numba reads this setting once, while decorating, so other code's caches stay put.
+        numba.config.CACHE_DIR = str(folder) if folder else previous
+        try:
+            return cast(Function, numba.njit(**options)(function))
+        finally:
+            numba.config.CACHE_DIR = previous
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing. It runs without the interpreter lock.
+
+    LLVM pastes it into its callers, since passing an array takes nine words.
+    """
+    return _compile(function, forceinline=True)
+
+
+def outlined_kernel(function: Function) -> Function:
+    """A kernel that stays a call, because it is long or is called from many places."""
+    return _compile(function, forceinline=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel that is pasted into its callers, to spare passing many arrays in a hot loop."""
+    return _compile(function, inline="always")
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel over finite numbers whose minima and sums may be reordered to vectorise."""
+    return _compile(function, fastmath=True)
+
+
+@functools.cache
+def specialise(template: Function, **kernels: Callable[..., Any]) -> Function:
+    """Compile `template` with some of its global names bound to kernels.
+
+    numba cannot cache a function that takes another as an argument; it can cache this copy.
+    """
+    name = "_".join([template.__name__, *(each.__name__ for each in kernels.values())])
+    copy = types.FunctionType(template.__code__, {**template.__globals__, **kernels}, name)
+    copy.__qualname__ = name
+    return _compile(cast(Function, copy), forceinline=True)
+
+
+def bound_to_types(function: Function, *arguments: Any) -> Function:
+    """A kernel's code for arguments of just these types, which no later call may vary.
+
+    numba otherwise works the types out in each call, which takes longer than a slot's decision.
+    """
+    if not numba.extending.is_jitted(function):
+        return function
+    signature = tuple(map(numba.typeof, arguments))
+    return cast(Function, cast(Any, function).compile(signature))
+
+
+@dataclass
+class Stopwatch:
+    """Seconds of work, without the time spent compiling or loading kernels."""
+
+    seconds: float = 0.0
+
+
+@contextmanager
+def stopwatch() -> Iterator[Stopwatch]:
+    """Time a block; the reading is set when the block ends."""
+    watch = Stopwatch()
+    compiling = event.TimingListener()
+    start = time.perf_counter()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield watch
+    watch.seconds = time.perf_counter() - start - (compiling.duration if compiling.done else 0.0)

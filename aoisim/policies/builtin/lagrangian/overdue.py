@@ -1,0 +1,164 @@
+"""`lagrangian` without tables: serve whoever loses most by waiting, for each slot of channel.
+
+A waiting device scores by how far it is past the threshold of its plan, on the scale of what a
+slot's delay costs it. An update under way scores what a pause would cost, over the slots that it
+still needs. That nearly always keeps its channel, yet lets an urgent short update cut in.
+"""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoisim.arrays import Array
+from aoisim.model.caveats import require_paper_model
+from aoisim.model.fleet import Fleet
+from aoisim.model.timescales import service_slots
+from aoisim.policies.builtin.lagrangian import overdue_kernels as kernels
+from aoisim.policies.builtin.lagrangian.priced import PricedTables
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.queries import capped_states
+from aoisim.policies.ranking.formula import FormulaPolicy, Rules
+from aoisim.policies.storage import expect
+from aoisim.solvers.renewal.plan import Plan, check_costs, cycle_costs, cycles_of, plan_cycles
+from aoisim.solvers.tables.relaxation import relax
+
+# A delay's cost alone would let long cycles drift into clumps that crowd the short ones out. So
+# lateness counts in proportion to the cycle, and this many times more than a pause. The factors
+# were found by simulation. A device that waits for an arrival is late by that wait already.
+_IMPATIENCE, _IMPATIENCE_WITH_ARRIVALS = 4, 2
+
+_ARRAYS = ("thresholds", "slopes", "prices", "peak_costs", "delivery_ages", "releases", "pauses")
+_ORDERS = {"fifo": kernels.FIFO, "lifo": kernels.LIFO}
+# A longer queue changes nothing: its device is served as fast as its updates arrive.
+_LONG_QUEUE = 50
+
+
+def _backlogs(fleet: Fleet) -> Array:
+    """For each kind, the updates that a full FIFO queue puts ahead of a fresh one, or 0."""
+    queues = [kind.device.queue for kind in fleet.kinds]
+    fifo = [
+        min(q.size or _LONG_QUEUE, _LONG_QUEUE) if q and q.order == "fifo" else 0 for q in queues
+    ]
+    return np.array(fifo)
+
+
+def plan_with_queues(fleet: Fleet, max_prices: int) -> Plan:
+    """A plan for devices beyond the paper's.
+
+    A full FIFO queue of K updates that is served every C slots has a mean age of about K C + C / 2,
+    in place of C / 2. So it is planned with 2 K + 1 times its weight.
+    """
+    cycles = cycles_of(fleet)
+    plan = plan_cycles(
+        fleet, cycles._replace(weight=cycles.weight * (2 * _backlogs(fleet) + 1)), max_prices
+    )
+    check_costs(fleet, plan)
+    return plan
+
+
+def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
+    """The arrays that the policy is made from, each with an entry a kind."""
+    cycles, slots = plan.cycles, plan.cycle_slots
+    due = np.where(plan.duty_tolls > 0, plan.thresholds, plan.unlimited)
+    step = np.maximum(cycles.lead_spread, 1)
+    earlier, later = np.maximum(due - step, 0), due + step
+    rise = cycle_costs(cycles, later)[1] - cycle_costs(cycles, earlier)[1]
+    slopes = rise / (later - earlier) / cycles.channel_slots
+    # Where the cost is flat, lateness must still count, or the device would be abandoned.
+    least = plan.price or 1e-6 * (slopes * slots**2).max() or 1.0
+    slopes = np.maximum(slopes, least / slots**2).clip(1e-250)
+    waits = fleet.by_kind("arrival_rate", 1.0) < 1
+    slopes *= np.where(waits, _IMPATIENCE_WITH_ARRIVALS, _IMPATIENCE) * slots / slots.min()
+    extra = slots - plan.thresholds
+    peak, fresh = (
+        cycle_costs(cycles, x)[1] for x in (due, cycles.mean_delivery_age - cycles.mean_lead)
+    )
+    # A FIFO queue that is served more slowly than it fills has the age of as many cycles.
+    full = np.maximum(_backlogs(fleet) * (due * fleet.by_kind("arrival_rate", 0.0) > 1), 1)
+    return {
+        "thresholds": due * full,
+        "slopes": slopes / full,
+        "prices": plan.price + plan.duty_tolls + plan.time_tolls,
+        "peak_costs": peak,
+        "pauses": np.maximum(peak - fresh, least / slots),
+        "delivery_ages": cycles.mean_delivery_age,
+        "releases": cycles.channel_slots / fleet.by_kind("duty_cycle", 1.0) - extra,
+    }
+
+
+class MostOverdue(FormulaPolicy):
+    """Made from `plan_arrays`."""
+
+    builtin_name = "lagrangian"
+    repays_duty = True
+    score_kernel, seat_kernel = kernels.overdue_score, kernels.overdue_seat
+
+    def _prepare(self) -> None:
+        fleet = self.fleet
+        due, slopes, prices, peaks, ages, releases, pauses = (
+            expect(self._arrays[name], (len(fleet.kinds),)) for name in _ARRAYS
+        )
+        expect(np.array([due, ages]), (2, len(due)), 0, 1e18)
+        expect(slopes, due.shape, 1e-305)
+        service, making = service_slots(fleet), fleet.by_kind("generation_slots", 0)
+        devices, periodic = (
+            [kind.device for kind in fleet.kinds],
+            fleet.by_kind("sample_every", 0) > 0,
+        )
+        queues = np.array(
+            [_ORDERS[d.queue.order] if d.queue else kernels.NO_QUEUE for d in devices]
+        )
+        columns: dict[int, ArrayLike] = {
+            kernels.THRESHOLD: due,
+            kernels.SLOPE: slopes,
+            kernels.PRICE: prices,
+            kernels.PEAK_COST: peaks,
+            kernels.DELIVERY_AGE: ages,
+            kernels.PAUSE_COST: pauses,
+            kernels.SPARE: np.full(len(due), (slopes * due).max()),
+            kernels.WAITS: (fleet.by_kind("arrival_rate", 1.0) < 1) | periodic | (queues > 0),
+            kernels.PERIODIC: periodic,
+            kernels.QUEUE: queues,
+            kernels.LATE_ANSWERS: [bool(d.feedback and d.feedback.delay) for d in devices],
+            kernels.RELEASE: releases,
+            kernels.WEIGHT: fleet.by_kind("weight"),
+            kernels.CURVE: fleet.curve_of_kind,
+            kernels.PACKET_SLOTS: 1 / fleet.by_kind("reliability"),
+            kernels.CHANNEL_SLOTS: service + (making > 0),
+            kernels.LEAD: service + making,
+            kernels.RATE: fleet.by_kind("arrival_rate", 1.0),
+            kernels.DUTY: fleet.by_kind("duty_cycle", 1.0),
+        }
+        self._table = np.column_stack([columns[column] for column in range(len(columns))])
+
+    def cycle_slots(self) -> Array:
+        return np.maximum(super().cycle_slots(), self._arrays["thresholds"])
+
+    def _steepness(self) -> Array:
+        return self._arrays["slopes"]
+
+    def _rules(self, kind_of: Array) -> Rules:
+        cycles = self._table[:, kernels.CHANNEL_SLOTS] / self._table[:, kernels.DUTY]
+        accounts = kernels.open_accounts(cycles[kind_of if self.fleet.has_duty_limits else []])
+        return Rules(self._table, kind_of, accounts, *self.fleet.curves)
+
+    def _ranked_scores(self, devices: Array, states: Array) -> Array:
+        # Whether a device may start depends on its past. What it does with a channel does not.
+        return self._action_scores(devices, states)[1:]
+
+    def actions_in(self, states: Array) -> Array:
+        require_paper_model(self.fleet, "The action in a state")
+        if self.fleet.has_duty_limits:
+            return CompiledPolicy.actions_in(self, states)
+        return super().actions_in(states)
+
+    @functools.cached_property
+    def _tables(self) -> PricedTables:
+        fleet = self.fleet.check_tables()
+        return PricedTables(self.scenario, PricedTables.arrays_of(fleet, relax(fleet)), self.report)
+
+    def values_in(self, states: Array) -> Array:
+        """A plan has no value function, so this is that of tables, solved when first asked for."""
+        require_paper_model(self.fleet, "The value of a state")
+        return self._tables.values_in(capped_states(self._tables.fleet, states))

@@ -1,0 +1,285 @@
+"""The scores and lines of `overdue.py`. Ages here are true ones."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.jit import kernel, outlined_kernel
+from aoisim.model.clocks import (
+    ANSWERED_BY,
+    BUFFER_STAMP,
+    DELIVERIES,
+    HELD,
+    NEWEST,
+    NEXT_SAMPLE,
+    PACKETS_LEFT,
+    QUEUED,
+    READY_AT,
+    SLOTS_USED,
+)
+from aoisim.model.codes import GENERATION
+from aoisim.model.cost_curves import cost_at, cost_between
+from aoisim.model.state import shape_at
+from aoisim.model.streams import uniform
+from aoisim.policies.ranking.formula import AT_ONCE, WATCH, Rules, Scores, seat_generating
+from aoisim.policies.ranking.tournament import NEVER, set_line
+
+# The columns of the table of kinds. RELEASE is the threshold that just keeps the duty cycle.
+THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range(8)
+PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, DUTY, PAUSE_COST, SPARE = range(8, 15)
+# WAITS says whether a device can run out of news. Scores of -SPARE or less rank the devices that
+# get a channel only if nobody else wants it.
+WAITS, PERIODIC, QUEUE, LATE_ANSWERS = range(15, 19)
+NO_QUEUE, FIFO, LIFO = range(3)
+
+# The columns of a device's account of channel slots.
+_DELIVERIES, _USED_AT_DELIVERY, _SHIFT, _PHASE = range(4)
+
+# No update starts beyond this share of the duty cycle, plus so many updates' slots.
+_OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
+_REPAYMENT = 0.3
+# Ties between equal devices are broken by a hash, worth at most this many slots of lateness.
+_JITTER = 0.01
+_GOLDEN = 0.6180339887498949
+
+
+class Terms(NamedTuple):
+    """The standing at which a device is due, the least at which it may send, and the first slot."""
+
+    due: float
+    release: float
+    opens: float
+
+
+def open_accounts(cycles: Array) -> Array:
+    """An account for each device, whose duty cycle allows it an update in so many slots.
+
+    Their first starts are spread over a cycle, since devices that start together stay together.
+    """
+    accounts = np.zeros((len(cycles), 4))
+    phases = (np.arange(len(cycles)) * _GOLDEN + 0.5) % 1 - 0.5
+    accounts[:, _SHIFT] = accounts[:, _PHASE] = phases * cycles
+    return accounts
+
+
+@kernel
+def _fresh_equivalent(gap: float, buffer_age: float, rate: float) -> float:
+    """The age at which a device with a fresh update would be as keen to send.
+
+    The buffered update is newer by `gap` than the one delivered. The older it is, the more there
+    is to gain from waiting for the next. This equates the two Whittle indices for one packet.
+    No buffer is seen younger than 1, and an arrival in this very slot would replace it.
+    """
+    gap, buffer_age = gap + rate, (1 - rate) * max(buffer_age - 1, 0.0)
+    stale = min(buffer_age, 2 * gap / (1 + math.sqrt(1 + 2 * rate * gap)))
+    return (gap + rate * stale * stale / 2) / (1 + rate * stale)
+
+
+@kernel
+def _on_offer(kinds: Array, kind: int, clocks: Array, device: int, slot: int) -> int:
+    """The generation slot of a device's newest update. A periodic one is foreseen."""
+    due = kinds[kind, PERIODIC] and clocks[NEXT_SAMPLE, device] == slot
+    return slot if due else int(clocks[BUFFER_STAMP, device])
+
+
+@kernel
+def _standing(kinds: Array, kind: int, clocks: Array, device: int, slot: int) -> float:
+    """The age that is held against the threshold. With nothing new, it is RATE at most."""
+    age, rate = float(slot - clocks[NEWEST, device]), kinds[kind, RATE]
+    if not kinds[kind, WAITS]:
+        return age
+    offered = _on_offer(kinds, kind, clocks, device, slot)
+    gap, waited = float(max(offered - clocks[NEWEST, device], 0)), float(slot - offered)
+    if kinds[kind, QUEUE] == FIFO:
+        # Waiting brings nothing fresher to the head of the queue.
+        return age if gap else 0.0
+    if kinds[kind, PERIODIC]:
+        return _fresh_equivalent(gap - rate, waited + 1, rate)
+    return _fresh_equivalent(gap, waited, rate)
+
+
+@kernel
+def _lateness(
+    kinds: Array, kind: int, clocks: Array, device: int, slot: int, standing: float, due: float
+) -> float:
+    """A waiting device's score. One that has nothing new to send comes after all that have."""
+    if (
+        kinds[kind, WAITS]
+        and _on_offer(kinds, kind, clocks, device, slot) <= clocks[NEWEST, device]
+    ):
+        # A spare slot can still meet a random arrival, or clear a queue of a stale update.
+        useless = kinds[kind, PERIODIC] and clocks[QUEUED, device] == 0
+        return -math.inf if useless else float((kinds[kind, RATE] - 3) * kinds[kind, SPARE])
+    return float(kinds[kind, SLOPE] * (standing - due))
+
+
+@kernel
+def _duty_terms(
+    accounts: Array, kinds: Array, kind: int, clocks: Array, device: int, slot: int
+) -> tuple[float, float]:
+    """The least standing at which a device may send, and the first slot in which it may."""
+    duty, update = kinds[kind, DUTY], kinds[kind, CHANNEL_SLOTS]
+    used = float(clocks[SLOTS_USED, device])
+    if accounts[device, _DELIVERIES] != clocks[DELIVERIES, device]:
+        accounts[device, _DELIVERIES] = clocks[DELIVERIES, device]
+        accounts[device, _USED_AT_DELIVERY] = used
+        # The next cycle repays a share of the debt. Uneven cycles cost age, so the share shrinks.
+        debt = used / duty - slot + accounts[device, _PHASE]
+        accounts[device, _SHIFT] = _REPAYMENT * debt / math.sqrt(4 + clocks[DELIVERIES, device])
+    opens = (used - _OVERDRAFT_UPDATES * update) / (_OVERDRAFT * duty)
+    spent = used - accounts[device, _USED_AT_DELIVERY]
+    # A pause would waste what is sent, so an update may run on, unless the link seems to be down.
+    if 0 < spent < 2 * update + 10 * kinds[kind, PACKET_SLOTS]:
+        return 0.0, 0.0
+    if spent > 0 and opens > slot:
+        accounts[device, _USED_AT_DELIVERY] = used
+    return 0.0 if spent > 0 else kinds[kind, RELEASE] + accounts[device, _SHIFT], opens
+
+
+@outlined_kernel
+def _regret(rules: Rules, kind: int, gain: float, age: float, peak: float) -> float:
+    """The cost, less `gain` a slot, of a cycle that ends at `peak` and leaves the age `age`."""
+    kinds, forms, sums = rules.kinds, rules.cost_forms, rules.cost_sums
+    curve, threshold = int(kinds[kind, CURVE]), kinds[kind, THRESHOLD]
+    cost, slots = cost_between(forms, sums, curve, age, peak), peak - age
+    threshold = max(threshold, kinds[kind, DELIVERY_AGE])
+    if age > threshold:
+        # So stale a delivery makes the next one late too.
+        lead = kinds[kind, LEAD]
+        cost += cost_between(forms, sums, curve, threshold + lead, age + lead)
+        slots += age - threshold
+    return float(kinds[kind, WEIGHT] * cost - gain * slots)
+
+
+@kernel
+def _finishing(
+    rules: Rules, kind: int, age: float, held: float, left: int, buffered: float
+) -> tuple[bool, float]:
+    """Whether to finish the update in hand, and its score if it is worth its price, or -inf."""
+    kinds, forms, sums = rules.kinds, rules.cost_forms, rules.cost_sums
+    curve, weight, price = int(kinds[kind, CURVE]), kinds[kind, WEIGHT], kinds[kind, PRICE]
+    rest, threshold = left * kinds[kind, PACKET_SLOTS], kinds[kind, THRESHOLD]
+    lead, fresh = kinds[kind, LEAD], kinds[kind, DELIVERY_AGE] + buffered
+    gain, dearer = kinds[kind, PEAK_COST], price * (kinds[kind, CHANNEL_SLOTS] - rest)
+    urgency = kinds[kind, PAUSE_COST] / rest
+    # Most updates are far from stale, which shows without summing any cost.
+    at_stake = gain * (held + lead - fresh + max(threshold - age, 0.0))
+    if at_stake < dearer * min(age / threshold, 1.0) ** 2 and held + rest <= threshold:
+        return True, urgency
+    finish = _regret(rules, kind, gain, held + rest, age + rest)
+    worthwhile = finish <= _regret(rules, kind, gain, fresh, max(age, threshold) + lead) + dearer
+    better = worthwhile
+    if age < threshold:
+        # A device that is served early is served often, so its slots are worth less than planned.
+        lower = min(gain, weight * cost_at(forms, sums, curve, age + lead))
+        gain, dearer = lower, dearer * (lower / gain) ** 2 if gain > 0 else dearer
+        finish = _regret(rules, kind, gain, held + rest, age + rest)
+        better = finish <= _regret(rules, kind, gain, fresh, age + lead) + dearer
+    return better, urgency if better and worthwhile else -math.inf
+
+
+@kernel
+def _worth_finishing(
+    kinds: Array, kind: int, age: float, held: float, newest: float, left: int, queued: int
+) -> bool:
+    """Whether to finish the head of a FIFO queue, rather than skip on toward the newest.
+
+    Finishing lowers the age until the newest is through, but delays that by its own slots.
+    """
+    packet, whole = kinds[kind, PACKET_SLOTS], kinds[kind, CHANNEL_SLOTS]
+    gained = (age - held) * ((queued - 2) * packet + whole)
+    return bool(queued < 2 or gained >= left * packet * (held - newest))
+
+
+@kernel
+def _in_hand(
+    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int
+) -> tuple[bool, float]:
+    """`_finishing` for a device. An update that is not begun is replaced, if that is free."""
+    kinds, kind, shape = rules.kinds, rules.kind_of[device], shape_at(shapes, device)
+    left = clocks[PACKETS_LEFT, device]
+    age, held = float(slot - clocks[NEWEST, device]), float(slot - clocks[HELD, device])
+    if held >= age or (left == shape.packets and shape.source != GENERATION):
+        return False, -math.inf
+    buffered, no_fresher = 0.0, False
+    if kinds[kind, WAITS]:
+        offered = _on_offer(kinds, kind, clocks, device, slot)
+        buffered, no_fresher = float(slot - offered), offered == clocks[HELD, device]
+        if kinds[kind, QUEUE] == FIFO:
+            worth = _worth_finishing(kinds, kind, age, held, buffered, left, clocks[QUEUED, device])
+            return worth, kinds[kind, PAUSE_COST] / (left * kinds[kind, PACKET_SLOTS])
+        buffered *= 1.0 if kinds[kind, PERIODIC] else 1 - kinds[kind, RATE]
+    better, score = _finishing(rules, kind, age, held, left, buffered)
+    return better or no_fresher, score
+
+
+@kernel
+def _terms(rules: Rules, clocks: Array, device: int, slot: int) -> Terms:
+    kinds, kind_of, accounts, _, _ = rules
+    kind, release, opens = kind_of[device], 0.0, 0.0
+    due = kinds[kind, THRESHOLD]
+    if kinds[kind, DUTY] < 1:
+        release, opens = _duty_terms(accounts, kinds, kind, clocks, device, slot)
+        release = max(release, 1.0) if release else 0.0
+        # Where the duty cycle sets the threshold, that moves with the debt too.
+        due += accounts[device, _SHIFT] * (kinds[kind, RELEASE] > due - 1e-3)
+    newest = clocks[NEWEST, device]
+    jitter = _JITTER * uniform(device << 40, newest) if newest >= 0 else 0.0
+    return Terms(due + jitter, release, opens)
+
+
+@kernel
+def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int) -> Scores:
+    """Only the better action has a score. Idling scores infinity while a duty cycle holds it."""
+    kinds, kind = rules.kinds, rules.kind_of[device]
+    due, release, opens = _terms(rules, clocks, device, slot)
+    if clocks[READY_AT, device] > slot:
+        return Scores(0.0, -math.inf, -math.inf)
+    standing = _standing(kinds, kind, clocks, device, slot)
+    idle = math.inf if standing < release or slot < opens else 0.0
+    score = _lateness(kinds, kind, clocks, device, slot, standing, due)
+    finishes, urgency = _in_hand(rules, shapes, clocks, device, slot)
+    score = max(score, urgency)
+    wait = clocks[ANSWERED_BY, device] - slot if kinds[kind, LATE_ANSWERS] else 0
+    if wait > 0:
+        # A packet that may have arrived is repeated only on a spare channel, oldest first.
+        score = min(score, -kinds[kind, SPARE] * (1.2 + 0.7 * wait / (wait + 1)))
+    if kinds[kind, QUEUE] and clocks[PACKETS_LEFT, device] == shape_at(shapes, device).packets:
+        finishes = True
+    return Scores(idle, score, -math.inf) if finishes else Scores(idle, -math.inf, score)
+
+
+@kernel
+def overdue_seat(
+    rules: Rules,
+    shapes: Array,
+    clocks: Array,
+    device: int,
+    slot: int,
+    lines: Array,
+    until_arrival: bool,
+) -> int:
+    """The line is the device's lateness. Between arrivals that can only fall."""
+    kinds, kind = rules.kinds, rules.kind_of[device]
+    if clocks[READY_AT, device] > slot:
+        return seat_generating(lines, clocks, device)
+    due, release, opens = _terms(rules, clocks, device, slot)
+    standing, slope = _standing(kinds, kind, clocks, device, slot), kinds[kind, SLOPE]
+    newest = clocks[NEWEST, device]
+    # As the buffered update ages, one that is begun may become worth finishing again.
+    begun = clocks[PACKETS_LEFT, device] < shape_at(shapes, device).packets
+    begun = begun and clocks[HELD, device] > newest and kinds[kind, WAITS] > 0
+    urgent = begun or _in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf
+    if urgent and standing >= release and slot >= opens:
+        return WATCH
+    climbs = kinds[kind, QUEUE] == FIFO and standing > 0
+    if until_arrival and kinds[kind, WAITS] and not climbs:
+        level = AT_ONCE if urgent else _lateness(kinds, kind, clocks, device, slot, standing, due)
+        if level == -math.inf:
+            return NEVER
+        set_line(lines, device, 0.0, level, 0.0, 0.0)
+        return NEVER if standing < release else math.ceil(min(opens, NEVER / 2))
+    set_line(lines, device, float(newest), AT_ONCE if urgent else -slope * due, slope, 0.0)
+    return math.ceil(min(max(newest + release, opens), NEVER / 2))

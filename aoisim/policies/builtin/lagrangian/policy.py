@@ -1,0 +1,69 @@
+"""The default policy: put the lower bound's price on channel time, and serve who is worth it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.model.fleet import Fleet
+from aoisim.model.scenario import Scenario
+from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
+from aoisim.policies.builtin.lagrangian.priced import PricedTables
+from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
+from aoisim.solvers.bound import Relaxed, relax_fleet
+from aoisim.solvers.renewal.plan import serving_all
+from aoisim.solvers.tables.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
+
+
+def _tables_serve_all(fleet: Fleet, relaxed: Relaxed) -> bool:
+    """Whether tables can stand in for true age: they keep every device well below their cap."""
+    # A plan keeps duty cycles as well as tolls on tables do, and tight ones better.
+    if relaxed.tables is None or relaxed.plan is None or fleet.has_duty_limits:
+        return False
+    kinds, plan = fleet.capped.kinds, relaxed.plan
+    worthless = any(
+        kind.costs[-1] <= kind.costs[min(kind.shape.longest, kind.shape.receiver_cap)]
+        for kind in kinds
+    )
+    if (worthless and fleet.size > fleet.channels) or relaxed.tables.abandoned(fleet.capped).any():
+        return False
+    peaks = plan.thresholds + plan.cycles.mean_lead
+    flat = np.array([kind.costs[-1] <= kind.costs[-2] for kind in kinds])
+    return bool((np.where(flat, 1, 1.5) * peaks <= [k.shape.receiver_cap for k in kinds]).all())
+
+
+class Lagrangian(CompiledPolicy):
+    """Solves the relaxed problem, and hands over to the policy that follows its solution."""
+
+    builtin_name = "lagrangian"
+    tabular = False
+
+    @classmethod
+    def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
+        max_prices = effort.max_iterations or MAX_PRICES
+        relaxed = relax_fleet(fleet, min(effort.tolerance, DEFAULT_TOLERANCE), max_prices)
+        if not fleet.follows_the_paper:
+            arrays, states = (
+                plan_arrays(fleet, serving_all(fleet, plan_with_queues(fleet, max_prices))),
+                0,
+            )
+        elif relaxed.tables and (fleet.is_capped or _tables_serve_all(fleet, relaxed)):
+            arrays = PricedTables.arrays_of(fleet, relaxed.tables)
+            arrays |= {} if fleet.is_capped else {"rescues": np.ones(1)}
+            states = sum(len(device.values) for device in relaxed.tables.devices)
+        else:
+            assert relaxed.plan is not None
+            arrays, states = plan_arrays(fleet, serving_all(fleet, relaxed.plan)), 0
+        details = {"lower_bound": relaxed.value, "price": relaxed.price}
+        details["lower_bound_error"] = min(relaxed.error, limits.COST)
+        return Solution(
+            arrays, Report(states, relaxed.iterations, relaxed.converged, details=details)
+        )
+
+    @classmethod
+    def from_arrays(
+        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
+    ) -> CompiledPolicy:
+        return (MostOverdue if "thresholds" in arrays else PricedTables)(scenario, arrays, report)

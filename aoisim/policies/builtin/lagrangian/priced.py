@@ -1,0 +1,176 @@
+"""`lagrangian` from tables: schedule the devices that gain most under the priced values.
+
+A device with a duty cycle must gain more than a toll. The toll starts at the relaxation's and
+follows the device's debt: the channel slots that it has used beyond its share so far.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.jit import kernel
+from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, RECEIVER_STAMP, SLOTS_USED
+from aoisim.model.codes import IDLE
+from aoisim.model.fleet import Fleet
+from aoisim.model.state import shape_at
+from aoisim.model.timescales import service_slots
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.controller import Controller
+from aoisim.policies.ranking.keys import look_up, pick_top, rescored, score_of, with_rank
+from aoisim.policies.ranking.lookup import LookupPlan, ValuePolicy, value_arrays
+from aoisim.policies.storage import expect
+from aoisim.solvers.tables.relaxation import Relaxation
+
+# The rows of `budgets`.
+_LIMIT, _TOLL, _SCALE, _SERVICE, _LAST_TOLL = range(5)
+# Scores that only order the devices that gain nothing lie below any real gain.
+_SPARE = 1e-200
+_RESCUE = 1e100
+_SHORT_CYCLE = 10
+
+
+class Equals(NamedTuple):
+    """Groups of equal devices end to end, where each group ends, and its age cap."""
+
+    members: Array
+    ends: Array
+    caps: Array
+
+
+class TollPlan(NamedTuple):
+    """`budgets` has a column a device, or none if no device has a duty cycle."""
+
+    tables: LookupPlan
+    budgets: Array
+    equals: Equals
+
+
+@kernel
+def _charge_tolls(
+    budgets: Array, shapes: Array, clocks: Array, slot: int, keys: Array, scores: Array
+) -> None:
+    for device in range(budgets.shape[1]):
+        if budgets[_LIMIT, device] == 1:
+            continue
+        share = budgets[_LIMIT, device] * slot
+        # The leeway grows, so the toll steadies, but far slower than the share does.
+        leeway = 2 * budgets[_SERVICE, device] + min(0.002 * share, math.sqrt(share))
+        debt = (clocks[SLOTS_USED, device] - share) / leeway
+        toll = max(budgets[_TOLL, device] + budgets[_SCALE, device] * debt, 0.0)
+        # An update's own packets must not price it out halfway, which would waste them.
+        begun = clocks[PACKETS_LEFT, device] < shape_at(shapes, device).packets
+        toll = min(toll, budgets[_LAST_TOLL, device]) if begun else toll
+        budgets[_LAST_TOLL, device] = toll
+        toll = toll if debt < 2 + 2 * begun else np.inf
+        if keys[device] >= 0:
+            keys[device] = rescored(keys[device], score_of(keys[device]) - toll)
+        if scores.shape[1]:
+            scores[IDLE, device] = toll
+
+
+@kernel
+def _rotate_equals(equals: Equals, clocks: Array, slot: int, keys: Array) -> None:
+    """Let equal devices take turns to win a tie: their order moves on with each delivery.
+
+    At a cap that binds, ties go by index, as they do for the paper's policies.
+    """
+    members, ends, caps = equals
+    start = 0
+    for group in range(len(ends)):
+        deliveries, oldest, count = 0, slot, ends[group] - start
+        for place in range(start, ends[group]):
+            deliveries += clocks[DELIVERIES, members[place]]
+            oldest = min(oldest, clocks[RECEIVER_STAMP, members[place]])
+        other = deliveries % count if slot - oldest < caps[group] else 0
+        for place in range(start, ends[group] if other else start):
+            keys[members[place]] = with_rank(keys[members[place]], members[start + other])
+            other = other + 1 if other + 1 < count else 0
+        start = ends[group]
+
+
+@kernel
+def highest_after_tolls(
+    plan: TollPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+) -> int:
+    lookup, keys, pool = plan.tables
+    look_up(lookup, clocks, slot, keys)
+    for device in range(scores.shape[1]):
+        scores[IDLE, device] = 0.0
+    _charge_tolls(plan.budgets, shapes, clocks, slot, keys, scores)
+    _rotate_equals(plan.equals, clocks, slot, keys)
+    return pick_top(keys, pool, picks)
+
+
+class PricedTables(ValuePolicy):
+    """Made from `arrays_of`, and from "rescues" if the cap is only the tables'."""
+
+    builtin_name = "lagrangian"
+    repays_duty = True
+
+    @staticmethod
+    def arrays_of(fleet: Fleet, relaxed: Relaxation) -> dict[str, Array]:
+        """The arrays that the policy is made from."""
+        arrays = value_arrays(relaxed.devices, fleet.kind_of)
+        return {**arrays, "tolls": arrays["prices"] - relaxed.price}
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        expect(self._arrays["tolls"], (len(self._kinds),), 0)
+
+    def _tie_broken(self, table: int, states: Array, gains: Array) -> Array:
+        """Far below its threshold a device gains nothing. Such devices get a slot that is spare
+        by the age that an update would remove for each slot, as under max-weight.
+        """
+        kind = self._kinds[table]
+        buffer_age, device_age, age, remaining = states
+        shape, costs = kind.shape, kind.costs + 1e-9 * np.arange(len(kind.costs))
+
+        def worth(update_age: Array, ahead: Array | int, packets: Array | int) -> Array:
+            ends = (
+                costs[np.minimum(each + ahead, shape.receiver_cap)] for each in (age, update_age)
+            )
+            fall = np.maximum(age - update_age, 0) * sum(ends)
+            return np.asarray(fall * kind.device.reliability / packets)
+
+        making = kind.device.generation_slots or 0
+        restarting = worth(buffer_age, shape.packets + making, shape.packets + making)
+        spare = _SPARE * np.array([worth(device_age, remaining, remaining), restarting])
+        idle = (gains.max(axis=0) == 0) & (age < shape.receiver_cap)
+        if "rescues" in self._arrays and kind.costs[-1] <= kind.costs[-2]:
+            # Under a cost that has gone flat, nothing else would bring a late device back.
+            gains = np.where((age == shape.receiver_cap) & (gains > 0), gains * _RESCUE, gains)
+        return np.ascontiguousarray(np.where(idle & (gains == 0), spare, gains))
+
+    def _budgets(self) -> Array:
+        fleet, prices = self.fleet, self._arrays["prices"]
+        budgets = np.zeros((5, fleet.size))
+        budgets[_LIMIT] = fleet.column("duty_cycle", 1.0)
+        budgets[_TOLL] = budgets[_LAST_TOLL] = self._arrays["tolls"][self._table_of]
+        budgets[_SERVICE] = service_slots(fleet)[fleet.kind_of]
+        # Where nothing has a price, the cost of one more slot of age sets the scale.
+        steps = [np.diff(k.costs[: 2 * k.shape.longest + 2]).max() for k in self._kinds]
+        # Past its threshold, a gain rises by about the price over the cycle in each slot. The
+        # toll must move on that scale, or in a long cycle a small debt would add many cycles.
+        cycles = budgets[_SERVICE] / budgets[_LIMIT]
+        by_price = prices[self._table_of] * np.minimum(1, _SHORT_CYCLE / cycles)
+        budgets[_SCALE] = 0.5 * np.maximum(by_price, np.array(steps)[self._table_of])
+        return budgets
+
+    def start(self, seed: int, replication: int) -> Controller:
+        fleet = self.fleet
+        groups = [members for members in self._members if len(members) > 1]
+        equals = Equals(
+            np.concatenate([np.zeros(0, np.int64), *groups]),
+            np.cumsum([len(members) for members in groups], dtype=np.int64),
+            fleet.shape_row("receiver_cap")[[members[0] for members in groups]],
+        )
+        budgets = self._budgets() if fleet.has_duty_limits else np.zeros((5, 0))
+        plan = TollPlan(self._lookup_plan(), budgets, equals)
+        return Controller(highest_after_tolls, plan, memory=(budgets[_LAST_TOLL],))
+
+    def actions_in(self, states: Array) -> Array:
+        if self.fleet.has_duty_limits:
+            return CompiledPolicy.actions_in(self, states)
+        return super().actions_in(states)

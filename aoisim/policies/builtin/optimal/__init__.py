@@ -1,0 +1,5 @@
+"""The exactly optimal policy."""
+
+from aoisim.policies.builtin.optimal.policy import Optimal
+
+POLICY = Optimal

@@ -1,0 +1,306 @@
+"""What all built-in policies share."""
+
+import copy
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.errors import AoisimError, PolicyError, shown, suggestion
+from aoisim.io.files import PathLike
+from aoisim.jit import stopwatch
+from aoisim.model.caveats import require_paper_model
+from aoisim.model.fleet import Fleet
+from aoisim.model.scenario import Scenario
+from aoisim.policies.builtin import builtin_policy
+from aoisim.policies.controller import Controller
+from aoisim.policies.queries import capped_states, joint_states
+from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.policies.storage import write_policy
+from aoisim.policies.table import PolicyTable, tabulate
+from aoisim.solvers.certificate import check_iterations, check_tolerance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from aoisim.solvers.evaluation import Choices
+
+DEFAULT_TOLERANCE = 1e-4
+_CHEAP_STATES = 200_000
+_MOST_CHEAP_DEVICES = 64
+# Ages past the cap for tables that make less than this share of the cost are not worth a word.
+_UNSEEN = 1e-4
+
+
+class Effort(NamedTuple):
+    """How hard to solve."""
+
+    tolerance: float
+    max_iterations: int | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a solver says of its work."""
+
+    states: int = 0
+    iterations: int = 0
+    converged: bool = True
+    cost_bounds: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Solution(NamedTuple):
+    """The plain arrays that a policy is made from, and the solver's report."""
+
+    arrays: dict[str, Array]
+    report: Report
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The computed long-run cost of a policy, as `evaluate` returns it.
+
+    Attributes
+    ----------
+    cost : float
+        The middle of `cost_bounds`.
+    cost_bounds : tuple of float
+        Bounds that certainly hold the cost.
+    converged : bool
+        Whether the bounds are as close as was asked.
+    states : int
+        How many states the policy reaches.
+    duty_cycles : mapping of str to float
+        The share of slots on a channel, for each device that has a limit.
+    warnings : tuple of str
+        What qualifies the figure.
+    """
+
+    cost: float
+    cost_bounds: tuple[float, float]
+    converged: bool
+    states: int
+    duty_cycles: Mapping[str, float]
+    warnings: tuple[str, ...] = ()
+
+
+class CompiledPolicy(ResolvedPolicy):
+    """A policy that decides in a kernel, so that both engines can run it.
+
+    A built-in policy is its `solve`, which returns plain arrays, and whatever it builds from
+    them. Saving, loading and sending it to a worker all go through those arrays. Runs share it,
+    so it never changes.
+    """
+
+    builtin_name: ClassVar[str]
+    option_names: ClassVar[tuple[str, ...]] = ()
+    tabular: ClassVar[bool] = True
+    """Whether it rests on tables, and so takes an age past their cap for the cap itself."""
+
+    def __init__(self, scenario: Scenario, arrays: Mapping[str, Array], report: Report) -> None:
+        self.scenario = scenario
+        self.name = self.builtin_name
+        self.states, self.iterations = report.states, report.iterations
+        self.converged, self.details = report.converged, dict(report.details)
+        if self.tabular and not scenario.fleet.is_capped:
+            self.details["table_cap"] = scenario.fleet.table_cap
+        self.warnings = list(report.warnings)
+        self.solve_seconds = 0.0
+        self.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
+        self._arrays, self.report = arrays, report
+        self.options: Mapping[str, Any] = {}
+        self._prepare()
+
+    @classmethod
+    def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
+        return Solution({}, Report())
+
+    @classmethod
+    def effort_in(cls, options: Mapping[str, Any]) -> Effort:
+        """Check the options that a user gave, and say how hard they ask to solve."""
+        known = [*cls.option_names, *Effort._fields]
+        for key in options.keys() - set(known):
+            hint = suggestion(key, known)
+            raise PolicyError(f"{cls.builtin_name} has no option {shown(key)}. {hint}")
+        tolerance = check_tolerance(options.get("tolerance", DEFAULT_TOLERANCE))
+        limit = options.get("max_iterations")
+        return Effort(tolerance, None if limit is None else check_iterations(limit))
+
+    @classmethod
+    def solved_for(cls, scenario: Scenario, options: Mapping[str, Any]) -> "CompiledPolicy":
+        """Solve a scenario."""
+        effort = cls.effort_in(options)
+        own = {key: value for key, value in options.items() if key in cls.option_names}
+        if cls.is_exact:
+            require_paper_model(scenario.fleet, cls.builtin_name)
+        with stopwatch() as watch:
+            fleet = scenario.fleet.check_tables() if cls.tabular else scenario.fleet
+            policy = cls.from_arrays(scenario, *cls.solve(fleet, effort, **own))
+        policy.solve_seconds, policy.options = watch.seconds, options
+        return policy
+
+    def replanned(self, scenario: Scenario) -> "CompiledPolicy":
+        maker = builtin_policy(self.builtin_name)
+        return maker.solved_for(scenario, self.options).renamed(self.name)
+
+    def renamed(self, name: str) -> Self:
+        """The same policy under another name."""
+        twin = copy.copy(self)
+        twin.name = name
+        return twin
+
+    def notes(self) -> list[str]:
+        stopped = (
+            f"{self.name} did not converge: it stopped at iteration {self.iterations:,}. Its "
+            "bounds still hold. Raise max_iterations, or loosen the tolerance."
+        )
+        return self.warnings + ([] if self.converged else [stopped])
+
+    def nanoseconds_a_slot(self) -> float:
+        return 60 * self.fleet.channels
+
+    @property
+    def for_any_state(self) -> Self:
+        """The policy, ready also for states that the paper's model never reaches."""
+        return self
+
+    @classmethod
+    def from_arrays(
+        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
+    ) -> "CompiledPolicy":
+        """The policy that some solved or loaded arrays stand for."""
+        return cls(scenario, arrays, report)
+
+    def _prepare(self) -> None:
+        """Build what runs need from `_arrays`."""
+
+    def start(self, seed: int, replication: int) -> Controller:
+        """The controller of one run."""
+        raise NotImplementedError
+
+    def scores_in(self, states: Array) -> Array:
+        """scores[n, action, device] for states[n, field, device]; NaN where there are none."""
+        return np.full((len(states), 3, self.fleet.size), np.nan)
+
+    def fill_scores(self, states: Array, scores: Array) -> None:
+        """Add to traced slots' scores those of CONTINUE and RESTART."""
+        scores[:, 1:] = self.scores_in(capped_states(self.fleet, states))[:, 1:]
+
+    def actions_in(self, states: Array) -> Array:
+        raise AoisimError(
+            f"{self.name} remembers past slots, so a state alone does not decide its action. "
+            "Simulate it instead."
+        )
+
+    def values_in(self, states: Array) -> Array:
+        raise AoisimError(f"{self.name} has no value function. Use optimal or lagrangian.")
+
+    def _choices(self, cells: Array) -> "Choices":
+        from aoisim.solvers.evaluation import Choices
+
+        actions = self.actions_in(joint_states(self.fleet.capped, cells))
+        return Choices(np.arange(len(cells)), actions, np.ones(len(cells)))
+
+    def evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
+        from aoisim.solvers.evaluation import long_run
+
+        fleet = self.fleet.capped
+        self.actions_in(fleet.start_state()[None])  # refuses if the policy has a memory
+        run = long_run(fleet, self._choices, most)
+        duty = {fleet.names[k]: share for k, share in run.duty_cycles.items()}
+        notes: tuple[str, ...] = ()
+        # A policy that tells the ages past the cap apart may gain or lose about what they cost.
+        room = 0.0 if self.tabular or math.isinf(run.past_the_cap) else max(run.past_the_cap, 0)
+        bounds = max(run.bounds[0] - room, 0.0), run.bounds[1] + room
+        if not self.tabular and run.past_the_cap > _UNSEEN * run.bounds[0]:
+            notes = (
+                f"This is the cost of {self.name} if it told no ages apart above "
+                f"{self.fleet.table_cap}. It does, so simulate it to be sure.",
+            )
+        return Evaluation(sum(bounds) / 2, bounds, run.converged, run.states, duty, notes)
+
+    def _solved_for(self, scenario: Scenario) -> bool:
+        return scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem
+
+    def check_fits(self, scenario: Scenario) -> None:
+        if self._solved_for(scenario):
+            return
+        # Files of format 1 give the cap that was chosen for their tables as if the user had set it.
+        same_tables = not self._arrays or self.tabular
+        if not same_tables or scenario.fleet.capped.problem != self.fleet.capped.problem:
+            raise PolicyError(
+                f"The policy {self.name} was solved for another scenario ({self.scenario}), with "
+                "other devices, channels, costs or caps. Solve it again for this one."
+            )
+
+    def fitted_to(self, scenario: Scenario) -> "CompiledPolicy":
+        """This policy, with the costs that it reports being those of `scenario`."""
+        self.check_fits(scenario)
+        if self._solved_for(scenario):
+            return self
+        fitted = copy.copy(self)
+        for cached in ("cost_bounds", "for_any_state"):
+            vars(fitted).pop(cached, None)
+        fitted.scenario, fitted.report = scenario, replace(self.report, cost_bounds=None)
+        fitted.details = {key: value for key, value in self.details.items() if "bound" not in key}
+        fitted.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
+        return fitted
+
+    @functools.cached_property
+    def cost_bounds(self) -> tuple[float, float] | None:
+        """Bounds on the long-run cost, or None where only a simulation can tell it."""
+        solved = self.report.cost_bounds if self.fleet.follows_the_paper else None
+        return solved or self._cheap_bounds()
+
+    def _cheap_bounds(self) -> tuple[float, float] | None:
+        if self.fleet.size > _MOST_CHEAP_DEVICES or not self.fleet.follows_the_paper:
+            return None
+        try:
+            found = self.evaluate(_CHEAP_STATES)
+        except AoisimError:
+            return None
+        return found.cost_bounds if math.isfinite(found.cost) and not found.warnings else None
+
+    @property
+    def cost(self) -> float | None:
+        """The middle of `cost_bounds`."""
+        return sum(self.cost_bounds) / 2 if self.cost_bounds else None
+
+    def table(self) -> PolicyTable:
+        """The action in every state of the paper's grid."""
+        return tabulate(self.scenario, self.actions_in)
+
+    def thresholds(self, device: int | str = 0) -> "pd.DataFrame":
+        """The least device age at which a device restarts, for each value of the rest."""
+        return self.table().thresholds(device)
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy and its scenario to a file for `load_policy` or `--policy`."""
+        header = {"policy": self.builtin_name, "name": self.name, "report": vars(self.report)}
+        header["options"] = {key: np.asarray(value).tolist() for key, value in self.options.items()}
+        write_policy(path, self.scenario, header, self._arrays)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kept = {name: getattr(self, name) for name in ("name", "solve_seconds", "options")}
+        return type(self), (self.scenario, self._arrays, self.report), kept
+
+    def __repr__(self) -> str:
+        bounds = self.report.cost_bounds and self.cost_bounds
+        cost = f", cost {bounds[0]:.7g} to {bounds[1]:.7g}" if bounds else ""
+        stopped = "" if self.converged else ", not converged"
+        return f"<{self.name} policy for {self.scenario}{cost}{stopped}>"

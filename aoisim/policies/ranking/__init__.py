@@ -1,0 +1,1 @@
+"""What the policies share that score each device and schedule the highest."""

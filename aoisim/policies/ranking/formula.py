@@ -1,0 +1,265 @@
+"""Policies that score by a formula, and keep the waiting devices in a tournament.
+
+A policy brings two kernels. Both take (rules, shapes, clocks, device, slot).
+
+    score(...)
+        The scores of idling, CONTINUE and RESTART. -inf rules an action out.
+    seat(..., lines, until_arrival)
+        Gives a waiting device a line that its better score, less that of idling, will not pass,
+        either for good or until its next arrival. Returns the slot from which the line counts,
+        or WATCH to have the device scored in every slot instead.
+
+Only senders, watched devices and leaders of the tournament are scored, so the work in a slot
+follows the channels. The choice is the one that scoring every device would give.
+"""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from aoisim.arrays import Array, spans_of
+from aoisim.jit import kernel, specialise
+from aoisim.model.clocks import BUFFER_STAMP, NEXT_SAMPLE, READY_AT, clocks_showing
+from aoisim.model.codes import ARRIVALS, CONTINUE, IDLE, RESTART
+from aoisim.model.state import RECEIVER_AGE, shape_at
+from aoisim.policies.controller import Controller
+from aoisim.policies.ranking import tournament
+from aoisim.policies.ranking.base import RankingPolicy
+from aoisim.policies.ranking.heaps import keep_highest, sort_falling
+from aoisim.policies.ranking.keys import LOW_BITS, NO_KEY, device_of, signed_key
+from aoisim.policies.ranking.tournament import (
+    LEADER,
+    NEVER,
+    Tournament,
+    empty_tournament,
+    line_at,
+    set_line,
+)
+
+WATCH = -1
+# The level of a line whose device must be scored as soon as it wakes.
+AT_ONCE = 1e300
+
+# Whether a device has a channel in this slot, had one in the last, or neither.
+_PICKED, _SENT, _WAITING = range(3)
+# The entries of `counters`.
+_NEXT_SLOT, _WATCHING = range(2)
+_STRETCH = 64
+
+# Bound by aoisim.jit.specialise.
+score: Callable[..., "Scores"]
+seat: Callable[..., int]
+
+
+class Rules(NamedTuple):
+    """What a policy's kernels work from."""
+
+    kinds: Array
+    """A row a kind, with columns of the policy's own."""
+    kind_of: Array
+    accounts: Array
+    """A row a device, or none at all."""
+    cost_forms: Array
+    cost_sums: Array
+
+
+class Scores(NamedTuple):
+    """A device's score for each action."""
+
+    idle: float
+    going_on: float
+    restarting: float
+
+
+class FormulaPlan(NamedTuple):
+    """The state of one run."""
+
+    rules: Rules
+    tournament: Tournament
+    roles: Array
+    watched: Array
+    best: Array
+    """A heap of the highest keys so far, one a channel."""
+    counters: Array
+    buffered: Array
+    """The spans of devices that have a buffer."""
+    periodic: Array
+    holds_for: Array
+    """The buffer stamp for which a device's line was drawn, or NEVER if it holds for any."""
+
+
+@kernel
+def seat_generating(lines: Array, clocks: Array, device: int) -> int:
+    """`seat` for a device that is generating an update: it is scored as soon as that is ready."""
+    set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
+    return int(clocks[READY_AT, device])
+
+
+@kernel
+def _key(scores: Scores, device: int) -> int:
+    idle, going_on, restarting = scores
+    if max(going_on, restarting) - idle == -math.inf:
+        return NO_KEY
+    first, second = signed_key(going_on - idle, device), signed_key(restarting - idle, device)
+    return second | 1 if second > first else first
+
+
+@kernel
+def _next_arrival(stamps: Array, holds_for: Array, start: int, stop: int) -> int:
+    """The first device from `start` whose line an arrival has outdated, or `stop`."""
+    for first in range(start, stop, _STRETCH):
+        end, outdated = min(first + _STRETCH, stop), 0
+        for device in range(first, end):
+            outdated += stamps[np.uint64(device)] > holds_for[np.uint64(device)]
+        for device in range(first, end if outdated else first):
+            if stamps[device] > holds_for[device]:
+                return device
+    return stop
+
+
+@kernel
+def _outdate_due(next_samples: Array, holds_for: Array, slot: int) -> None:
+    for device in range(len(holds_for)):
+        due = (next_samples[device] == slot) & (holds_for[device] != NEVER)
+        holds_for[device] = -NEVER if due else holds_for[device]
+
+
+def choose_by_formula(
+    plan: FormulaPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+) -> int:
+    """Give the channels to the highest scores."""
+    rules, roles, watched, best = plan.rules, plan.roles, plan.watched, plan.best
+    counters, spans, holds_for = plan.counters, plan.buffered, plan.holds_for
+    lines, nodes, leaves = plan.tournament
+    watching, stamps = counters[_WATCHING], clocks[BUFFER_STAMP]
+    if counters[_NEXT_SLOT] != slot:  # the first slot, or one that does not follow the last
+        watching = len(lines)
+        for device in range(watching):
+            watched[device], roles[device] = device, _PICKED
+        for device in range(len(holds_for)):
+            holds_for[device] = NEVER
+        tournament.clear(nodes)
+    tournament.catch_up(lines, nodes, slot)
+
+    # Seat anew the devices whose line held only until an arrival. A periodic one is foreseen.
+    for span in range(len(plan.periodic)):
+        low, high = plan.periodic[span, 0], plan.periodic[span, 1]
+        _outdate_due(clocks[NEXT_SAMPLE, low:high], holds_for[low:high], slot)
+    for span in range(len(spans)):
+        stop = spans[span, 1]
+        device = _next_arrival(stamps, holds_for, spans[span, 0], stop)
+        while device < stop:
+            wakes = seat(rules, shapes, clocks, device, slot, lines, True)  # noqa: F821
+            holds_for[device] = stamps[device]
+            if wakes == WATCH:
+                watched[watching], holds_for[device], wakes = device, NEVER, NEVER
+                watching += 1
+            tournament.enter(lines, nodes, leaves[device], device, wakes, slot)
+            device = _next_arrival(stamps, holds_for, device + 1, stop)
+
+    # Score the watched devices, then the tournament's leaders while one could win a channel.
+    count = scored = 0
+    while True:
+        if scored == watching:
+            leader = nodes[1, LEADER]
+            if leader < 0:
+                break
+            if count == len(best) and signed_key(line_at(lines, leader, slot)[0], leader) < best[0]:
+                break
+            tournament.enter(lines, nodes, leaves[leader], leader, NEVER, slot)
+            if leader < len(holds_for):
+                holds_for[leader] = NEVER
+            watched[watching] = leader
+            watching += 1
+        device = watched[scored]
+        roles[device] = _SENT if roles[device] == _PICKED else _WAITING
+        key = _key(score(rules, shapes, clocks, device, slot), device)  # noqa: F821
+        count = count if key == NO_KEY else keep_highest(best, count, key)
+        scored += 1
+    for channel in range(count):
+        best[channel] &= LOW_BITS
+    sort_falling(best, count)
+    for channel in range(count):
+        picks[0, channel] = device_of(best[channel])
+        picks[1, channel] = CONTINUE + (best[channel] & 1)
+        roles[picks[0, channel]] = _PICKED
+
+    # Those that got no channel go back to wait. One that has just sent is far from due, so it is
+    # taken to have a fresh update all the time, which spares a new line at each arrival.
+    kept = 0
+    for place in range(watching):
+        device, wakes, briefly = watched[place], WATCH, False
+        if roles[device] != _PICKED:
+            briefly = roles[device] == _WAITING and shape_at(shapes, device).source == ARRIVALS
+            wakes = seat(rules, shapes, clocks, device, slot, lines, briefly)  # noqa: F821
+        if wakes == WATCH:
+            watched[kept] = device
+            kept += 1
+        else:
+            tournament.enter(lines, nodes, leaves[device], device, wakes, slot)
+            if briefly:
+                holds_for[device] = stamps[device]
+    for device in range(scores.shape[1]):
+        own = score(rules, shapes, clocks, device, slot)  # noqa: F821
+        scores[IDLE, device], scores[CONTINUE, device], scores[RESTART, device] = own
+    counters[_NEXT_SLOT], counters[_WATCHING] = slot + 1, kept
+    return count
+
+
+def score_states(rules: Rules, shapes: Array, clocks: Array, scores: Array) -> None:
+    """Fill scores[action, n] for each column of `clocks`, as they stand in slot 0."""
+    for column in range(scores.shape[1]):
+        own = score(rules, shapes, clocks, column, 0)  # noqa: F821
+        scores[IDLE, column], scores[CONTINUE, column], scores[RESTART, column] = own
+
+
+class FormulaPolicy(RankingPolicy):
+    """Acts on ages of any size, so it needs no table and no cap."""
+
+    tabular = False
+    score_kernel: ClassVar[Callable[..., Scores]]
+    seat_kernel: ClassVar[Callable[..., int]]
+
+    def _rules(self, kind_of: Array) -> Rules:
+        """What the kernels need for devices of these kinds, fresh for each run."""
+        raise NotImplementedError
+
+    def _steepness(self) -> Array:
+        """For each kind, a number that orders their lines by slope."""
+        raise NotImplementedError
+
+    def start(self, seed: int, replication: int) -> Controller:
+        fleet, spans = self.fleet, spans_of(self.fleet.has_buffer)
+        plan = FormulaPlan(
+            rules=self._rules(fleet.kind_of),
+            tournament=empty_tournament(self._steepness()[fleet.kind_of]),
+            roles=np.zeros(fleet.size, dtype=np.int8),
+            watched=np.zeros(fleet.size, dtype=np.int64),
+            best=np.zeros(fleet.channels, dtype=np.int64),
+            counters=np.array([-1, 0]),
+            buffered=spans,
+            periodic=spans_of(fleet.is_periodic),
+            holds_for=np.zeros(spans.max(initial=0), dtype=np.int64),
+        )
+        lines, nodes, _ = plan.tournament
+        memory = (lines, nodes, plan.roles, plan.watched, plan.counters, plan.holds_for)
+        kernels = {"score": type(self).score_kernel, "seat": type(self).seat_kernel}
+        choose = specialise(choose_by_formula, **kernels)
+        return Controller(
+            choose, plan, (*memory, plan.rules.accounts), lambda: plan.counters.fill(-1)
+        )
+
+    def nanoseconds_a_slot(self) -> float:
+        return self.fleet.channels * (100 + 10 * math.log2(self.fleet.size))
+
+    def _action_scores(self, devices: Array, states: Array) -> Array:
+        shapes = self.fleet.shapes.T[devices].T
+        clocks = clocks_showing(shapes, states, states[RECEIVER_AGE])
+        scores, rules = np.empty((3, len(devices))), self._rules(self.fleet.kind_of[devices])
+        specialise(score_states, score=type(self).score_kernel)(rules, shapes, clocks, scores)
+        return scores
+
+    def fill_scores(self, states: Array, scores: Array) -> None:
+        """The kernel has written them all."""

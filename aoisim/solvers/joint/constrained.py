@@ -1,0 +1,91 @@
+"""The optimum under duty cycles, as a linear program in long-run frequencies x(s, a).
+
+    minimise    sum of x(s, a) c(s)
+    subject to  flow into each state = flow out of it,  sum of x = 1,
+                sum of x(s, a) over actions that use device k <= duty_cycle(k)
+
+The policy takes a in s with a chance in proportion to x(s, a).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, sparse
+
+from aoisim import limits, progress
+from aoisim.arrays import Array
+from aoisim.errors import AoisimError
+from aoisim.model.codes import IDLE
+from aoisim.model.fleet import Fleet
+from aoisim.solvers.joint.exact import solve_exact
+from aoisim.solvers.joint.lookahead import JointValues
+from aoisim.solvers.joint.space import USE_LAGRANGIAN, JointSpace, refuse_hopeless
+
+_PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}
+
+
+class ConstrainedSolution(NamedTuple):
+    """Action chances for the states in use, and priced values that guide a run to them."""
+
+    values: JointValues
+    mixture: Array
+    lower_bound: float
+    iterations: int
+
+
+def _flows(space: JointSpace, numbers: Array) -> tuple[Array, Array, sparse.csr_array]:
+    """The state and action of each variable, and the variables' net flow out of each state."""
+    terms, chains = space.terms, list(enumerate(space.chains))
+    useful = np.all([c.useful[numbers[:, k]][:, terms.actions[:, k]] for k, c in chains], axis=0)
+    actions, states = np.nonzero(useful.T)
+    entries = [(np.ones(len(states)), states, np.arange(len(states)))]
+    for action, choice in enumerate(terms.actions):
+        variables = np.flatnonzero(actions == action)
+        for term in range(*terms.first_term[action : action + 2]):
+            outcome = terms.outcomes[term]
+            moved = [
+                c.next[numbers[states[variables], k], choice[k], outcome[k]] for k, c in chains
+            ]
+            rows, columns = space.locate(np.stack(moved, axis=1))
+            inflow = np.full(len(variables), -terms.chances[term])
+            entries.append((inflow, rows * space.columns + columns, variables))
+    data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return states, actions, sparse.csr_array((data, (rows, columns)), (space.size, len(states)))
+
+
+def solve_constrained(fleet: Fleet, tolerance: float, max_iterations: int) -> ConstrainedSolution:
+    """Solve the program with HiGHS, and certify its value by value iteration at its prices."""
+    refuse_hopeless(fleet, limits.PROGRAM_STATES, symmetric=False)
+    space = JointSpace(fleet, np.arange(fleet.size))
+    what = "With duty cycles the exact problem has {} states"
+    limits.require(space.size, limits.PROGRAM_STATES, what, USE_LAGRANGIAN)
+    numbers = space.states()
+    states, actions, flows = _flows(space, numbers)
+    costs = np.sum([cost[numbers[states, k]] for k, cost in enumerate(space.costs)], axis=0)
+    scale = float(np.quantile(costs[costs > 0], 0.1)) if costs.any() else 1.0
+    duty = fleet.column("duty_cycle", 1.0)
+    with progress.task("Solving the linear program"):
+        for method in ("highs-ipm", "highs-ds"):
+            program = optimize.linprog(
+                costs / scale,
+                A_ub=sparse.csr_array((space.terms.actions[actions] != IDLE).T, dtype=float),
+                b_ub=np.where(duty < 1, duty, 2.0),
+                # One balance equation follows from the rest; the total takes its place.
+                A_eq=sparse.vstack([sparse.csr_array(np.ones((1, len(states)))), flows[1:]]),
+                b_eq=np.eye(1, space.size)[0],
+                method=method,
+                options=_PRECISE,
+            )
+            if program.success:
+                break
+        else:
+            raise AoisimError(f"HiGHS failed ({program.message.strip()}). {USE_LAGRANGIAN}")
+    mixture = np.zeros((space.size, len(space.terms.actions)))
+    mixture[states, actions] = np.where(program.x > 1e-11, program.x, 0.0)
+    mixture /= np.maximum(mixture.sum(axis=1, keepdims=True), 1e-300)
+    prices = np.maximum(-program.ineqlin.marginals, 0.0) * scale
+    paid = float(prices @ duty)
+    share = max(program.fun * scale, 1e-300) / max(program.fun * scale + paid, 1e-300)
+    priced = solve_exact(space, max(tolerance * share / 10, 1e-10), max_iterations, prices)
+    bound = max(priced.bounds[0] - paid, 0.0)
+    return ConstrainedSolution(priced.values, mixture, bound, priced.iterations)

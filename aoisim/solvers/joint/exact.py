@@ -1,0 +1,133 @@
+"""Relative value iteration on a whole network.
+
+    gain + h(s) = c(s) + min over joint actions a of [prices(a) + E h(s')]
+
+It starts from the relaxation's values, sweeps from old states to young, and extrapolates. None
+of that can make the answer wrong: the bounds come from the residuals of the values returned.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from aoisim import progress
+from aoisim.arrays import Array
+from aoisim.solvers.certificate import is_closed, negligible_cost, share_done
+from aoisim.solvers.extrapolation import Extrapolation
+from aoisim.solvers.joint.bellman import Bellman, aligned
+from aoisim.solvers.joint.lookahead import JointValues
+from aoisim.solvers.joint.space import JointSpace
+from aoisim.solvers.tables.relaxation import relax
+
+MAX_ITERATIONS = 100_000
+
+
+class ExactSolution(NamedTuple):
+    """Joint values and what they prove."""
+
+    values: JointValues
+    bounds: tuple[float, float]
+    converged: bool
+    iterations: int
+
+
+class _Tactic(NamedTuple):
+    in_age_order: bool
+    damping: float
+    sweeps_between_jumps: int
+    patience: int
+    """Sweeps within which the gap must halve."""
+
+
+# Each is slower and safer than the one before. The last always converges, also on perfect links.
+_TACTICS = (
+    _Tactic(True, 1.0, 3, 18),
+    _Tactic(True, 0.7, 3, 45),
+    _Tactic(False, 0.7, 10, 200),
+    _Tactic(True, 0.5, 10**12, 300),
+    _Tactic(False, 0.7, 10**12, 10**12),
+)
+
+
+class _Iteration:
+    """The values and gain being improved. `proved` holds the values that the last bounds fit."""
+
+    def __init__(self, space: JointSpace, bellman: Bellman) -> None:
+        fleet = space.fleet
+        self._bellman = bellman
+        start = relax(fleet, 1e-2)
+        by_row, by_column = space.additive([start.devices[kind].values for kind in fleet.kind_of])
+        self._values, self._spare = (
+            aligned(space.rows, space.width),
+            aligned(space.rows, space.width),
+        )
+        np.add(by_row[:, None], by_column, out=self._values)
+        self.proved = self._values
+        self._gain = start.bounds[0]
+        self._history = Extrapolation(self._values, space.additive(space.costs))
+        # A sweep in age order covers about the slots between the slowest group's deliveries.
+        # Overstating them damps the gain, which converges faster than overshooting.
+        slowest = space.outer[-1] if space.outer else space.inner
+        kind, usage = space.kinds[slowest], start.usage[fleet.kind_of[slowest]]
+        cycle = kind.device.packets / kind.device.reliability / max(usage, 1e-9)
+        twins = np.count_nonzero(space.group_of[space.outer] == space.group_of[slowest])
+        self._slots = max(3 * min(cycle, kind.shape.receiver_cap) / twins, 1.0) if twins else 1.0
+
+    def sweeps(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
+        """Sweep without end, yielding each sweep's bounds."""
+        history, slots = self._history, self._slots if tactic.in_age_order else 1.0
+        history.rounds = 0
+        while True:
+            before = history.sketch(self._values, self._gain * slots)
+            for _ in range(tactic.sweeps_between_jumps):
+                old, new = self._values, self._spare
+                if tactic.in_age_order:
+                    self.proved = new
+                    yield self._bellman.apply_in_age_order(old, new, self._gain)
+                    if tactic.damping < 1:
+                        new -= old
+                        new *= tactic.damping
+                        new += old
+                else:
+                    self.proved = old
+                    yield self._bellman.apply(old, new, self._gain, tactic.damping)
+                self._gain += (history.level(new) - history.level(old)) / slots
+                self._values, self._spare = new, old
+            move = history.sketch(self._values, self._gain * slots) - before
+            self._gain = history.jump(self._values, self._gain, move)
+
+    def rebase(self) -> None:
+        """Go on from the values last proved, with their level taken out."""
+        np.subtract(self.proved, self.proved.min(), out=self._values)
+
+
+def solve_exact(
+    space: JointSpace,
+    tolerance: float,
+    max_iterations: int = MAX_ITERATIONS,
+    prices: Array | None = None,
+) -> ExactSolution:
+    """Iterate until the bounds meet the tolerance. `prices` charges each device's channel slots."""
+    prices = np.zeros(space.fleet.size) if prices is None else prices
+    negligible = negligible_cost(space.fleet.kinds)
+    low, iterations = 0.0, 0
+    with Bellman(space, prices) as bellman, progress.task("Solving exactly") as report:
+        iteration = _Iteration(space, bellman)
+        # One device has one row, so there is no order of rows to gain from.
+        for tactic in (each for each in _TACTICS if space.outer or not each.in_age_order):
+            best_gap, since = np.inf, iterations
+            for least, high in iteration.sweeps(tactic):
+                iterations += 1
+                low = min(max(low, least), high)
+                report(share_done((low, high), tolerance), f"{low:.7g} to {high:.7g}")
+                converged = is_closed((low, high), tolerance, negligible)
+                if converged or iterations == max_iterations:
+                    values = JointValues(space, iteration.proved, (low + high) / 2, prices)
+                    return ExactSolution(values, (low, high), converged, iterations)
+                if high - low <= best_gap / 2:
+                    best_gap, since = high - low, iterations
+                elif iterations - since >= tactic.patience:
+                    break
+            iteration.rebase()
+    raise AssertionError("the last tactic never gives up")

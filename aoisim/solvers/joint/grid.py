@@ -1,0 +1,211 @@
+"""The paper's algorithms, state by state on its whole grid.
+
+Structure-aware means this: once an action restarts a device, it stays best when only that
+device's age is higher, so those states need no minimisation.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoisim import limits, progress
+from aoisim.arrays import Array
+from aoisim.jit import kernel
+from aoisim.model.codes import IDLE, RESTART
+from aoisim.model.fleet import Fleet
+from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, states_of
+from aoisim.solvers.certificate import (
+    SLACK,
+    bracket,
+    is_closed,
+    negligible_cost,
+    share_done,
+    tie_margin,
+)
+from aoisim.solvers.joint.bellman import Bellman, aligned
+from aoisim.solvers.joint.exact import ExactSolution
+from aoisim.solvers.joint.lookahead import TIE, JointValues
+from aoisim.solvers.joint.space import JointSpace, joint_terms
+from aoisim.solvers.tables.chain import successors_of
+
+MINIMISE, USE_STRUCTURE, KEEP_POLICY = range(3)
+_DAMPING = 0.7
+_EVALUATION_SWEEPS = 200
+
+
+class _Tables(NamedTuple):
+    """Per-device facts, indexed by device and cell. Steps are already scaled to joint states."""
+
+    sizes: Array
+    steps: Array
+    costs: Array
+    ready: Array
+    younger: Array
+    """How many joint states back the same state lies with a device age of one less, or 0."""
+
+
+@kernel
+def _sweep(
+    tables: _Tables,
+    terms: tuple[Array, ...],
+    margin: float,
+    mode: int,
+    values: Array,
+    changes: Array,
+    policy: Array,
+    cells: Array,
+    expected: Array,
+) -> tuple[float, float, int]:
+    """Fill in Th - h and the policy. Returns the extreme residuals and the minimisations made."""
+    sizes, steps, costs, ready, younger = tables
+    actions, first_term, outcomes, chances = terms
+    devices, least, greatest, minimisations = len(sizes), np.inf, -np.inf, 0
+    cells[:] = 0
+    for state in range(len(values)):
+        known, cost = policy[state] if mode == KEEP_POLICY else -1, 0.0
+        for k in range(devices):
+            cost += costs[k, cells[k]]
+            back = younger[k, cells[k]]
+            if mode == USE_STRUCTURE and back and actions[policy[state - back], k] == RESTART:
+                known = policy[state - back]
+        first, stop = (0, len(actions)) if known < 0 else (known, known + 1)
+        minimisations += known < 0
+        best = np.inf
+        for action in range(first, stop):
+            total = 0.0
+            for term in range(first_term[action], first_term[action + 1]):
+                target = 0
+                for k in range(devices):
+                    target += steps[k, cells[k], actions[action, k], outcomes[term, k]]
+                total += chances[term] * values[target]
+            for k in range(devices):
+                if actions[action, k] != IDLE and not ready[k, cells[k]]:
+                    total = np.inf
+            expected[action] = total
+            best = min(best, total)
+        while expected[first] > best + TIE * abs(best) + margin:
+            first += 1
+        policy[state] = first
+        changes[state] = cost + best - values[state]
+        least = min(least, changes[state] + SLACK * cost)
+        greatest = max(greatest, changes[state] - SLACK * cost)
+        for k in range(devices - 1, -1, -1):
+            cells[k] = cells[k] + 1 if cells[k] + 1 < sizes[k] else 0
+            if cells[k]:
+                break
+    return least, greatest, minimisations
+
+
+def grid_sizes(fleet: Fleet, remedy: str) -> list[int]:
+    """Each device's number of cells, unless the joint grid is too large to go through."""
+    sizes = [fleet.kinds[kind].shape.size for kind in fleet.kind_of[:64]]
+    what = f"The paper's state grid has {'over ' * (fleet.size > 64)}{{}} states"
+    limits.require(math.prod(sizes), limits.GRID_STATES, what, remedy)
+    return sizes
+
+
+class Grid:
+    """Every joint state. The last device's cell varies fastest."""
+
+    def __init__(self, fleet: Fleet, remedy: str) -> None:
+        self.sizes = grid_sizes(fleet, remedy)
+        self.size = math.prod(self.sizes)
+        kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
+        self.terms = joint_terms(kinds, fleet.channels)
+        room = (fleet.size, max(self.sizes))
+        self._tables = tables = _Tables(
+            np.array(self.sizes),
+            np.zeros((*room, 3, 4), dtype=np.int32),
+            np.zeros(room),
+            np.zeros(room, dtype=np.bool_),
+            np.zeros(room, dtype=np.int64),
+        )
+        for k, kind in enumerate(kinds):
+            shape, stride = kind.shape, math.prod(self.sizes[k + 1 :])
+            cells = np.arange(shape.size)
+            states, steps = states_of(shape, cells), successors_of(shape, cells)
+            tables.steps[k, cells, :, : steps.shape[2]] = steps * stride
+            tables.costs[k, cells] = kind.costs[states[RECEIVER_AGE]]
+            tables.ready[k, cells] = states[REMAINING] <= shape.packets
+            tables.younger[k, cells] = (states[DEVICE_AGE] > 0) * shape.strides.device_age * stride
+        self.policy = np.zeros(self.size, dtype=np.int32)
+        self.changes = np.zeros(self.size)
+        self.minimisations = self.saved = 0
+        self._margin = float(tie_margin(fleet.kinds))
+
+    def sweep(self, mode: int, values: Array) -> tuple[float, float]:
+        """Update `policy` and `changes` under some values. Returns the bounds that they suggest."""
+        scratch = np.zeros(len(self.sizes), dtype=np.int64), np.zeros(len(self.terms.actions))
+        least, greatest, made = _sweep(
+            self._tables,
+            tuple(self.terms),
+            self._margin,
+            mode,
+            values,
+            self.changes,
+            self.policy,
+            *scratch,
+        )
+        if mode != KEEP_POLICY:
+            self.minimisations += made
+            self.saved += self.size - made
+        return bracket(least, greatest)
+
+    def additive(self, parts: Sequence[Array]) -> Array:
+        """The sum of one function of cell for each device."""
+        total = np.zeros(1)
+        for part in parts:
+            total = (total[:, None] + part).ravel()
+        return total
+
+
+def solve_on_grid(
+    fleet: Fleet, tolerance: float, max_iterations: int, *, structured: bool, evaluate: bool
+) -> tuple[ExactSolution, Grid]:
+    """Relative value iteration or, with `evaluate`, policy iteration.
+
+    Policies are evaluated by damped sweeps, not by a linear solve, which would be singular
+    whenever a policy on the way has two recurrent classes.
+    """
+    grid = Grid(fleet, 'Use the default method, "value-iteration", which skips most of them.')
+    space = JointSpace(fleet, np.arange(fleet.size))
+    values, prices = np.zeros(grid.size), np.zeros(fleet.size)
+    negligible = negligible_cost(fleet.kinds)
+
+    def advance() -> None:
+        values[:] += _DAMPING * grid.changes
+        values[:] -= values.min()
+
+    with progress.task("Solving exactly") as report:
+        for iterations in range(1, max_iterations + 1):  # noqa: B007
+            bounds = grid.sweep(USE_STRUCTURE if structured else MINIMISE, values)
+            report(share_done(bounds, tolerance), f"{bounds[0]:.7g} to {bounds[1]:.7g}")
+            if is_closed(bounds, tolerance, negligible):
+                break
+            advance()
+            spread = first_spread = bounds[1] - bounds[0]
+            for _ in range(_EVALUATION_SWEEPS if evaluate else 0):
+                low, high = grid.sweep(KEEP_POLICY, values)
+                # With two recurrent classes the spread stops falling, and values only drift apart.
+                if not 0.001 * first_spread < high - low < 0.99 * spread:
+                    break
+                spread = high - low
+                advance()
+
+    # The bounds come from a full minimisation over the states that the policy keeps, so they do
+    # not rest on the structure. Should they be wider than the grid's, sweeps go on there.
+    numbers = space.states()
+    cells = [chain.cells[numbers[:, k]] for k, chain in enumerate(space.chains)]
+    matrix, spare = aligned(space.rows, space.width), aligned(space.rows, space.width)
+    kept = values[np.ravel_multi_index(cells, grid.sizes)].reshape(space.rows, -1)
+    matrix[:] = space.padded(kept.T).T
+    with Bellman(space, prices) as bellman:
+        while True:
+            bounds = bellman.apply(matrix, spare, bounds[0], _DAMPING)
+            converged = is_closed(bounds, tolerance, negligible)
+            if converged or iterations == max_iterations:
+                result = JointValues(space, matrix, sum(bounds) / 2, prices)
+                return ExactSolution(result, bounds, converged, iterations), grid
+            matrix, spare, iterations = spare, matrix, iterations + 1

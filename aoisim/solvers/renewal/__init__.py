@@ -1,0 +1,1 @@
+"""One device at a time, as a renewal process with no table."""

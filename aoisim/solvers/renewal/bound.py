@@ -1,0 +1,206 @@
+"""A certified lower bound on true age, at any size.
+
+Number a device's delivered updates. Let s be the gap between the generation slots of one and the
+one before, and A its age on delivery. The device's total cost is the sum, over its deliveries, of
+
+    f(A) + f(A + 1) + ... + f(A + s - 1),
+
+and the gaps add up to the slots. So its mean cost, prices included, is at least g if each of
+these terms, plus the price of the slots that it used, less g s, has a mean of 0 or more whatever
+the device does. To check that, let the device pick any gap, even one shorter than the last
+delivery took, and give up an update whenever it likes. What is left is a small MDP over packets
+arrived and slots lost, with no receiver age in it.
+
+The gains then add up as in `solvers/tables/relaxation.py`. A device with random arrivals can do no
+better than one that samples at will, nor than one whose updates need no time on the air.
+"""
+
+import math
+
+import numpy as np
+
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.model.codes import NO_CAP
+from aoisim.model.cost_curves import FLAT_COST
+from aoisim.model.costs import AgeCost
+from aoisim.model.fleet import Fleet
+from aoisim.model.kind import Kind, kind_of_device
+from aoisim.model.timescales import service_slots
+from aoisim.solvers.renewal.bound_kernels import Attempt, certified_gain, fill_arrival_floors
+from aoisim.solvers.renewal.plan import LEAST_RATE, Plan, cycle_costs, thresholds_at
+from aoisim.solvers.renewal.plan_kernels import Cycles
+from aoisim.solvers.tables.device import DeviceSolver
+from aoisim.threads import thread_map
+
+# A device's gain is refined while it may be further than this from the plan's.
+_CLOSE = 2e-5
+# What may be spent on all kinds together, and on each more: steps of attempts, states of tables.
+_STEPS, _STEPS_A_KIND = 1e8, 1.5e5
+_STATES, _STATES_A_KIND, _STATES_TO_START = 1_000_000, 1_000, 3_000
+_KINDS_AT_ONCE = 200
+
+
+def _last_slots(fleet: Fleet) -> tuple[Array, Array]:
+    """The slots in which each kind's attempt all but surely ends, and the steps to solve it."""
+    packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
+    lost = 1 - chance
+    slots = np.ceil((np.sqrt(6.25 * lost + packets + 2) + 2.5 * np.sqrt(lost)) ** 2 / chance)
+    return slots, slots * (np.minimum(packets, 10 * np.sqrt(packets * lost) + 5) / 4 + 10)
+
+
+def _first_widths(cycles: Cycles, thresholds: Array, paid: Array, steps: Array) -> Array:
+    """Blocks of gaps fine enough to keep what uneven peaks add to the cost, if affordable."""
+    spread = cycles.lead_spread
+    earlier, cost, later = (
+        cycle_costs(cycles, np.maximum(thresholds + n * spread, 0))[0] for n in (-1, 0, 1)
+    )
+    added = np.maximum(earlier + later - 2 * cost, 1e-300) / 2
+    wanted = np.minimum(_CLOSE * (cost + paid), 10 * added) / added
+    affordable = 30 * steps / (_STEPS / len(steps) + _STEPS_A_KIND)
+    fineness = np.maximum(np.maximum(wanted, 0.01), affordable)
+    return np.where(fineness < 1, fineness * spread, np.inf)
+
+
+def _free_gaps(cycles: Cycles, thresholds: Array, price: Array) -> Array:
+    """A delivery so late that the delay costs more than the sampling price which it wins back."""
+    age = cycles.mean_delivery_age
+    at_peak, when_fresh = (cycle_costs(cycles, x)[1] for x in (thresholds, age - cycles.mean_lead))
+    delay = 1.1 * price / np.maximum(at_peak - when_fresh, 1e-100)
+    free = np.ceil(age + 3 * cycles.lead_spread + np.minimum(delay, thresholds))
+    return np.where(free < thresholds, free, 2.0**52)
+
+
+def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], Array]:
+    """Each kind's attempt at the plan's prices, and a guess at its gain."""
+    making, price = fleet.by_kind("generation_slots", 0), plan.price + plan.duty_tolls
+    generating, (last_slots, steps) = np.maximum(making - 1, 0), _last_slots(fleet)
+    paid = price * cycles.channel_slots + plan.time_tolls * (generating + service_slots(fleet))
+    thresholds = thresholds_at(cycles, paid / cycles.channel_slots)
+    widths, free = (
+        _first_widths(cycles, thresholds, paid, steps),
+        _free_gaps(cycles, thresholds, price),
+    )
+    attempts = []
+    for index, kind in enumerate(fleet.kinds):
+        shape = kind.shape
+        understated = shape.device_cap < shape.receiver_cap
+        # An attempt that cannot be followed is taken to lose no time and need no sample.
+        follows = steps[index] < 3 * _STEPS and not understated
+        attempts.append(
+            Attempt(
+                curve=int(cycles.curve[index]),
+                weight=kind.device.weight,
+                packets=shape.packets,
+                reliability=kind.device.reliability,
+                slot_price=float(price[index] + plan.time_tolls[index]),
+                setup_price=float(plan.time_tolls[index] * generating[index]),
+                sampling_price=float(price[index]) if making[index] and follows else 0.0,
+                free_gaps=float(free[index]) if making[index] else 0.0,
+                generating_slots=int(generating[index]),
+                least_gap=float(shape.longest if follows and not shape.buffer_cap else 1),
+                oldest_delivery=float(shape.device_cap + 1 if understated else NO_CAP),
+                last_slot=int(last_slots[index]) if follows else 0,
+                threshold=float(thresholds[index] + (making[index] > 0)),
+                spread=float(cycles.lead_spread[index]),
+                first_width=float(widths[index]) if follows else math.inf,
+            )
+        )
+    slots = thresholds + cycles.mean_lead - cycles.mean_delivery_age
+    return attempts, (cycle_costs(cycles, thresholds)[0] + paid) / slots
+
+
+def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles) -> Array:
+    attempts, guesses = _attempts(fleet, plan, at_will)
+    # A device can always stay silent, at the cost where its curve goes flat.
+    most = at_will.weight * fleet.curves.forms[fleet.curve_of_kind, FLAT_COST]
+
+    def solve(first: int) -> list[float]:
+        gains = []
+        for index, attempt in enumerate(attempts[first : first + _KINDS_AT_ONCE], first):
+            ends = np.empty(max(attempt.last_slot + 2 - attempt.packets, 1))
+            scratch = ends, np.empty(attempt.packets + 1)
+            gains.append(
+                certified_gain(attempt, *fleet.curves, guesses[index], most[index], *scratch)
+            )
+        return gains
+
+    return np.concatenate(list(thread_map(solve, range(0, len(attempts), _KINDS_AT_ONCE))))
+
+
+def _has_plain_buffer(fleet: Fleet) -> Array:
+    """Which kinds have arrivals, and no cap that would make an update seem fresher than it is."""
+    shapes = [kind.shape for kind in fleet.kinds]
+    return np.array([s.buffer_cap >= s.receiver_cap <= s.device_cap for s in shapes])
+
+
+def _arrival_floors(fleet: Fleet) -> Array:
+    """Each kind's cost if every arrival were delivered with no wait and no loss, or 0."""
+    floors = np.zeros(len(fleet.kinds))
+    if len(kinds := np.flatnonzero(_has_plain_buffer(fleet))):
+        rates = np.clip(fleet.by_kind("arrival_rate")[kinds], LEAST_RATE, 1 - 1e-12)
+        packets = fleet.by_kind("packets")[kinds].astype(float)
+        curves = fleet.curve_of_kind[kinds]
+        means = np.empty(len(kinds))
+        fill_arrival_floors(*fleet.curves, curves, packets, rates, means)
+        floors[kinds] = means * fleet.by_kind("weight")[kinds]
+    return floors
+
+
+def _instant_gains(fleet: Fleet, prices: Array) -> Array:
+    """For arrivals under a linear cost, the gain if an update took one sure slot at its full price.
+
+    The older a buffered update, the less there is to gain by sending it. So such a device sends
+    an arrival at once or never, by a threshold on the gap, and its gain has a closed form.
+    """
+    linear = [not k.has_cap and k.device.age_cost == AgeCost() for k in fleet.kinds]
+    weight, paid = fleet.by_kind("weight"), prices * service_slots(fleet)
+    rate = np.maximum(fleet.by_kind("arrival_rate", 1.0), LEAST_RATE)
+    fixed = weight * (1 - rate) / rate**2 / 2 + paid
+    gap = np.maximum(np.sqrt(2 * fixed / np.maximum(weight, 1e-300)), 1 / rate)
+    gains = (weight * (gap + 1) / 2 + fixed / gap) * (1 - 1e-10)
+    return np.where(_has_plain_buffer(fleet) & linear & (weight > 0), gains, 0.0)
+
+
+def _snug_kind(kind: Kind, peak: float, spread: float) -> Kind | None:
+    """The kind under a cap that its own cycles hardly meet, if that table could be solved."""
+    # Caps come in steps of a fifth, so that kinds share their chains of states.
+    cap = math.ceil(1.2 ** math.ceil(math.log(peak + 9 * spread + 3, 1.2)))
+    if kind.has_cap or cap > limits.AGE_CAP:
+        return kind if kind.has_cap else None
+    return kind_of_device(kind.device, kind.count, None, cap)
+
+
+def _table_gains(fleet: Fleet, plan: Plan, shortfalls: Array) -> Array:
+    """Gains at the plan's prices from tables, for the kinds where they add most for their size.
+
+    A cap only lowers costs, so a capped gain is a bound on true age too.
+    """
+    peaks, candidates = plan.thresholds + plan.cycles.mean_lead, []
+    for index in np.flatnonzero(shortfalls > 0).tolist():
+        kind = _snug_kind(fleet.kinds[index], peaks[index], plan.cycles.lead_spread[index])
+        if kind and (size := kind.shape.size + _STATES_TO_START) < limits.DEVICE_STATES:
+            candidates.append((size / shortfalls[index], size, index, kind))
+    room, chosen = _STATES + _STATES_A_KIND * len(peaks), {}
+    for _, size, index, kind in sorted(candidates, key=lambda each: each[0]):
+        if size <= room and kind.costs[-1] <= limits.COST:
+            room, chosen[index] = room - size, kind
+    gains, solver = np.full(len(peaks), -np.inf), None
+    for index in sorted(chosen, key=lambda index: chosen[index].shape):
+        # The last solver lives on until the next is made, which keeps their shared chain.
+        solver = DeviceSolver(chosen[index])
+        gains[index] = solver.solve(plan.price + plan.duty_tolls[index], max_sweeps=200).bounds[0]
+    return gains
+
+
+def bound_at(fleet: Fleet, plan: Plan, at_will: Cycles, tables: bool = True) -> float:
+    """What no policy can beat, proved at a plan's prices."""
+    tolls = plan.duty_tolls * fleet.by_kind("duty_cycle", 1.0)
+    gains = _attempt_gains(fleet, plan, at_will) - tolls - plan.time_tolls
+    instant = _instant_gains(fleet, plan.price + plan.duty_tolls) - tolls
+    gains = np.max([gains, instant, _arrival_floors(fleet)], axis=0)
+    if tables:
+        planned = plan.costs + plan.price * plan.cycles.channel_slots / plan.cycle_slots
+        shortfalls = fleet.counts * (planned * (1 - 10 * _CLOSE) - gains)
+        gains = np.maximum(gains, _table_gains(fleet, plan, shortfalls) - tolls)
+    return max(float(fleet.counts @ gains - plan.price * fleet.channels), 0.0)

@@ -1,0 +1,236 @@
+"""The relaxed problem without tables, as a renewal process.
+
+At a price on channel time the devices part. Each waits until its age reaches a threshold x, and
+then sends an update to its end. With D the slots that this takes, A the age on delivery, and
+F(n) the cost summed over the ages below n, a cycle has
+
+    mean cost  E F(x + D) - E F(A)        mean length  x + E D - E A.
+
+The price is raised until the cycles fit the channels. This leaves out restarts in mid-update, so
+it is a plan and no bound. `solvers/renewal/bound.py` proves one at its prices.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.errors import TooLargeError
+from aoisim.model.fleet import Fleet
+from aoisim.model.timescales import MOST_TURNS, service_slots, turn_slots
+from aoisim.solvers.renewal import plan_kernels as kernels
+from aoisim.solvers.renewal.plan_kernels import POINTS, Cycles
+
+MAX_PRICES = 200
+NEVER = 1e13
+# An arrival rate of 0 is planned as this one, which can only lower a bound.
+LEAST_RATE = 1e-9
+
+_LOWEST_PRICE, _HIGHEST_PRICE = 1e-200, 1e200
+# The share of the cost that may be spent on devices that the best plan would abandon.
+_COST_OF_SERVING_ALL = 0.0025
+_FEWEST_TURNS = 4
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Thresholds that fill the channels on average. Arrays have an entry a kind."""
+
+    cycles: Cycles
+    price: float
+    thresholds: Array
+    """The age at which a device starts, within its duty cycle. It may lie between whole ages."""
+    unlimited: Array
+    """The threshold that the price alone would give."""
+    duty_tolls: Array
+    """What a slot on a channel costs beyond the price, to keep the duty cycle."""
+    time_tolls: Array
+    """What a slot of generating or sending costs, for a device that is always at it."""
+    costs: Array
+    """The mean cost of one device."""
+    iterations: int
+    converged: bool
+
+    @property
+    def cycle_slots(self) -> Array:
+        """The mean slots from one delivery to the next."""
+        return np.asarray(self.thresholds + _extra_slots(self.cycles))
+
+
+def _extra_slots(cycles: Cycles) -> Array:
+    return np.asarray(cycles.mean_lead - cycles.mean_delivery_age)
+
+
+def slot_points(
+    packets: Array, chance: Array, growth: Array, mean: Array, variance: Array
+) -> Array:
+    """[kind, (slots, chance), point]: a negative binomial, moved to a given mean and variance.
+
+    A cost that grows by the factor exp(growth) a slot makes the tail count, so it reaches further.
+    """
+    lost = 1 - chance
+    tilted = np.minimum(lost * np.exp(np.minimum(growth, 50)), 1 - chance / 4)
+    reach = (packets * tilted + 5 * np.sqrt(packets * tilted) + 10 * tilted) / (1 - tilted)
+    points = np.empty((len(packets), 2, POINTS))
+    kernels.fill_losses(packets.astype(float), chance, reach, points)
+    slots, chances = points[:, 0], points[:, 1]
+    slots -= (slots * chances).sum(axis=1, keepdims=True)
+    own = (slots**2 * chances).sum(axis=1)
+    slots *= np.sqrt(np.divide(variance, own, out=np.ones(len(own)), where=own > 0))[:, None]
+    slots += mean[:, None]
+    return points
+
+
+def growth_rates(fleet: Fleet) -> Array:
+    """Each kind's rate of exponential cost, or 0."""
+    return np.array([kind.device.age_cost.exponential or 0.0 for kind in fleet.kinds])
+
+
+def cycles_of(fleet: Fleet, at_will: bool = False) -> Cycles:
+    """Each kind's cycle. With `at_will`, random arrivals are taken to come in every slot."""
+    packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
+    making, growth = fleet.by_kind("generation_slots", 0), growth_rates(fleet)
+    rate = np.maximum(fleet.by_kind("arrival_rate", 1.0), 1.0 if at_will else LEAST_RATE)
+    service, packet_variance = service_slots(fleet), (1 - chance) / chance**2
+    wait, wait_variance = (1 - rate) / rate, (1 - rate) / rate**2
+    lead, variance = making + wait + service, wait_variance + packets * packet_variance
+    waits = wait_variance > packets * packet_variance
+    leads = slot_points(
+        np.where(waits, 1, packets), np.where(waits, rate, chance), growth, lead, variance
+    )
+    # Until its first packet arrives, an update is replaced by any fresher one that is to hand.
+    ageing = np.where(making > 0, packets, packets - 1)
+    unreplaced = (1 - chance) * (1 - rate)
+    age = np.where(making > 0, making - 1, 1 + unreplaced / (1 - unreplaced)) + ageing / chance
+    ages = slot_points(ageing, chance, growth, age, ageing * packet_variance)
+    below = np.empty(len(packets))
+    kernels.fill_mean_costs(*fleet.curves, fleet.curve_of_kind, ages, below)
+    return Cycles(
+        weight=fleet.by_kind("weight"),
+        curve=fleet.curve_of_kind,
+        channel_slots=service + (making > 0),
+        mean_lead=lead,
+        lead_spread=np.sqrt(variance),
+        leads=leads,
+        mean_delivery_age=age,
+        cost_below_delivery_age=below,
+        cost_forms=fleet.curves.forms,
+        cost_sums=fleet.curves.sums,
+    )
+
+
+def cycle_costs(cycles: Cycles, thresholds: Array) -> Array:
+    """The mean cost of a cycle (row 0) and of one more slot at its peak (row 1)."""
+    whole, costs = np.floor(thresholds), np.empty((2, 2, len(thresholds)))
+    for step in range(2):
+        kernels.fill_cycle_costs(cycles, whole + step, costs[step])
+    return np.asarray(costs[0] + (thresholds - whole) * (costs[1] - costs[0]))
+
+
+def thresholds_at(
+    cycles: Cycles, prices: Array | float, lows: Array | float = 1, highs: Array | float = NEVER
+) -> Array:
+    """Each kind's best whole threshold at a price."""
+    best = np.empty(len(cycles.weight))
+    prices, lows, highs = (np.full(len(best), each, dtype=float) for each in (prices, lows, highs))
+    kernels.fill_thresholds(cycles, prices, lows, highs, best)
+    return best
+
+
+def _tolls(fleet: Fleet, cycles: Cycles, price: float, thresholds: Array) -> tuple[Array, Array]:
+    """The tolls that would make each kind choose a threshold that its limits force on it."""
+    indices, duty = np.empty(len(thresholds)), fleet.by_kind("duty_cycle", 1.0)
+    kernels.fill_indices(cycles, np.maximum(np.ceil(thresholds - 1e-9) - 1, 1), indices)
+    excess, occupied = np.maximum(indices - price, 0) * (thresholds > 1), _occupied_slots(fleet)
+    by_duty = (duty < 1) & (cycles.channel_slots / duty > occupied)
+    return excess * by_duty, excess * ~by_duty * cycles.channel_slots / occupied
+
+
+def _occupied_slots(fleet: Fleet) -> Array:
+    return np.asarray(service_slots(fleet) + fleet.by_kind("generation_slots", 1) - 1)
+
+
+def _filling(load: Array, shortest: Array, longest: Array, channels: int) -> Array:
+    """Cycles that fill the channels, where at the price itself a range of them is equally good.
+
+    All are shortened from their longest by one factor, so all get the same share of slack.
+    """
+    low, high = 1 / NEVER, 1.0
+    for _ in range(60):
+        factor = math.sqrt(low * high)
+        too_many = load @ (1 / np.maximum(longest * factor, shortest)) > channels
+        low, high = (factor, high) if too_many else (low, factor)
+    return np.asarray(np.maximum(longest * high, shortest))
+
+
+def plan_cycles(
+    fleet: Fleet, cycles: Cycles, max_prices: int = MAX_PRICES, longest: float = NEVER
+) -> Plan:
+    """Bisect on the price. No threshold passes `longest`, unless a duty cycle needs it."""
+    extra, load = _extra_slots(cycles), fleet.counts * cycles.channel_slots
+    duty = fleet.by_kind("duty_cycle", 1.0)
+    by_duty = np.where(duty < 1, cycles.channel_slots / duty, 0)
+    least = np.maximum(np.maximum(by_duty, _occupied_slots(fleet)) - extra, 1)
+
+    def rates(thresholds: Array) -> Array:
+        return np.asarray(1 / (np.maximum(thresholds, least) + extra))
+
+    low, high, iterations = _LOWEST_PRICE, _HIGHEST_PRICE, 1
+    eager, patient = np.ones(len(load)), np.full(len(load), math.ceil(longest), dtype=float)
+    if contended := load @ rates(eager) > fleet.channels * (1 + 1e-12):
+        while iterations < max_prices and high > low * (1 + 1e-11):
+            price, iterations = math.sqrt(low) * math.sqrt(high), iterations + 1
+            thresholds = thresholds_at(cycles, price, eager, patient)
+            if load @ rates(thresholds) > fleet.channels:
+                low, eager = price, thresholds
+            else:
+                high, patient = price, thresholds
+    price = low if low > _LOWEST_PRICE else 0.0
+    thresholds = np.maximum(eager, least)
+    if contended:
+        shortest, longest_slots = 1 / rates(eager), 1 / rates(patient)
+        slots = _filling(load, shortest, longest_slots, fleet.channels)
+        thresholds = np.where(eager == patient, thresholds, np.maximum(slots - extra, 1))
+    forced = thresholds <= least * (1 + 1e-9)
+    duty_tolls, time_tolls = _tolls(fleet, cycles, price, np.where(forced, least, 1))
+    return Plan(
+        cycles=cycles,
+        price=price,
+        thresholds=thresholds,
+        unlimited=np.where(forced, np.minimum(eager, thresholds), thresholds),
+        duty_tolls=duty_tolls,
+        time_tolls=time_tolls,
+        costs=cycle_costs(cycles, thresholds)[0] / (thresholds + extra),
+        iterations=iterations,
+        converged=not contended or high <= low * (1 + 1e-11),
+    )
+
+
+def check_costs(fleet: Fleet, plan: Plan) -> None:
+    """Refuse a network whose ages would cost more than can be counted."""
+    if not plan.costs.max() < 1e-6 * limits.COST * max(plan.cycles.weight.max(), 1e-50):
+        worst = int(np.argmax(plan.costs))
+        raise TooLargeError(
+            f"age_cost ({fleet.kinds[worst].device.age_cost}) overflows: at the ages that this "
+            f"network reaches it nears {limits.COST:g}. Use a gentler cost, or add channels."
+        )
+
+
+def serving_all(fleet: Fleet, plan: Plan, max_prices: int = MAX_PRICES) -> Plan:
+    """A plan in which every device goes on delivering.
+
+    Where a cost stops growing, or a weight is 0, the best plan gives a device up. Such devices
+    are served as often as a small share of the cost allows.
+    """
+    turn = turn_slots(fleet)
+    given_up = plan.unlimited > MOST_TURNS * turn
+    if not given_up.any():
+        return plan
+    owed = plan.price * (fleet.counts * plan.cycles.channel_slots)[given_up].sum()
+    longest = owed / max(_COST_OF_SERVING_ALL * (fleet.counts @ plan.costs), 1e-300)
+    # A device that the best plan does serve keeps its threshold.
+    kept = plan.unlimited[~given_up].max(initial=0)
+    longest = min(max(longest, _FEWEST_TURNS * turn, 2 * kept), MOST_TURNS * turn)
+    return plan_cycles(fleet, plan.cycles, max_prices, longest)

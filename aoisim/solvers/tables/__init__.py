@@ -1,0 +1,1 @@
+"""One device at a time, on a table of its capped states."""

@@ -1,1 +1,0 @@
-"""Errors, limits, files, progress and compilation: nothing here knows about ages."""

@@ -1,0 +1,1 @@
+"""Grids of scenarios, policies and replications, stored as they end."""

@@ -1,0 +1,1 @@
+"""Other processes and machines, and sending users' code to them."""
