@@ -24,6 +24,5 @@ if __name__ == "__main__":
     policies = ["round-robin", "lagrangian"]
     comparison = aoisim.compare(scenario, policies, parts={"camera": frames}, trace=True)
     for result in comparison.results.values():
-        # Round-robin finishes every frame. The default policy drops one that takes too long.
         updates = result.trace.updates.query("device == 'camera' and status == 'delivered'")
         print(f"{result}; frames by size: {updates['packets_received'].value_counts().to_dict()}")

@@ -4,7 +4,7 @@ from pathlib import Path
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from aoisim import Scenario
+from aoisim import Policy, Scenario
 from aoisim.cli.main import app
 
 ROOT = Path(__file__).parent.parent
@@ -20,6 +20,20 @@ POLICIES = (
     "max-weight",
 )
 SOURCES = {"at will": {}, "arrivals": {"arrival_rate": 0.4}, "generation": {"generation_slots": 2}}
+
+
+class Dice(Policy):
+    def reset(self, scenario, rng):
+        self.rng = rng
+
+    def decide(self, observation):
+        return {self.rng.integers(len(observation.age)): self.rng.integers(3)}
+
+
+def holds(result, age):
+    """Whether a run's interval is narrow, and holds a known mean age at 99.9%."""
+    half_width = result.mean_age_ci[1] - result.mean_age
+    return abs(result.mean_age - age) <= 1.75 * half_width < 0.1 * age
 
 
 def reference_path(name):

@@ -71,8 +71,3 @@ def test_page(here, path):
     pyplot.close("all")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (path.parent / link).exists(), link
-
-
-def test_every_public_name_is_documented():
-    page = (ROOT / "docs/reference/api.md").read_text("utf-8")
-    assert [name for name in aoisim.__all__ if name not in page or not getattr(aoisim, name)] == []

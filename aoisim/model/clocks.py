@@ -8,7 +8,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.state import REMAINING, Shape, State, shape_at
+from aoisim.model.state import REMAINING, Shape, State, set_state, shape_at
 
 # The first three rows lie in the order of a state's ages, and show them once capped. The device
 # can send from the slot READY_AT on.
@@ -17,9 +17,9 @@ BUFFER_STAMP, DEVICE_STAMP, RECEIVER_STAMP, PACKETS_LEFT, READY_AT, DELIVERIES =
 HELD, NEWEST = 6, 7
 # Each of these is kept only in a network that needs it: slots on a channel, for duty cycles; the
 # length of a queue; the slot of the next periodic sample; the slot by which the last packet's
-# acknowledgement is in; and the slot until which an update is under way although PACKETS_LEFT
-# does not show it.
-SLOTS_USED, QUEUED, NEXT_SAMPLE, ANSWERED_BY, UNDER_WAY_UNTIL = range(8, 13)
+# acknowledgement is in; and the slot until which a built-in policy must not drop the update under
+# way, because that does not progress as the policy has planned.
+SLOTS_USED, QUEUED, NEXT_SAMPLE, ANSWERED_BY, KEEP_UNTIL = range(8, 13)
 CLOCK_ROWS = 13
 
 
@@ -49,5 +49,4 @@ def read_state(shapes: Array, clocks: Array, device: int, slot: int) -> State:
 def read_states(shapes: Array, clocks: Array, slot: int, states: Array) -> None:
     """Fill the first rows of `states` with every device's state."""
     for device in range(clocks.shape[1]):
-        for row, value in enumerate(read_state(shapes, clocks, device, slot)):
-            states[row, device] = value
+        set_state(states, device, read_state(shapes, clocks, device, slot))

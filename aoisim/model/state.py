@@ -98,6 +98,12 @@ def state_at(states: Array, device: int) -> State:
 
 
 @kernel
+def set_state(states: Array, device: int, state: State) -> None:
+    """Write one device's column of a state matrix."""
+    states[0, device], states[1, device], states[2, device], states[3, device] = state
+
+
+@kernel
 def shape_at(shapes: Array, device: int) -> Shape:
     """One device's column of a fleet's shapes."""
     return Shape(

@@ -54,8 +54,7 @@ class PolicyRun:
         ready = policy.for_any_state if any_state or not fleet.follows_the_paper else policy
         choose, self._plan, self.memory, self.forget = ready.start(seed, replication)
         self._shapes, self._picks = fleet.shapes, np.zeros((2, fleet.channels), dtype=np.int64)
-        self._packets = fleet.shape_row("packets")
-        self._hides_progress = any_state or fleet.has_feedback.any()
+        self._keeps_updates = any_state or fleet.has_feedback.any()
         clocks = np.zeros((rows.CLOCK_ROWS, 2), dtype=np.int64)
         self._choose = bound_to_types(
             choose, self._plan, self._shapes, clocks, 0, self._picks, NO_SCORES
@@ -66,10 +65,9 @@ class PolicyRun:
         """The senders of a slot."""
         count = self._choose(self._plan, self._shapes, clocks, slot, self._picks, scores)
         devices, actions = self._picks.tolist()
-        for place, device in enumerate(devices[:count] if self._hides_progress else ()):
-            # An update of which nothing seems to have arrived would be restarted for ever.
-            unbegun = clocks[rows.PACKETS_LEFT, device] == self._packets[device]
-            if unbegun and clocks[rows.UNDER_WAY_UNTIL, device] > slot:
+        for place, device in enumerate(devices[:count] if self._keeps_updates else ()):
+            # An update that is slower than planned would seem stale, and be restarted for ever.
+            if clocks[rows.KEEP_UNTIL, device] > slot:
                 actions[place] = CONTINUE
         return zip(devices[:count], actions, strict=False)
 
@@ -89,8 +87,9 @@ class PolicyRun:
         if len(seen.queued):
             clocks[rows.READY_AT] = np.maximum(clocks[rows.READY_AT], seen.slot + ~seen.can_send)
             clocks[rows.QUEUED] = seen.queued
-            clocks[rows.UNDER_WAY_UNTIL] = seen.slot + seen.under_way
-            self._hides_progress = True
+            unplanned = (seen.remaining >= fleet.shape_row("packets")) | fleet.has_feedback
+            clocks[rows.KEEP_UNTIL] = seen.slot + (seen.under_way & unplanned)
+            self._keeps_updates = True
         self.forget()
         picks = list(self.picks(clocks, seen.slot))
         self._slots_used[[device for device, _ in picks]] += 1

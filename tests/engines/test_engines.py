@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brute_force import devices_of, moves
-from helpers import POLICIES, SOURCES, network, reference, scenarios
+from helpers import POLICIES, SOURCES, Dice, network, reference, scenarios
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -19,14 +19,6 @@ EXTRAS = (
     {"device_age_cap": 2, "buffer_age_cap": 1},
     {"count": 3},
 )
-
-
-class Dice(aoisim.Policy):
-    def reset(self, scenario, rng):
-        self.rng = rng
-
-    def decide(self, observation):
-        return {self.rng.integers(len(observation.age)): self.rng.integers(3)}
 
 
 @pytest.mark.parametrize("source", SOURCES)

@@ -6,9 +6,10 @@ import numpy as np
 
 from aoisim.arrays import Array, spans_of
 from aoisim.engines.compiled.queues import Queues, admit, has_queue
-from aoisim.jit import kernel, outlined_kernel
+from aoisim.jit import kernel
 from aoisim.model import streams
 from aoisim.model.clocks import BUFFER_STAMP, NEXT_SAMPLE
+from aoisim.model.codes import NO_CAP
 from aoisim.model.events import ARRIVED
 from aoisim.model.fleet import Fleet
 from aoisim.model.streams import STRETCH, draw_bits
@@ -53,12 +54,15 @@ def open_arrivals(fleet: Fleet, seed: int, replication: int) -> Arrivals:
 def _draw_stamps(keys: Array, bits: Array, stamps: Array, slot: int) -> None:
     for device in range(len(keys)):
         arrived = draw_bits(keys[device], slot) < bits[device]
-        stamps[device] = slot if arrived else stamps[device]
+        stamps[device] = max(stamps[device], slot if arrived else -NO_CAP)
 
 
 @kernel
-def draw_plain(draws: Draws, clocks: Array, frames: Array, row: int, slot: int) -> None:
+def draw_plain(
+    arrivals: Arrivals, queues: Queues, clocks: Array, frames: Array, row: int, slot: int
+) -> None:
     """Stamp the buffers that a random arrival reaches, and mark them in a traced slot's frame."""
+    draws = arrivals.plain
     for span in range(len(draws.spans)):
         low, high = draws.spans[span, 0], draws.spans[span, 1]
         _draw_stamps(
@@ -77,11 +81,12 @@ def _count_due(keys: Array, bits: Array, next_samples: Array, slot: int) -> int:
     return count
 
 
-@outlined_kernel
-def draw_others(
+@kernel
+def draw_all(
     arrivals: Arrivals, queues: Queues, clocks: Array, frames: Array, row: int, slot: int
 ) -> None:
-    """The same for periodic samples and for queues."""
+    """The same, and then for periodic samples and for queues."""
+    draw_plain(arrivals, queues, clocks, frames, row, slot)
     spans, keys, bits = arrivals.others
     for span in range(len(spans)):
         for low in range(spans[span, 0], spans[span, 1], STRETCH):

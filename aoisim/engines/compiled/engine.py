@@ -2,8 +2,14 @@
 
 import numpy as np
 
-from aoisim.engines.compiled.arrivals import open_arrivals
-from aoisim.engines.compiled.kernel import Network, Outputs, run_slots
+from aoisim.engines.compiled.arrivals import draw_all, draw_plain, open_arrivals
+from aoisim.engines.compiled.kernel import (
+    Network,
+    Outputs,
+    run_slots,
+    send_by_law,
+    send_from_queues,
+)
 from aoisim.engines.compiled.queues import OVERFLOWED, open_queues, with_room
 from aoisim.jit import specialise
 from aoisim.metrics.ledger import Backlog
@@ -24,10 +30,11 @@ class CompiledEngine:
         self._fleet, self._policy, self._slot = fleet, policy, 0
         ready = policy.for_any_state if fleet.has_queue.any() else policy
         controller = ready.start(seed, replication)
-        self._plan, self._run_slots = (
-            controller.plan,
-            specialise(run_slots, choose=controller.choose),
+        arrive, send = (
+            (draw_plain, send_by_law) if fleet.follows_the_paper else (draw_all, send_from_queues)
         )
+        self._plan = controller.plan
+        self._run_slots = specialise(run_slots, choose=controller.choose, arrive=arrive, send=send)
         self._network = Network(
             shapes=fleet.shapes,
             clocks=fleet.start_clocks(),

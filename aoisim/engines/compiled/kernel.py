@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from aoisim.arrays import Array
-from aoisim.engines.compiled.arrivals import Arrivals, draw_others, draw_plain
+from aoisim.engines.compiled.arrivals import Arrivals
 from aoisim.engines.compiled.queues import LAST_SENT, Queues, has_queue, show, take_next
-from aoisim.jit import kernel, outlined_kernel
+from aoisim.jit import kernel
 from aoisim.model import codes
 from aoisim.model import events as columns
 from aoisim.model.clocks import (
@@ -27,7 +27,10 @@ from aoisim.model.law import step
 from aoisim.model.losses import Links, gets_through
 from aoisim.model.state import Shape, State, shape_at
 
-choose: Callable[..., int]  # bound by aoisim.jit.specialise
+# Bound by aoisim.jit.specialise, so that a network pays for queues only if it has some.
+choose: Callable[..., int]
+arrive: Callable[..., None]
+send: Callable[..., bool]
 
 
 class Network(NamedTuple):
@@ -69,8 +72,8 @@ def _set_clocks(clocks: Array, device: int, shape: Shape, state: State, slot: in
 
 
 @kernel
-def _send(network: Network, device: int, action: int, slot: int, event: Array) -> None:
-    """One slot of a device on a channel, by the transition law."""
+def send_by_law(network: Network, device: int, action: int, slot: int, event: Array) -> bool:
+    """One slot of a device on a channel. Returns whether it has filled in the event."""
     clocks, shape = network.clocks, shape_at(network.shapes, device)
     # This slot's arrival is on the clocks already, as a buffer age of 0.
     before = read_state(network.shapes, clocks, device, slot)
@@ -98,12 +101,15 @@ def _send(network: Network, device: int, action: int, slot: int, event: Array) -
         clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot + 1
     elif resamples:
         clocks[HELD, device] = slot + 1
+    return True
 
 
-@outlined_kernel
-def _send_from_queue(network: Network, device: int, action: int, slot: int, event: Array) -> bool:
-    """The queue decides which update goes on, and the law the rest. False if nothing happens."""
+@kernel
+def send_from_queues(network: Network, device: int, action: int, slot: int, event: Array) -> bool:
+    """The queue decides which update goes on, and the law the rest."""
     clocks, queues, shape = network.clocks, network.queues, shape_at(network.shapes, device)
+    if not has_queue(queues, device):
+        return send_by_law(network, device, action, slot, event)
     drops = action == codes.RESTART and clocks[PACKETS_LEFT, device] < shape.packets
     event[columns.GENERATED], event[columns.FLAGS] = clocks[HELD, device], columns.REPLACED
     if drops:
@@ -114,7 +120,7 @@ def _send_from_queue(network: Network, device: int, action: int, slot: int, even
         return bool(drops)
     held, unbegun = clocks[HELD, device], clocks[PACKETS_LEFT, device] == shape.packets
     newest, stamp = clocks[NEWEST, device], clocks[RECEIVER_STAMP, device]
-    _send(network, device, codes.CONTINUE, slot, event)
+    send_by_law(network, device, codes.CONTINUE, slot, event)
     event[columns.FLAGS] = columns.REPLACED * (held != queues.table[device, LAST_SENT])
     queues.table[device, LAST_SENT] = held
     if unbegun and event[columns.OUTCOME] != codes.LOST:
@@ -141,18 +147,12 @@ def run_slots(
         senders = choose(plan, shapes, clocks, slot, picks, own_scores)  # noqa: F821
         if traced:
             _snapshot(shapes, clocks, slot, frames[slot - first])
-        draw_plain(network.arrivals.plain, clocks, frames, slot - first, slot)
-        if len(network.arrivals.others.spans):
-            draw_others(network.arrivals, network.queues, clocks, frames, slot - first, slot)
+        arrive(network.arrivals, network.queues, clocks, frames, slot - first, slot)  # noqa: F821
         for channel in range(senders):
             device, action, event = picks[0, channel], picks[1, channel], events[count]
             event[columns.SLOT], event[columns.DEVICE] = slot, device
             event[columns.CHANNEL], event[columns.ACTION] = channel, action
-            if has_queue(network.queues, device):
-                count += _send_from_queue(network, device, action, slot, event)
-            else:
-                _send(network, device, action, slot, event)
-                count += 1
+            count += send(network, device, action, slot, event)  # noqa: F821
         if network.queues.cramped[0]:
             return slot + 1, count
     return stop, count

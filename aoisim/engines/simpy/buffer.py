@@ -101,10 +101,10 @@ class Buffer(PartOfDevice):
 
     def post(self) -> None:
         """Private: show an arrival on the clocks."""
-        rows, index = self._network.wiring.rows, self._index
+        wiring, index = self._network.wiring, self._index
         if self._period:
-            rows[clocks.NEXT_SAMPLE][index] = self.slot - 1 + self._period
+            wiring.rows[clocks.NEXT_SAMPLE][index] = self.slot - 1 + self._period
         if self._size or type(self) is not Buffer:
             self.devices[self._index].post()
         else:
-            rows[clocks.BUFFER_STAMP][index] = self.updates[0].generated
+            wiring.buffered[index] = self.updates[0].generated

@@ -75,6 +75,8 @@ class Channel(Part):
                     f"collide returned {shown(answer)}. Return a list of some of its packets."
                 )
             survivors += kept
+            for packet in sent if len(sent) > 1 else ():
+                self.devices[packet.device].is_hindered = True
         return survivors
 
     def _gets_through(self, packet: Packet) -> bool:
@@ -86,6 +88,8 @@ class Channel(Part):
             raise self.broke_a_rule(
                 f"reliability returned {shown(chance)}. Return one from 0 to 1."
             )
+        if chance < Channel.reliability(self, packet):
+            self.devices[packet.device].is_hindered = True
         return bool(loss_draw(self._network.links.counters, packet.device, packet.slot) < chance)
 
     def process(self) -> ProcessGenerator:

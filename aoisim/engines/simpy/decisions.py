@@ -24,7 +24,7 @@ def _by_device(fleet: Fleet, decision: Any) -> dict[int, Any]:
         decision = decision.tolist()
     if isinstance(decision, list | tuple) and len(decision) == fleet.size:
         return dict(enumerate(decision))
-    if not isinstance(decision, Mapping):
+    if not isinstance(decision, dict | Mapping):
         raise AoisimError(
             f"{shown(decision)} is no decision. Return a mapping such as "
             f"{{0: Action.CONTINUE}}, or a list of {fleet.size} actions, one a device."
@@ -33,6 +33,11 @@ def _by_device(fleet: Fleet, decision: Any) -> dict[int, Any]:
     if len(told) < len(decision):
         raise AoisimError("a device stands twice, by name and by index. Give it once.")
     return told
+
+
+def _channels_needed(senders: Senders) -> int:
+    wanted = [channel for _, channel in senders.values()]
+    return wanted.count(ANY_CHANNEL) + len(set(wanted) - {ANY_CHANNEL})
 
 
 def checked_senders(fleet: Fleet, decision: Any, channels: int | None = None) -> Senders:
@@ -52,9 +57,8 @@ def checked_senders(fleet: Fleet, decision: Any, channels: int | None = None) ->
             )
         if _CODES[action] != IDLE:
             senders[device] = _CODES[action], int(channel)
-    wanted = [channel for _, channel in senders.values()]
     room = channels or fleet.channels
-    if wanted.count(ANY_CHANNEL) + len(set(wanted) - {ANY_CHANNEL}) > room:
+    if len(senders) > room and _channels_needed(senders) > room:
         sharing = ", or name the channels that they share with a Grant" * bool(channels)
         raise AoisimError(
             f"{len(senders)} devices were scheduled on {room} channel{'s' * (room > 1)}. Schedule "

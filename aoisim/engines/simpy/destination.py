@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 from simpy.events import ProcessGenerator
 
 from aoisim import limits
-from aoisim.engines.simpy.messages import Acknowledgement, Packet, Update
+from aoisim.engines.simpy.messages import Acknowledgement, Delivery, Packet, Update
 from aoisim.engines.simpy.part import Part, is_whole
 from aoisim.errors import shown
-from aoisim.model import clocks, codes, streams
+from aoisim.model import clocks, streams
+from aoisim.model.codes import DELIVERED, DUPLICATE, LOST, RECEIVED
 from aoisim.model.events import REPEATED
 
 if TYPE_CHECKING:
@@ -20,11 +21,9 @@ if TYPE_CHECKING:
 class Flow:
     """What the destination has of one device."""
 
-    newest: int
-    stamp: int
+    newest: Delivery
     age_cap: int
     delay: int
-    deliveries: int = 0
     attempt: int = -1
     collected: int = 0
     complete: bool = False
@@ -51,9 +50,9 @@ class Destination(Part):
         delays = [k.device.feedback.delay if k.device.feedback else 0 for k in fleet.kinds]
         starts = network.clocks[[clocks.NEWEST, clocks.RECEIVER_STAMP]].T.tolist()
         self._flows = [
-            Flow(newest, stamp, shape.receiver_cap, delays[kind])
+            Flow(Delivery(newest, stamp, 0), shape.receiver_cap, delays[kind])
             for (newest, stamp), shape, kind in zip(
-                starts, network.shapes, fleet.kind_of, strict=True
+                starts, network.shapes, fleet.kind_of.tolist(), strict=True
             )
         ]
         self._keys = streams.stream_keys(
@@ -87,7 +86,7 @@ class Destination(Part):
         bool
             By default, true with the reliability of the device's ``feedback``.
         """
-        feedback = self._network.fleet.entry(packet.device).feedback
+        feedback = self._network.entries[packet.device].feedback
         chance = feedback.reliability if feedback else 1
         return chance == 1 or streams.uniform(self._keys[packet.device], packet.slot) < chance
 
@@ -101,47 +100,58 @@ class Destination(Part):
             )
         return update
 
-    def _collect(self, packet: Packet, flow: Flow) -> int:
-        """Returns the outcome of a packet that has arrived."""
-        if flow.complete or packet.number < flow.collected:
-            return codes.DUPLICATE
-        flow.collected, generated = packet.number + 1, packet.update.generated
-        if (update := self.receive(packet)) is None:
-            return codes.RECEIVED
-        if type(self) is not Destination:
+    def _deliver(self, update: Update, packet: Packet, flow: Flow) -> None:
+        generated, stamp, deliveries = flow.newest
+        if type(self) is not Destination and update is not packet.update:
             packet.update = update = self._checked(update, packet.slot)
-        flow.complete = True
-        flow.deliveries += 1
-        if update.generated >= flow.newest:
-            flow.newest = update.generated
-            flow.stamp = packet.stamp if update.generated == generated else update.generated
-        return codes.DELIVERED
+            packet.stamp = update.generated
+        elif update.generated > packet.slot:
+            self._checked(update, packet.slot)
+        if update.generated >= generated:
+            generated, stamp = update.generated, packet.stamp
+        flow.complete, flow.newest = True, Delivery(generated, stamp, deliveries + 1)
+        if self._network.hides_deliveries:
+            self._network.unposted_deliveries.append((packet.device, generated, stamp))
 
     def process(self) -> ProcessGenerator:
-        network, flows = self._network, self._flows
-        wake, devices, log = network.wiring.destination, network.wiring.devices, network.log
-        lossy = network.hides_deliveries
+        network, flows, devices = self._network, self._flows, self.devices
+        wake, log, lossy = network.wiring.destination, network.log, network.hides_deliveries
         while True:
             packets = yield wake.wait()
             for packet in packets:
-                slot, device, flow = packet.slot, packet.device, flows[packet.device]
+                slot, device, outcome, age = packet.slot, packet.device, LOST, 0
+                flow = flows[device]
                 if packet.attempt != flow.attempt:
                     flow.attempt, flow.collected, flow.complete = packet.attempt, 0, False
                 elif flow.complete:
                     packet.flags |= REPEATED
-                outcome = self._collect(packet, flow) if packet.arrived else codes.LOST
-                answer = None
-                if packet.arrived and (not lossy or self.acknowledge(packet)):
-                    known = flow.complete, flow.newest, flow.stamp, flow.deliveries
-                    answer = Acknowledgement(packet, *known)
-                if not flow.delay:
-                    devices[device].fire(answer or packet)
-                elif answer:
+                if packet.arrived and (flow.complete or packet.number < flow.collected):
+                    outcome = DUPLICATE
+                elif packet.arrived:
+                    flow.collected, outcome = packet.number + 1, RECEIVED
+                    if (update := self.receive(packet)) is not None:
+                        self._deliver(update, packet, flow)
+                        outcome, age = DELIVERED, min(slot + 1 - flow.newest.stamp, flow.age_cap)
+                if not packet.arrived or (lossy and not self.acknowledge(packet)):
+                    if not flow.delay:
+                        devices[device].miss_answer(packet)
+                elif flow.delay:
+                    answer = Acknowledgement(packet, flow.complete, flow.newest)
                     network.answers.setdefault(slot + flow.delay, []).append(answer)
-                if lossy and outcome == codes.DELIVERED:
-                    network.unposted_deliveries.append((device, flow.newest, flow.stamp))
-                age = min(slot + 1 - flow.stamp, flow.age_cap)
-                sent = slot, device, packet.channel, packet.action
-                log.extend((*sent, outcome, packet.update.generated, age, packet.flags, 0))
+                else:
+                    devices[device].hear(packet, flow.complete, flow.newest)
+                channel, generated = packet.channel, packet.update.generated
+                log += (
+                    slot,
+                    device,
+                    channel,
+                    packet.action,
+                    outcome,
+                    generated,
+                    age,
+                    packet.flags,
+                    0,
+                )
             for answer in network.answers.pop(self.slot, ()) if network.answers else ():
-                devices[answer.packet.device].fire(answer)
+                devices[answer.packet.device].hear(*answer)
+                network.unposted.append(devices[answer.packet.device])

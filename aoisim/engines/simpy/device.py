@@ -5,25 +5,22 @@ from typing import TYPE_CHECKING
 from simpy.events import ProcessGenerator
 
 from aoisim.engines.simpy.buffer import Buffer
-from aoisim.engines.simpy.messages import Acknowledgement, Packet, Update
+from aoisim.engines.simpy.messages import Delivery, Packet, Update
 from aoisim.engines.simpy.part import PartOfDevice
 from aoisim.engines.simpy.source import Source
 from aoisim.model import clocks, codes
-from aoisim.model.codes import NO_CAP
+from aoisim.model.codes import NO_CAP, RESTART
 from aoisim.model.events import GIVEN_UP, NO_CHANNEL, REPLACED
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network
 
-# The rows of what a device really holds, where the clocks must show less.
-REMAINING, SIZE, MADE_BY = range(3)
-
 
 class Device(PartOfDevice):
     """Holds one update, and sends a packet of it whenever it is granted a channel.
 
-    Its process sleeps until a grant or an acknowledgement comes. It repeats a packet until that
-    is acknowledged. This is the running device; `aoisim.Device` is its description.
+    Its process sleeps until a grant comes. It repeats a packet until that is
+    acknowledged. This is the running device; `aoisim.Device` is its description.
 
     Attributes
     ----------
@@ -46,13 +43,16 @@ class Device(PartOfDevice):
 
     def attach(self, network: "Network", index: int) -> None:
         super().attach(network, index)
-        entry, self._shape = self.settings, network.shapes[index]
+        self._shape = shape = network.shapes[index]
+        entry = network.entries[index]
         self._queues, self._delay = bool(entry.queue), entry.feedback.delay if entry.feedback else 0
+        # Whether its updates have ever moved otherwise than the scenario lets a solver expect.
+        self.is_hindered = self._delay > 0
         self._update: Update | None = None
-        self._stamp = self._attempt = self._acknowledged = self._slots_used = 0
-        self._answered_by, self._unsent = 0, True
-        self._ready_at = self._shape.longest - self._shape.packets
-        self._news: Acknowledgement | None = None
+        self._stamp = self._attempt = self._acknowledged = self._slots_used = self._answered_by = 0
+        self._unsent = self._unposted = True
+        self._ready_at = shape.longest - shape.packets
+        self._news: Delivery | None = None
 
     def can_send(self) -> bool:
         """Say whether the device can use a channel now.
@@ -93,111 +93,109 @@ class Device(PartOfDevice):
             self.buffer.updates.append(self.source.checked_sample(-1))
         self._take_update(-1, 0)
 
-    def _hold(self, update: Update | None, oldest: int = -NO_CAP) -> None:
-        self._update, self._stamp = update, max(update.generated, oldest) if update else 0
-        self._attempt += 1
-        self._acknowledged, self._unsent = 0, True
-
     def _take_update(self, slot: int, sample_slot: int) -> None:
         """Take the buffer's update, or a sample of `sample_slot`. A queue's is chosen later."""
-        shape, held = self._shape, self._update
+        shape, update = self._shape, self._update
         if self.buffer is None:
-            fresh = held and self._unsent and held.generated == sample_slot
-            self._hold(held if fresh else self.source.checked_sample(sample_slot))
+            if update is None or not self._unsent or update.generated != sample_slot:
+                self._update = update = self.source.checked_sample(sample_slot)
+            self._stamp = update.generated
             self._ready_at = sample_slot + shape.longest - shape.packets
-        elif self._queues:
-            self._hold(None)
         else:
-            self._hold(self.buffer.checked_choice(), slot - shape.buffer_cap)
+            self._update = update = None if self._queues else self.buffer.checked_choice()
+            self._stamp = max(update.generated, slot - shape.buffer_cap) if update else 0
+        self._attempt += 1
+        self._acknowledged, self._unsent, self._unposted = 0, True, True
 
     def _take_from_queue(self, buffer: Buffer, slot: int, action: int) -> None:
         begun = self.under_way
-        if begun and action != codes.RESTART:
+        if begun and action != RESTART:
             return
         if begun:
             buffer.remove(begun)
         following = buffer.checked_choice()
         if begun or following is not self._update:
-            self._hold(following)
+            self._take_update(slot, slot)
+            self._update, self._stamp = following, following.generated if following else 0
         if begun and not following:
             self._log(slot, NO_CHANNEL, codes.NOTHING, begun)
 
     def _log(self, slot: int, channel: int, outcome: int, update: Update) -> None:
         """Report a RESTART that sends no packet. The destination reports those that do."""
-        event = slot, self._index, channel, codes.RESTART, outcome, update.generated, 0, REPLACED, 0
+        event = slot, self._index, channel, RESTART, outcome, update.generated, 0, REPLACED, 0
         self._network.log.extend(event)
 
-    def _send(self, slot: int, channel: int, action: int) -> Packet | None:
-        shape = self._shape
-        if self._queues and self.buffer is not None:
-            self._take_from_queue(self.buffer, slot, action)
-        elif action == codes.RESTART or self._update is None:
-            self._take_update(slot, slot + (shape.source == codes.GENERATION))
-        if (update := self._update) is None:
-            return None
-        self._slots_used += 1
-        if action == codes.RESTART and shape.source == codes.GENERATION:
-            self._log(slot, channel, codes.SAMPLED, update)
-            return None
-        stamp, flags = max(self._stamp, slot - shape.device_cap), REPLACED * self._unsent
-        self._unsent, self._answered_by = False, slot + 1 + self._delay
-        number, attempt = self._acknowledged, self._attempt
-        return Packet(slot, self._index, channel, update, number, action, attempt, stamp, flags)
-
-    def _hear(self, answer: Acknowledgement, slot: int) -> None:
-        packet, self._news = answer.packet, answer
-        if packet.attempt != self._attempt or packet.number < self._acknowledged:
-            return
-        self._acknowledged, self._answered_by = packet.number + 1, 0
-        if answer.complete or self._acknowledged == packet.update.packets:
-            if self._queues and self.buffer is not None:
-                self.buffer.remove(packet.update)
-            self._take_update(slot, slot + 1)
-
     def process(self) -> ProcessGenerator:
-        network, own = self._network, type(self) is not Device
-        wake, on_air = network.wiring.devices[self._index], network.wiring.on_air
-        samples_at_will = self._shape.source == codes.AT_WILL
+        network, index, shape, own = (
+            self._network,
+            self._index,
+            self._shape,
+            type(self) is not Device,
+        )
+        wake, on_air = network.wiring.devices[index], network.wiring.on_air
+        queue, generates = self.buffer if self._queues else None, shape.source == codes.GENERATION
         while True:
-            message = yield wake.wait()
-            if type(message) is tuple:
-                if own and not self.can_send():
-                    continue
-                network.unposted.append(self)
-                if packet := self._send(*message):
-                    on_air.append(packet)
-                    if own:
-                        self.sent(packet)
-            elif type(message) is Acknowledgement:
-                self._hear(message, message.packet.slot + self._delay)
-                if self._delay:
-                    network.unposted.append(self)
-                if own:
-                    self.acknowledged(message.packet)
-            # Otherwise it is a packet of this slot that got no answer.
-            elif samples_at_will and message.action == codes.RESTART:
-                message.flags |= GIVEN_UP
-                self._take_update(message.slot, message.slot + 1)
+            slot, channel, action = yield wake.wait()
+            if own and not self.can_send():
+                continue
+            network.unposted.append(self)
+            if queue is not None:
+                self._take_from_queue(queue, slot, action)
+            elif action == RESTART or self._update is None:
+                self._take_update(slot, slot + generates)
+            if (update := self._update) is None:
+                continue
+            self._slots_used += 1
+            if generates and action == RESTART:
+                self._log(slot, channel, codes.SAMPLED, update)
+                continue
+            stamp, flags = max(self._stamp, slot - shape.device_cap), REPLACED * self._unsent
+            self._unsent, self._answered_by = False, slot + 1 + self._delay
+            number, attempt = self._acknowledged, self._attempt
+            on_air.append(
+                Packet(slot, index, channel, update, number, action, attempt, stamp, flags)
+            )
+            if own:
+                self.sent(on_air[-1])
+
+    def hear(self, packet: Packet, complete: bool, newest: Delivery) -> None:
+        """Private: take in the acknowledgement of a packet, and what the destination then had."""
+        self._news = newest
+        update = self._update
+        if update and packet.attempt == self._attempt and packet.number >= self._acknowledged:
+            self._acknowledged, self._answered_by = packet.number + 1, 0
+            if complete or self._acknowledged == update.packets:
+                if self._queues and self.buffer is not None:
+                    self.buffer.remove(update)
+                slot = packet.slot + self._delay
+                self._take_update(slot, slot + 1)
+        if type(self) is not Device:
+            self.acknowledged(packet)
+
+    def miss_answer(self, packet: Packet) -> None:
+        """Private: a packet got no answer in its own slot. A fresh sample then costs nothing."""
+        if packet.action == RESTART and self._shape.source == codes.AT_WILL:
+            packet.flags |= GIVEN_UP
+            self._take_update(packet.slot, packet.slot + 1)
 
     def post(self) -> None:
         """Private: show on the clocks what the slot has changed."""
         network, index, update = self._network, self._index, self._update
-        rows, packets = network.wiring.rows, self._shape.packets
-        if news := self._news:
-            rows[clocks.NEWEST][index], rows[clocks.RECEIVER_STAMP][index] = news.newest, news.stamp
-            rows[clocks.DELIVERIES][index], self._news = news.deliveries, None
-        stamp = self._stamp
-        if network.shows_more and self.buffer is not None:
-            update, stamp = self._post_buffer(self.buffer)
-        generated = update.generated if update else rows[clocks.NEWEST][index]
-        rows[clocks.HELD][index] = generated
-        rows[clocks.DEVICE_STAMP][index] = stamp if update else generated
-        rows[clocks.READY_AT][index] = self._ready_at
-        rows[clocks.SLOTS_USED][index] = self._slots_used
-        left = packets - self._acknowledged
-        if network.shows_more:
-            left = self._post_progress(update.packets if update else packets)
-        rows[clocks.PACKETS_LEFT][index] = left
+        wiring, left = network.wiring, self._shape.packets - self._acknowledged
+        if network.counts_slots:
+            wiring.rows[clocks.SLOTS_USED][index] = self._slots_used
+        if self._unposted or network.shows_more:
+            if news := self._news:
+                wiring.newest[index], wiring.newest_stamp[index], wiring.deliveries[index] = news
+            stamp, self._unposted = self._stamp, False
+            if network.shows_more:
+                left = self._post_progress(update.packets if update else self._shape.packets)
+                if self.buffer is not None:
+                    update, stamp = self._post_buffer(self.buffer)
+            wiring.held[index] = generated = update.generated if update else wiring.newest[index]
+            wiring.held_stamp[index] = stamp if update else generated
+            wiring.ready_at[index] = self._ready_at
+        wiring.packets_left[index] = left
 
     def _post_buffer(self, buffer: Buffer) -> tuple[Update | None, int]:
         """Returns the update that CONTINUE would send, and its stamp."""
@@ -223,6 +221,7 @@ class Device(PartOfDevice):
         rows[clocks.ANSWERED_BY][index] = self._answered_by
         # A fresher update of one packet is as good as a repeat, unless it costs a place in a queue.
         awaits = not self._unsent and (size > 1 or self._queues)
-        until = NO_CAP if self._acknowledged else self._answered_by * awaits
-        rows[clocks.UNDER_WAY_UNTIL][index] = until
+        self.is_hindered |= size != packets
+        until = NO_CAP * self.is_hindered if self._acknowledged else self._answered_by * awaits
+        rows[clocks.KEEP_UNTIL][index] = until
         return max(min(left, packets - 1), 1) if self._acknowledged else packets

@@ -9,8 +9,8 @@ import simpy
 from simpy.events import URGENT
 
 from aoisim.arrays import Array
-from aoisim.engines.simpy import device as in_hand
 from aoisim.engines.simpy.network import Network
+from aoisim.engines.simpy.observing import SIZE, really_remaining
 from aoisim.engines.simpy.part import Part, is_standard
 from aoisim.engines.simpy.source import Source
 from aoisim.engines.simpy.timing import Wake
@@ -45,7 +45,7 @@ def blaming_parts() -> Iterator[None]:
         frames = (
             f for e in (error, error.__cause__) if e for f, _ in traceback.walk_tb(e.__traceback__)
         )
-        owners = (frame.f_locals.get("self") for frame in frames)
+        owners = (f.f_locals.get(f.f_code.co_varnames[0]) for f in frames if f.f_code.co_argcount)
         own = [each for each in owners if isinstance(each, Part) and not is_standard(type(each))]
         if not own:
             raise
@@ -76,7 +76,7 @@ class SimpyEngine:
 
     def _open(self, slot: int) -> None:
         network, row = self.network, slot - self._first
-        if row >= len(self._frames):
+        if not (self.is_running and row < len(self._frames)):
             return
         frame = network.frame = self._frames[row]
         network.scores, rows = self._scores[row], network.clocks
@@ -88,7 +88,7 @@ class SimpyEngine:
         self._planned.append(planned)
         columns = {}
         if network.shows_more:
-            frame[REMAINING] = network.remaining(slot)
+            frame[REMAINING] = really_remaining(network.in_hand, slot)
         if network.fleet.has_queue.any():
             columns["queued"] = rows[clocks.QUEUED].copy()
         if network.hides_deliveries:
@@ -96,7 +96,7 @@ class SimpyEngine:
             frame[events.TRUE_AGE], capped = slot - network.delivered
             frame[RECEIVER_AGE] = np.minimum(capped, network.fleet.shape_row("receiver_cap"))
         if self._sizes_vary:
-            columns["packets"] = network.in_hand[in_hand.SIZE].copy()
+            columns["packets"] = network.in_hand[SIZE].copy()
         for name, column in {**columns, **(network.values or {})}.items():
             self._columns.setdefault(name, []).append(column)
         if self.watched:
@@ -153,7 +153,7 @@ class SimpyEngine:
             self._frames[: len(slots)],
             self._scores[: len(slots)],
         )
-        happened = np.array(log, dtype=np.int64).reshape(-1, events.EVENT_WIDTH)
+        happened = np.fromiter(log, np.int64, len(log)).reshape(-1, events.EVENT_WIDTH)
         del log[:]
         if self._planned and isinstance(self.policy, CompiledPolicy):
             # A policy that was not asked has no scores.
@@ -161,8 +161,11 @@ class SimpyEngine:
             self.policy.fill_scores(np.array(self._planned), scores)
             scores[unasked & (self.network.has_own_parts or self.network.told is not None)] = np.nan
         columns = {name: np.array(rows) for name, rows in self._columns.items()}
-        self._begin(0)
         return Block(slots, self.network.fleet, happened, frames, scores, columns)
+
+    def __getstate__(self) -> dict[str, object]:
+        self._begin(0)
+        return vars(self)
 
     def backlog(self) -> Backlog | None:
         """The queues as they stand."""

@@ -73,12 +73,17 @@ class Packet:
     arrived: bool = field(default=False, repr=False)
 
 
-@dataclass(slots=True)
-class Acknowledgement:
-    """The destination's answer to a packet, with all that it has of that device so far."""
+class Delivery(NamedTuple):
+    """The newest update that the destination has of a device. Each acknowledgement names it."""
+
+    generated: int
+    stamp: int
+    deliveries: int
+
+
+class Acknowledgement(NamedTuple):
+    """An answer that is on its way."""
 
     packet: Packet
     complete: bool
-    newest: int
-    stamp: int
-    deliveries: int
+    newest: Delivery

@@ -5,21 +5,20 @@ begins, so an observation is that of the slot's start at any time within it.
 """
 
 import functools
-from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from simpy.events import ProcessGenerator
 
 from aoisim import limits
-from aoisim.arrays import Array, frozen
-from aoisim.engines.simpy import device as in_hand
+from aoisim.arrays import Array
 from aoisim.engines.simpy.buffer import Buffer
 from aoisim.engines.simpy.channel import Channel
 from aoisim.engines.simpy.destination import Destination
 from aoisim.engines.simpy.device import Device
 from aoisim.engines.simpy.messages import Acknowledgement
+from aoisim.engines.simpy.observing import MADE_BY, observe
 from aoisim.engines.simpy.part import Part, is_standard
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.engines.simpy.recorder import Recorder
@@ -32,7 +31,7 @@ from aoisim.model import clocks as rows
 from aoisim.model import streams
 from aoisim.model.losses import carry_over, open_links
 from aoisim.model.scenario import Scenario
-from aoisim.model.state import REMAINING, STATE_FIELDS, Shape
+from aoisim.model.state import STATE_FIELDS, Shape
 from aoisim.policies.controller import NO_SCORES
 from aoisim.policies.protocol import Observation
 
@@ -48,11 +47,14 @@ class Network:
     def __init__(self, scenario: Scenario, parts: PartList, seed: int, replication: int) -> None:
         self.scenario, self.fleet = scenario, scenario.fleet
         self.seed, self.replication, fleet = seed, replication, scenario.fleet
-        self.shapes: list[Shape] = [fleet.kinds[kind].shape for kind in fleet.kind_of]
+        self.shapes: list[Shape] = [fleet.kinds[kind].shape for kind in fleet.kind_of.tolist()]
+        self.entries = [fleet.entries[entry] for entry in fleet.entry_of.tolist()]
+        self.counts_slots = fleet.has_duty_limits
         self.clocks, self.links = fleet.start_clocks(), open_links(fleet, seed, replication)
         keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size)
         self.arrival_keys: list[int] = keys.tolist()
-        self.log = array("q")
+        self.log: list[int] = []
+        """The fields of events, one after another."""
         self.answers: dict[int, list[Acknowledgement]] = {}
         """Acknowledgements on their way, by the slot in which they arrive."""
         self.unposted: list[Device | Buffer] = []
@@ -100,17 +102,17 @@ class Network:
             "recorder": list(self.recorders),
         }
 
+    def _placed(self) -> Iterator[tuple[int, Any]]:
+        for own in self.parts().values():
+            yield from ((index, part) for index, part in enumerate(own) if part is not None)
+
     def start(self) -> None:
         """Put the parts in place, and let them get ready."""
-        placed = [
-            (i, part)
-            for own in self.parts().values()
-            for i, part in enumerate(own)
-            if part is not None
-        ]
-        for index, part in placed:
+        own = []
+        for index, part in self._placed():
             part.attach(self, index)
-        own = [part for _, part in placed if not is_standard(type(part))]
+            if not is_standard(type(part)):
+                own.append(part)
         self._ticking: list[Part] = [part for part in own if part.overrides("tick")]
         self._valued: list[Part] = [part for part in own if part.overrides("values")]
         self._choosy: list[Device] = [
@@ -120,13 +122,13 @@ class Network:
             part.reset()
         for device in self.devices:
             device.take_first_update()
-        self.unposted += self.devices if self.shows_more else ()
+        self.unposted += self.devices if self.shows_more else []
 
     @functools.cached_property
     def wiring(self) -> Wiring:
         """Made when first needed, since a copy's parts are not whole any sooner."""
         wiring = vars(self)["wiring"] = Wiring(self._starts_at, self.clocks, len(self.recorders))
-        for part in (part for own in self.parts().values() for part in own if part is not None):
+        for _, part in self._placed():
             if process := part.process():
                 PartProcess(wiring.env, process)
         PartProcess(wiring.env, self._close_slots())
@@ -168,10 +170,11 @@ class Network:
         if slot % 1024 == 0:
             limits.require_queued(int(self.clocks[rows.QUEUED].sum()))
         for part in self._choosy:
-            made_by = self.in_hand[in_hand.MADE_BY, part.index]
-            self.clocks[rows.READY_AT, part.index] = (
-                made_by if part.can_send() else max(made_by, slot + 1)
-            )
+            made_by, able = self.in_hand[MADE_BY, part.index], part.can_send()
+            if not (able or part.is_hindered):
+                part.is_hindered = True
+                part.post()
+            self.clocks[rows.READY_AT, part.index] = made_by if able else max(made_by, slot + 1)
         if self._valued:
             self.values = read_values(self._valued, self.fleet.size, self.values)
 
@@ -187,48 +190,19 @@ class Network:
         rows.read_states(self.fleet.shapes, self.clocks, slot, state)
         return state
 
-    def remaining(self, slot: int) -> Array:
-        """What really remains of each update, if the network `shows_more`."""
-        making = np.maximum(self.in_hand[in_hand.MADE_BY] - slot, 0)
-        return np.asarray(self.in_hand[in_hand.REMAINING] + making)
-
     def observe(self) -> Observation:
-        """The network at the start of this slot, over memory that cannot be made writable."""
+        """The network at the start of this slot."""
         if self.is_between_slots:
             self.post()
-        slot, clocks = int(self.env.now), self.clocks
-        state, can_send = self.planned_state(slot), clocks[rows.READY_AT] <= slot
-        generating, under_way = (
-            ~can_send,
-            clocks[rows.PACKETS_LEFT] < self.fleet.shape_row("packets"),
-        )
-        if self.shows_more:
-            state[REMAINING], generating = (
-                self.remaining(slot),
-                self.in_hand[in_hand.MADE_BY] > slot,
-            )
-            under_way = clocks[rows.UNDER_WAY_UNTIL] > slot
-        counts = _sealed(
-            [slot - clocks[rows.NEWEST], clocks[rows.DELIVERIES], clocks[rows.QUEUED], *state]
-        )
-        flags = _sealed([generating, under_way, can_send])
-        return Observation(
-            slot=slot,
-            channels=self.fleet.channels,
-            age=counts[0],
-            deliveries=counts[1],
-            queued=counts[2],
-            **dict(zip(STATE_FIELDS, counts[3:], strict=True)),
-            generating=flags[0],
-            under_way=flags[1],
-            can_send=flags[2],
-            values={name: frozen(each.view()) for name, each in (self.values or {}).items()},
-        )
+        slot = int(self.env.now)
+        in_hand = self.in_hand if self.shows_more else None
+        return observe(self.fleet, self.clocks, slot, in_hand, self.values or {})
 
     def adopt(self, scenario: Scenario) -> None:
         """Between slots, go on with the same devices under other settings."""
         rates = self.fleet.column("arrival_rate", 0.0), scenario.fleet.column("arrival_rate", 0.0)
         self.scenario, self.fleet, old = scenario, scenario.fleet, self.links
+        self.entries = [scenario.devices[entry] for entry in self.fleet.entry_of.tolist()]
         self.links = open_links(self.fleet, self.seed, self.replication)
         carry_over(old, self.links, int(self.env.now))
         for index in np.flatnonzero(rates[0] != rates[1]).tolist():
@@ -238,8 +212,3 @@ class Network:
             ):
                 wake.callbacks.clear()
                 PartProcess(self.env, again)
-
-
-def _sealed(rows: list[Array]) -> Array:
-    stacked = np.array(rows)
-    return np.frombuffer(stacked.tobytes(), stacked.dtype).reshape(stacked.shape)

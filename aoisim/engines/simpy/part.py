@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, cast
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import simpy
@@ -22,14 +22,6 @@ ROLES = ("source", "buffer", "device", "channel", "destination", "scheduler", "r
 DEVICE_ROLES = ROLES[:3]
 
 
-class _NoNetwork:
-    def __getattr__(self, name: str) -> NoReturn:
-        error = AttributeError if name.startswith("_") else PartError
-        raise error(
-            "A part is in no network until its run begins. Do this in reset(), not __init__."
-        )
-
-
 class Part:
     """The base of the seven kinds of part. Subclass one of those, and pass it as ``parts=[...]``.
 
@@ -39,36 +31,44 @@ class Part:
 
     role: ClassVar[str]
     """Which of the seven kinds this is."""
-    _network = cast("Network", _NoNetwork())
 
     def attach(self, network: "Network", index: int) -> None:
         """Private: take a place in a network."""
         self._network, self._index = network, index
 
+    def _placed(self) -> "Network":
+        try:
+            return self._network
+        except AttributeError:
+            raise PartError(
+                f"{type(self).__name__} is in no network until its run begins. Use the network in "
+                "reset(), not in __init__."
+            ) from None
+
     @property
     def env(self) -> simpy.Environment:
         """The SimPy environment, in which slot t lasts from time t to t + 1."""
-        return self._network.env
+        return self._placed().env
 
     @property
     def slot(self) -> int:
         """The slot that is running, or that comes next."""
-        return int(self._network.env.now)
+        return int(self._placed().env.now)
 
     @property
     def scenario(self) -> Scenario:
         """The network's description, with all changes so far."""
-        return self._network.scenario
+        return self._placed().scenario
 
     @property
     def devices(self) -> Sequence["Device"]:
         """Every device's `Device` part, by index."""
-        return self._network.devices
+        return self._placed().devices
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
         """This part's own random numbers, which follow from the run's seed."""
-        network, role = self._network, ROLES.index(self.role)
+        network, role = self._placed(), ROLES.index(self.role)
         words = [network.seed, network.replication, streams.PARTS, role, self._index]
         return np.random.default_rng(words)
 
@@ -93,7 +93,7 @@ class Part:
 
     def change(self, devices: object = None, **values: Any) -> None:
         """Change the network from the next slot on, as `Simulation.change` does."""
-        self._network.on_change(devices, **values)
+        self._placed().on_change(devices, **values)
 
     def process(self) -> ProcessGenerator | None:
         """Private: the SimPy process that calls this part's methods."""
@@ -129,7 +129,7 @@ class PartOfDevice(Part):
     @property
     def settings(self) -> settings.Device:
         """The scenario's entry for the device, with all changes so far."""
-        return self._network.fleet.entry(self._index)
+        return self._placed().entries[self._index]
 
 
 def is_standard(kind: type) -> bool:

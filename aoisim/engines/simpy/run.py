@@ -1,6 +1,9 @@
 """A run on the SimPy engine, which can be stepped, watched, changed and copied."""
 
+import gc
 import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aoisim.engines.run import Replication, Run
@@ -26,9 +29,22 @@ class InForce(NamedTuple):
     policy: ResolvedPolicy
 
 
+@contextmanager
+def _building() -> Iterator[None]:
+    """Hold off garbage collection, which would take most of a large fleet's setup."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 class SimpyRun(Run):
     """`latest` holds from the next slot that is still to be decided."""
 
+    @_building()
     def __init__(
         self,
         setup: Setup,
@@ -46,6 +62,7 @@ class SimpyRun(Run):
         with blaming_parts():
             network.start()
         network.scheduler.follow(policy)
+        _ = network.wiring
         self._started = True
         self._apply_changes()
 

@@ -145,6 +145,8 @@ class Scheduler(Part):
 def _on_channels(senders: Senders, generating: Array) -> _Orders:
     """Devices whose channel was left open get the free ones, in the order of their indices."""
     named = {channel for _, channel in senders.values()}
+    if named == {ANY_CHANNEL}:
+        return enumerate([(k, each[0]) for k, each in sorted(senders.items()) if not generating[k]])
     free = (channel for channel in itertools.count() if channel not in named)
     return [
         (next(free) if channel == ANY_CHANNEL else channel, (device, action))

@@ -1,5 +1,7 @@
 """Where a device's updates come from."""
 
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from simpy.events import ProcessGenerator
@@ -61,7 +63,7 @@ class Source(PartOfDevice):
         bool
             By default, as the device's ``arrival_rate`` or ``sample_every`` has it.
         """
-        return self._next_arrival(slot, slot + 1) == slot
+        return self._finder()(slot, slot + 1) == slot
 
     def checked_sample(self, slot: int) -> Update:
         """Private: `sample`, held to the rules."""
@@ -83,14 +85,14 @@ class Source(PartOfDevice):
         update.generated, update.packets = int(update.generated), int(update.packets)
         return update
 
-    def _next_arrival(self, start: int, stop: int) -> int:
-        """The first slot from `start` with an arrival, or `stop`."""
+    def _finder(self) -> Callable[[int, int], int]:
+        """What finds the first slot with an arrival from a start on, or else gives the stop."""
         entry = self.settings
-        if entry.sample_every:
+        if period := entry.sample_every:
             offset = entry.sample_offset or 0
-            return min(max(offset, start + (offset - start) % entry.sample_every), stop)
-        key = self._network.arrival_keys[self._index]
-        return first_below(key, entry.arrival_rate or 0.0, start, stop)
+            return lambda start, stop: min(max(offset, start + (offset - start) % period), stop)
+        key, rate = self._network.arrival_keys[self._index], entry.arrival_rate or 0.0
+        return functools.partial(first_below, key, rate)
 
     def process(self) -> ProcessGenerator | None:
         buffer = self.devices[self._index].buffer
@@ -101,8 +103,9 @@ class Source(PartOfDevice):
         wake = network.wiring.sources[index] = Wake(env)
         buffer, asked, start = self.devices[index].buffer, self.overrides("arrives"), self.slot
         assert buffer is not None
+        next_arrival = self._finder()
         while True:
-            slot = start if asked else self._next_arrival(start, start + _HORIZON)
+            slot = start if asked else next_arrival(start, start + _HORIZON)
             yield wake.sleep(slot + ARRIVE - env.now)
             if self.arrives(slot) if asked or slot == start + _HORIZON else True:
                 buffer.put(self.checked_sample(slot))

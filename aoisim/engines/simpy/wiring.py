@@ -3,6 +3,16 @@
 from aoisim.arrays import Array
 from aoisim.engines.simpy.messages import Packet
 from aoisim.engines.simpy.timing import Environment, Wake
+from aoisim.model.clocks import (
+    BUFFER_STAMP,
+    DELIVERIES,
+    DEVICE_STAMP,
+    HELD,
+    NEWEST,
+    PACKETS_LEFT,
+    READY_AT,
+    RECEIVER_STAMP,
+)
 
 
 class Wiring:
@@ -16,4 +26,8 @@ class Wiring:
         self.recorders = [Wake(env) for _ in range(recorders)]
         self.on_air: list[Packet] = []
         # Parts touch single entries of the clocks, which is far quicker through a memoryview.
-        self.rows = [row.data for row in clocks]
+        self.rows = rows = [row.data for row in clocks]
+        self.held, self.held_stamp = rows[HELD], rows[DEVICE_STAMP]
+        self.newest, self.newest_stamp = rows[NEWEST], rows[RECEIVER_STAMP]
+        self.packets_left, self.ready_at = rows[PACKETS_LEFT], rows[READY_AT]
+        self.deliveries, self.buffered = rows[DELIVERIES], rows[BUFFER_STAMP]

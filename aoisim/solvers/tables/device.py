@@ -55,16 +55,20 @@ class DeviceValues:
     def gains(self, states: Array) -> Array:
         """How far CONTINUE (row 0) and RESTART (row 1) beat idling in each state."""
         margin = tie_margin([self.kind])
-        gains, complete = action_gains(self.kind, self.chain, self.values, states, margin)
-        return gains if complete else action_gains(self.kind, *self._everywhere, states, margin)[0]
+        gains = action_gains(self.kind, self.chain, self.values, states, margin)
+        if (outside := np.isnan(gains).any(axis=0)).any():
+            gains[:, outside] = action_gains(
+                self.kind, *self._everywhere, states[:, outside], margin
+            )
+        return gains
 
 
 def action_gains(
     kind: Kind, chain: Chain, values: Array, states: Array, margin: float = 0.0
-) -> tuple[Array, bool]:
-    """The gains over idling under some values, and whether the chain held every successor."""
+) -> Array:
+    """The gains over idling under some values, or NaN where the chain lacks a successor."""
     gains = np.empty((2, states.shape[1]))
-    complete = kernels.sending_gains(
+    kernels.sending_gains(
         kind.shape,
         outcome_chances(kind.device),
         chain.index,
@@ -73,7 +77,7 @@ def action_gains(
         float(margin),
         gains,
     )
-    return gains, complete
+    return gains
 
 
 class DeviceSolver:

@@ -1,5 +1,7 @@
 """The sweeps of the per-device solver."""
 
+import math
+
 import numpy as np
 
 from aoisim.arrays import Array
@@ -115,10 +117,10 @@ def sending_gains(
     states: Array,
     margin: float,
     gains: Array,
-) -> bool:
+) -> None:
     """Fill gains[action - 1, n] with how far each action beats idling in expected next value.
 
-    Returns false if a successor is outside the chain. Gains within rounding of 0, or of each
+    They are NaN where a successor is outside the chain. Gains within rounding of 0, or of each
     other, are made equal so that the tie rules decide.
     """
     for column in range(states.shape[1]):
@@ -129,10 +131,9 @@ def sending_gains(
             for outcome in range(chances.shape[1]):
                 if chances[action, outcome] > 0:
                     target = index[cell_of(shape, after(shape, state, action, outcome))]
-                    if target < 0:
-                        return False
-                    expected += chances[action, outcome] * values[target]
-                    size = max(size, abs(values[target]))
+                    value = values[target] if target >= 0 else math.nan
+                    expected += chances[action, outcome] * value
+                    size = max(size, abs(value))
             if action == IDLE:
                 idle = expected
             else:
@@ -142,4 +143,3 @@ def sending_gains(
                 gains[action - 1, column] = 0.0
         if abs(gains[0, column] - gains[1, column]) <= TIE * size + margin:
             gains[1, column] = gains[0, column]
-    return True

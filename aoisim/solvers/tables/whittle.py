@@ -33,7 +33,7 @@ class Indices(NamedTuple):
 def whittle_indices(kind: Kind, states: Array, max_prices: int = MAX_PRICES) -> Indices:
     """The indices of a state matrix. A state that crosses twice gets its highest crossing."""
     solver = DeviceSolver(kind)
-    if not action_gains(kind, solver.chain, solver.work[:, 0], states)[1]:
+    if np.isnan(action_gains(kind, solver.chain, solver.work[:, 0], states)).any():
         solver = DeviceSolver(kind, whole_grid=True)
     step = _NUDGE if solver.chain.size <= _EXACT_UP_TO_STATES else _COARSE_STEP
     columns = np.arange(states.shape[1])
@@ -41,8 +41,8 @@ def whittle_indices(kind: Kind, states: Array, max_prices: int = MAX_PRICES) -> 
     def margins_at(price: float) -> tuple[Array, Array, Array]:
         """Each state's gain net of the price, how fast that falls, and its better action."""
         solver.solve(price)
-        gains = action_gains(kind, solver.chain, solver.work[:, 0], states)[0]
-        slopes = action_gains(kind, solver.chain, solver.price_slopes(), states)[0]
+        gains = action_gains(kind, solver.chain, solver.work[:, 0], states)
+        slopes = action_gains(kind, solver.chain, solver.price_slopes(), states)
         better = (gains[1] > gains[0]).astype(np.int64)
         return gains[better, columns] - price, 1 - slopes[better, columns], better
 

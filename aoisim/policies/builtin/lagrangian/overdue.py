@@ -43,6 +43,21 @@ def _backlogs(fleet: Fleet) -> Array:
     return np.array(fifo)
 
 
+def _unheard(fleet: Fleet) -> Array:
+    """For each kind, the chance that an unanswered packet was a whole update, and has arrived."""
+    chances = np.zeros(len(fleet.kinds))
+    for kind, entry in zip(fleet.kind_of_entry, fleet.entries, strict=True):
+        if (
+            entry.feedback
+            and entry.feedback.reliability < 1
+            and entry.packets == 1
+            and not entry.queue
+        ):
+            answered = entry.reliability * entry.feedback.reliability
+            chances[kind] = (entry.reliability - answered) / (1 - answered)
+    return chances
+
+
 def plan_with_queues(fleet: Fleet, max_prices: int) -> Plan:
     """A plan for devices beyond the paper's.
 
@@ -120,7 +135,8 @@ class MostOverdue(FormulaPolicy):
             kernels.WAITS: (fleet.by_kind("arrival_rate", 1.0) < 1) | periodic | (queues > 0),
             kernels.PERIODIC: periodic,
             kernels.QUEUE: queues,
-            kernels.LATE_ANSWERS: [bool(d.feedback and d.feedback.delay) for d in devices],
+            kernels.ANSWER_DELAY: [d.feedback.delay if d.feedback else 0 for d in devices],
+            kernels.UNHEARD: _unheard(fleet),
             kernels.RELEASE: releases,
             kernels.WEIGHT: fleet.by_kind("weight"),
             kernels.CURVE: fleet.curve_of_kind,
@@ -140,7 +156,8 @@ class MostOverdue(FormulaPolicy):
 
     def _rules(self, kind_of: Array) -> Rules:
         cycles = self._table[:, kernels.CHANNEL_SLOTS] / self._table[:, kernels.DUTY]
-        accounts = kernels.open_accounts(cycles[kind_of if self.fleet.has_duty_limits else []])
+        needed = self.fleet.has_duty_limits or self.fleet.has_feedback.any()
+        accounts = kernels.open_accounts(cycles[kind_of if needed else []])
         return Rules(self._table, kind_of, accounts, *self.fleet.curves)
 
     def _ranked_scores(self, devices: Array, states: Array) -> Array:

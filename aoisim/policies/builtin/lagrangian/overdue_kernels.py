@@ -31,17 +31,20 @@ THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range
 PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, DUTY, PAUSE_COST, SPARE = range(8, 15)
 # WAITS says whether a device can run out of news. Scores of -SPARE or less rank the devices that
 # get a channel only if nobody else wants it.
-WAITS, PERIODIC, QUEUE, LATE_ANSWERS = range(15, 19)
+WAITS, PERIODIC, QUEUE, ANSWER_DELAY, UNHEARD = range(15, 20)
+# UNHEARD is the chance that a one-packet update has arrived, given that no answer came.
 NO_QUEUE, FIFO, LIFO = range(3)
 
-# The columns of a device's account of channel slots.
-_DELIVERIES, _USED_AT_DELIVERY, _SHIFT, _PHASE = range(4)
+# The columns of a device's account of its channel slots and its unanswered packets.
+_DELIVERIES, _USED_AT_DELIVERY, _SHIFT, _PHASE, _LAST_SENT, _LIKELY_NEWEST = range(6)
 
 # No update starts beyond this share of the duty cycle, plus so many updates' slots.
 _OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
 _REPAYMENT = 0.3
 # Ties between equal devices are broken by a hash, worth at most this many slots of lateness.
 _JITTER = 0.01
+# Of the age that finishing a stale update seems to save, simulation bears out this share.
+_FIFO_GAIN = 0.25
 _GOLDEN = 0.6180339887498949
 
 
@@ -58,7 +61,8 @@ def open_accounts(cycles: Array) -> Array:
 
     Their first starts are spread over a cycle, since devices that start together stay together.
     """
-    accounts = np.zeros((len(cycles), 4))
+    accounts = np.zeros((len(cycles), 6))
+    accounts[:, _LIKELY_NEWEST] = -np.inf
     phases = (np.arange(len(cycles)) * _GOLDEN + 0.5) % 1 - 0.5
     accounts[:, _SHIFT] = accounts[:, _PHASE] = phases * cycles
     return accounts
@@ -93,8 +97,8 @@ def _standing(kinds: Array, kind: int, clocks: Array, device: int, slot: int) ->
     offered = _on_offer(kinds, kind, clocks, device, slot)
     gap, waited = float(max(offered - clocks[NEWEST, device], 0)), float(slot - offered)
     if kinds[kind, QUEUE] == FIFO:
-        # Waiting brings nothing fresher to the head of the queue.
-        return age if gap else 0.0
+        # This is the age itself behind a fresh update, so a queue is emptied in one go.
+        return math.sqrt(gap * (age + waited))
     if kinds[kind, PERIODIC]:
         return _fresh_equivalent(gap - rate, waited + 1, rate)
     return _fresh_equivalent(gap, waited, rate)
@@ -186,11 +190,13 @@ def _worth_finishing(
 ) -> bool:
     """Whether to finish the head of a FIFO queue, rather than skip on toward the newest.
 
-    Finishing lowers the age until the newest is through, but delays that by its own slots.
+    Finishing lowers the age until the newest is through, but its slots delay that, and
+    behind a backlog they have their price.
     """
     packet, whole = kinds[kind, PACKET_SLOTS], kinds[kind, CHANNEL_SLOTS]
-    gained = (age - held) * ((queued - 2) * packet + whole)
-    return bool(queued < 2 or gained >= left * packet * (held - newest))
+    gained = _FIFO_GAIN * (age - held) * ((queued - 2) * packet + whole)
+    delayed = held - newest + (queued > 2) * kinds[kind, PRICE] / max(kinds[kind, WEIGHT], 1e-100)
+    return bool(queued < 2 or gained >= left * packet * delayed)
 
 
 @kernel
@@ -231,6 +237,19 @@ def _terms(rules: Rules, clocks: Array, device: int, slot: int) -> Terms:
 
 
 @kernel
+def _share_unheard(rules: Rules, kind: int, clocks: Array, device: int, slot: int) -> float:
+    """The share of a device's news that it has likely delivered, though no answer said so."""
+    kinds, accounts, newest = rules.kinds, rules.accounts, clocks[NEWEST, device]
+    likely, answered_by = max(accounts[device, _LIKELY_NEWEST], newest), clocks[ANSWERED_BY, device]
+    if answered_by > accounts[device, _LAST_SENT]:
+        sent = min(clocks[HELD, device], answered_by - 1 - kinds[kind, ANSWER_DELAY])
+        likely += kinds[kind, UNHEARD] * max(sent - likely, 0.0)
+        accounts[device, _LAST_SENT], accounts[device, _LIKELY_NEWEST] = answered_by, likely
+    offered = _on_offer(kinds, kind, clocks, device, slot) if kinds[kind, WAITS] else slot
+    return float(min((likely - newest) / max(offered - newest, 1), 1.0))
+
+
+@kernel
 def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int) -> Scores:
     """Only the better action has a score. Idling scores infinity while a duty cycle holds it."""
     kinds, kind = rules.kinds, rules.kind_of[device]
@@ -238,11 +257,13 @@ def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot:
     if clocks[READY_AT, device] > slot:
         return Scores(0.0, -math.inf, -math.inf)
     standing = _standing(kinds, kind, clocks, device, slot)
+    if kinds[kind, UNHEARD]:
+        standing *= 1 - _share_unheard(rules, kind, clocks, device, slot)
     idle = math.inf if standing < release or slot < opens else 0.0
     score = _lateness(kinds, kind, clocks, device, slot, standing, due)
     finishes, urgency = _in_hand(rules, shapes, clocks, device, slot)
     score = max(score, urgency)
-    wait = clocks[ANSWERED_BY, device] - slot if kinds[kind, LATE_ANSWERS] else 0
+    wait = clocks[ANSWERED_BY, device] - slot if kinds[kind, ANSWER_DELAY] else 0
     if wait > 0:
         # A packet that may have arrived is repeated only on a spare channel, oldest first.
         score = min(score, -kinds[kind, SPARE] * (1.2 + 0.7 * wait / (wait + 1)))

@@ -1,0 +1,83 @@
+"""An observation, read off the clocks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from aoisim.arrays import Array, frozen
+from aoisim.jit import kernel
+from aoisim.model import clocks as rows
+from aoisim.model.clocks import read_states
+from aoisim.model.fleet import Fleet
+from aoisim.model.state import (
+    BUFFER_AGE,
+    DEVICE_AGE,
+    RECEIVER_AGE,
+    REMAINING,
+    STATE_FIELDS,
+    shape_at,
+)
+from aoisim.policies.protocol import Observation
+
+# The rows of `in_hand`: what a device really holds, where the clocks must show less.
+PACKETS_LEFT, SIZE, MADE_BY = range(3)
+
+_COUNTS, _FLAGS = (
+    (*STATE_FIELDS, "age", "deliveries", "queued"),
+    ("generating", "under_way", "can_send"),
+)
+_AGE, _DELIVERIES, _QUEUED = range(len(STATE_FIELDS), len(_COUNTS))
+_GENERATING, _UNDER_WAY, _CAN_SEND = range(len(_FLAGS))
+
+
+@kernel
+def _read(shapes: Array, clocks: Array, slot: int, counts: Array, flags: Array) -> None:
+    read_states(shapes, clocks, slot, counts)
+    for device in range(clocks.shape[1]):
+        counts[_AGE, device] = slot - clocks[rows.NEWEST, device]
+        counts[_DELIVERIES, device] = clocks[rows.DELIVERIES, device]
+        counts[_QUEUED, device] = clocks[rows.QUEUED, device]
+        begun = clocks[rows.PACKETS_LEFT, device] < shape_at(shapes, device).packets
+        flags[_UNDER_WAY, device] = begun or clocks[rows.KEEP_UNTIL, device] > slot
+        flags[_GENERATING, device] = clocks[rows.READY_AT, device] > slot
+        flags[_CAN_SEND, device] = not flags[_GENERATING, device]
+
+
+def really_remaining(in_hand: Array, slot: int) -> Array:
+    """Each device's packets still to send, plus slots still to spend generating."""
+    return np.asarray(in_hand[PACKETS_LEFT] + np.maximum(in_hand[MADE_BY] - slot, 0))
+
+
+def _sealed(matrix: Array) -> Array:
+    """A copy over memory that cannot be made writable."""
+    return np.ndarray(matrix.shape, matrix.dtype, matrix.tobytes())
+
+
+def observe(
+    fleet: Fleet, clocks: Array, slot: int, in_hand: Array | None, values: Mapping[str, Array]
+) -> Observation:
+    """What the clocks show at the start of a slot."""
+    counts = np.empty((len(_COUNTS), fleet.size), dtype=np.int64)
+    flags = np.empty((len(_FLAGS), fleet.size), dtype=np.bool_)
+    _read(fleet.shapes, clocks, slot, counts, flags)
+    if in_hand is not None:
+        counts[REMAINING], flags[_GENERATING] = (
+            really_remaining(in_hand, slot),
+            in_hand[MADE_BY] > slot,
+        )
+    counts, flags = _sealed(counts), _sealed(flags)
+    return Observation(
+        slot,
+        fleet.channels,
+        counts[_AGE],
+        counts[BUFFER_AGE],
+        counts[DEVICE_AGE],
+        counts[RECEIVER_AGE],
+        counts[REMAINING],
+        flags[_GENERATING],
+        counts[_DELIVERIES],
+        counts[_QUEUED],
+        flags[_UNDER_WAY],
+        flags[_CAN_SEND],
+        {name: frozen(each.view()) for name, each in values.items()},
+    )
