@@ -85,9 +85,8 @@ def overheads(devices: int) -> None:
     ]
     ratios = [statistics.median(row[k] / row[0] for row in rounds) for k in (1, 2, 3)]
     standard = statistics.median(row[0] for row in rounds) / slots
-    print(
-        f"| {devices:,} | {1e6 * standard:.0f} | {ratios[0]:.1f} | {ratios[1]:.1f} | {ratios[2]:,.0f} |"
-    )
+    hook, tick, copy = ratios
+    print(f"| {devices:,} | {1e6 * standard:.0f} | {hook:.1f} | {tick:.1f} | {copy:,.0f} |")
 
 
 if __name__ == "__main__":

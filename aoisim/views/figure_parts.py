@@ -1,6 +1,6 @@
 """What all plots share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +37,15 @@ def colours(count: int) -> list[Any]:
     return list(sns.color_palette("colorblind", count))
 
 
-def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object]) -> None:
-    """A legend beside the plot, unless it would be too long to read."""
+def add_legend(
+    ax: Axes,
+    handles: Sequence[Any],
+    labels: Sequence[object],
+    asides: Mapping[Any, str] | None = None,
+) -> None:
+    """A legend beside the plot, unless it would be too long to read. Asides are our own text."""
     if 0 < len(labels) <= _MOST_LEGEND_ENTRIES:
-        texts = [as_text(label) for label in labels]
+        texts = [as_text(label) + (asides or {}).get(label, "") for label in labels]
         ax.legend(handles, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 

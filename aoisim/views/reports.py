@@ -83,7 +83,8 @@ def show_comparison(comparison: Comparison) -> None:
     say()
     if (bound := comparison.lower_bound) is not None:
         say(f"Lower bound on the cost{model}: {figure(bound)}")
-        if comparison.yardsticks.bound_error > 0.01 * bound > 0:
+        # The error is that of the idealised network's bound, and says nothing of this one's.
+        if not model and comparison.yardsticks.bound_error > 0.01 * bound > 0:
             higher = comparison.yardsticks.bound_error / bound
             say(f"It is loose here: a tighter one could be up to {higher:.0%} higher.")
     if bounds := comparison.optimum_bounds:

@@ -67,13 +67,12 @@ def comparison(comparison: Comparison, metric: str = "cost", *, ax: Axes | None 
     ax.grid(axis="y", color="0.92")
     marks = {"lower bound": (comparison.lower_bound, "--"), "optimum": (comparison.optimum, ":")}
     lines = {
-        name + _aside(comparison.bound_model): ax.axvline(
-            value, color="black", linestyle=dashes, linewidth=1.2
-        )
+        name: ax.axvline(value, color="black", linestyle=dashes, linewidth=1.2)
         for name, (value, dashes) in marks.items()
         if value is not None and metric == "cost"
     }
-    add_legend(ax, list(lines.values()), list(lines))
+    asides = dict.fromkeys(lines, _aside(comparison.bound_model))
+    add_legend(ax, list(lines.values()), list(lines), asides)
     return ax
 
 
@@ -146,12 +145,11 @@ def sweep(
             label = ", ".join(f"{k} {v}" for k, v in zip(others, values, strict=True))
             handles[label] = ax.plot([], [], color="0.5", linestyle=dashes)[0]
     if y == "cost":
-        models = set(table["bound_model"].dropna()) if "bound_model" in table else set()
-        handles["lower bound" + _aside(max(models, key=len, default=THIS_SCENARIO))] = ax.plot(
-            [], [], color="black", linewidth=1
-        )[0]
+        handles["lower bound"] = ax.plot([], [], color="black", linewidth=1)[0]
+    models = set(table["bound_model"].dropna()) if "bound_model" in table else set()
+    asides = {"lower bound": _aside(max(models, key=len, default=THIS_SCENARIO))}
     if pd.api.types.is_integer_dtype(table[x]):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=as_text(x), ylabel=f"{_TITLES.get(y, as_text(y))}, with 95% interval")
-    add_legend(ax, list(handles.values()), list(handles))
+    add_legend(ax, list(handles.values()), list(handles), asides)
     return ax

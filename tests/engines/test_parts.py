@@ -190,7 +190,7 @@ def test_parts_go_through_every_door(here, monkeypatch):
 
 @pytest.mark.parametrize(
     "length",
-    [{}, {"slots": 99, "warmup": 7, "replications": 3}, {"slots": 1500, "precision": 0.02}],
+    [{}, {"slots": 99, "warmup": 7, "replications": 3}, {"slots": 500, "precision": 0.06}],
 )
 def test_a_recorder_hears_just_the_run_that_is_reported(length):
     recorder = Busy()

@@ -164,3 +164,20 @@ def test_a_network_with_no_cap_is_stored_without_one(here):
     assert aoisim.simulate(scenario, "p.npz", slots=900).cost == fresh.cost
     with pytest.raises(aoisim.PolicyError, match="another scenario"):
         aoisim.simulate(scenario.replace(age_cap=500), "p.npz")
+
+
+def test_format_3_opens_with_its_changes_and_values():
+    trace = aoisim.load_trace(STORED / "trace-3.parquet")
+    assert trace.summary()["mean_age"].mean() == pytest.approx(7.1)
+    assert trace.slots[["battery", "queued", "known_age"]].sum().tolist() == [79, 23, 604]
+    assert trace.changes[["slot", "device", "key", "new"]].to_numpy().tolist() == [
+        [20, "meter", "reliability", 0.4],
+        [20, "meter", "weight", 2],
+    ]
+
+
+def test_a_policy_stored_for_queues_and_feedback_opens():
+    policy = aoisim.load_policy(STORED / "policy-2-queues.npz")
+    meter, door = policy.scenario.devices
+    assert (meter.sample_every, meter.queue.size, door.feedback.delay) == (6, 3, 1)
+    assert aoisim.simulate(policy.scenario, policy, slots=500).cost == pytest.approx(7.212)

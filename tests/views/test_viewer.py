@@ -98,3 +98,31 @@ def test_a_large_run_is_cut_says_so_and_shows_in_a_notebook(show):
     frame.click("#forward")
     assert slot_of(frame) == 31
     assert "60 of 70 devices" in frame.text_content("#notice")
+
+
+def test_the_page_shows_queues_a_part_s_values_and_changes(show):
+    class Battery(aoisim.parts.Device):
+        def tick(self):
+            if self.slot == 9 and self.name == "meter":
+                self.change("meter", reliability=0.3)
+
+        def values(self):
+            return {HOSTILE: 100 - self.slot}
+
+    scenario = network(
+        (2, 0.8, {"name": "meter", "sample_every": 3, "queue": {"size": 3}}),
+        (1, 0.7, {"feedback": {"reliability": 0.6, "delay": 1}}),
+    )
+    view = aoisim.view(scenario, slots=40, parts=[Battery])
+    page, slots = show(view.html, "#slot=8"), view.traces[0].slots
+    for slot in range(8, 20):
+        rows = slots[slots["slot"] == slot]
+        cells = [row.locator("td").all_text_contents() for row in page.locator("tbody tr").all()]
+        titles = page.locator("thead tr").last.locator("th").all_text_contents()[1:]
+        meter, door = (dict(zip(titles, row, strict=True)) for row in cells)
+        assert meter["queued"] == str(rows["queued"].iloc[0])
+        assert door["known age"] == str(rows["known_age"].iloc[1])
+        assert float(door[HOSTILE]) == rows[HOSTILE].iloc[1]
+        assert ("reliability" in page.text_content(".sentence")) == (slot == 10)
+        page.keyboard.press("ArrowRight")
+    assert page.locator("b").count() == 0
