@@ -3,6 +3,7 @@
 import statistics
 import time
 
+import numpy as np
 from measuring import classes
 
 import aoisim
@@ -63,6 +64,32 @@ def against_peers(name: str) -> None:
     print(f"| {name} | {best} | {100 * more / cost:.1f} ± {100 * (high - more) / cost:.1f} |")
 
 
+def drawn(rng: np.random.Generator) -> aoisim.Scenario:
+    """One or two classes of FIFO queues, from lightly loaded to swamped, and maybe one at will."""
+    channels, load = rng.choice([1, 1, 2]), rng.choice([0.3, 0.6, 0.9, 1.5, 3])
+    entries, shares = [(rng.choice([2, 5]), rng.choice([1, 3]), 0.8)] * rng.integers(2), []
+    for _ in range(kinds := rng.integers(1, 3)):
+        count, packets = rng.choice([2, 4, 10]), rng.choice([1, 1, 2, 3, 6])
+        reliability = rng.choice([0.5, 0.7, 0.9])
+        rate = min(load * channels * reliability / (packets * count * kinds), 0.9)
+        shares.append((count, packets, reliability, fifo(rate, rng.choice([1, 2, 5, 20, 100]))))
+    return classes(entries + shares, channels)
+
+
+def on_drawn_queues(networks: int = 100) -> None:
+    rng, excess = np.random.default_rng(0), []
+    for _ in range(networks):
+        scenario = drawn(rng)
+        ours, *peers = (
+            aoisim.simulate(scenario, name, slots=200_000, warmup=20_000).cost
+            for name in ("lagrangian", *PEERS)
+        )
+        excess.append(100 * (ours / min(peers) - 1))
+    best, median, worst = np.percentile(excess, [0, 50, 100])
+    behind = sum(each > 2 for each in excess)
+    print(f"best {best:.0f}%, median {median:.1f}%, worst {worst:.0f}%; {behind} lose by over 2%")
+
+
 def overheads(devices: int) -> None:
     scenario, slots = classes([(devices, 2, 0.8)], 1), 600_000 // (devices + 60)
     policy = aoisim.solve(scenario)
@@ -92,5 +119,6 @@ def overheads(devices: int) -> None:
 if __name__ == "__main__":
     for name in NETWORKS:
         against_peers(name)
+    on_drawn_queues()
     for devices in (10, 100, 1000):
         overheads(devices)

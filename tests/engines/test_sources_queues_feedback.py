@@ -304,3 +304,18 @@ def test_the_keys_come_from_tables_and_grids_and_go_into_files(here):
     assert table["engine"].tolist() == ["compiled", "simpy"] and table["cost"][1] == result.cost
     with pytest.raises(aoisim.PolicyError, match="another scenario"):
         aoisim.simulate(network((2, 0.8, {**more, "sample_offset": 1})), "p.npz")
+
+
+@pytest.mark.parametrize(
+    "devices",
+    [
+        [(1, 0.9, {"count": 10, "arrival_rate": 0.135, "queue": {"size": k}}) for k in (100, 1)],
+        [(1, 0.5, {"count": 10, "arrival_rate": 0.075, "queue": {"size": 100}}), (1, 0.8)],
+    ],
+)
+def test_swamped_queues_starve_nobody_under_the_default(devices):
+    ours, in_turn = (
+        aoisim.simulate(network(*devices), name, slots=60_000, warmup=15_000).cost
+        for name in ("lagrangian", "round-robin")
+    )
+    assert ours < in_turn

@@ -170,7 +170,7 @@ def test_format_3_opens_with_its_changes_and_values():
     trace = aoisim.load_trace(STORED / "trace-3.parquet")
     assert trace.summary()["mean_age"].mean() == pytest.approx(7.1)
     assert trace.slots[["battery", "queued", "known_age"]].sum().tolist() == [79, 23, 604]
-    assert trace.changes[["slot", "device", "key", "new"]].to_numpy().tolist() == [
+    assert trace.changes[["slot", "device", "key", "after"]].to_numpy().tolist() == [
         [20, "meter", "reliability", 0.4],
         [20, "meter", "weight", 2],
     ]

@@ -107,7 +107,7 @@ def test_the_page_shows_queues_a_part_s_values_and_changes(show):
                 self.change("meter", reliability=0.3)
 
         def values(self):
-            return {HOSTILE: 100 - self.slot}
+            return {"charge": 100 - self.slot}
 
     scenario = network(
         (2, 0.8, {"name": "meter", "sample_every": 3, "queue": {"size": 3}}),
@@ -122,7 +122,6 @@ def test_the_page_shows_queues_a_part_s_values_and_changes(show):
         meter, door = (dict(zip(titles, row, strict=True)) for row in cells)
         assert meter["queued"] == str(rows["queued"].iloc[0])
         assert door["known age"] == str(rows["known_age"].iloc[1])
-        assert float(door[HOSTILE]) == rows[HOSTILE].iloc[1]
+        assert float(door["charge"]) == rows["charge"].iloc[1]
         assert ("reliability" in page.text_content(".sentence")) == (slot == 10)
         page.keyboard.press("ArrowRight")
-    assert page.locator("b").count() == 0

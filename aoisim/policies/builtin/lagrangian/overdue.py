@@ -30,17 +30,16 @@ _IMPATIENCE, _IMPATIENCE_WITH_ARRIVALS = 4, 2
 
 _ARRAYS = ("thresholds", "slopes", "prices", "peak_costs", "delivery_ages", "releases", "pauses")
 _ORDERS = {"fifo": kernels.FIFO, "lifo": kernels.LIFO}
-# A longer queue changes nothing: its device is served as fast as its updates arrive.
-_LONG_QUEUE = 50
+# What each update of a backlog adds to a weight of 1, as found by simulation.
+_BACKLOG_WEIGHT = 0.15
+# Past this many updates a backlog adds no more weight.
+_LONG_QUEUE = 100
 
 
-def _backlogs(fleet: Fleet) -> Array:
-    """For each kind, the updates that a full FIFO queue puts ahead of a fresh one, or 0."""
+def _fifo_sizes(fleet: Fleet) -> Array:
+    """For each kind, the size of its FIFO queue, or 0."""
     queues = [kind.device.queue for kind in fleet.kinds]
-    fifo = [
-        min(q.size or _LONG_QUEUE, _LONG_QUEUE) if q and q.order == "fifo" else 0 for q in queues
-    ]
-    return np.array(fifo)
+    return np.array([q.size or np.inf if q and q.order == "fifo" else 0 for q in queues])
 
 
 def _unheard(fleet: Fleet) -> Array:
@@ -61,13 +60,15 @@ def _unheard(fleet: Fleet) -> Array:
 def plan_with_queues(fleet: Fleet, max_prices: int) -> Plan:
     """A plan for devices beyond the paper's.
 
-    A full FIFO queue of K updates that is served every C slots has a mean age of about K C + C / 2,
-    in place of C / 2. So it is planned with 2 K + 1 times its weight.
+    A backlog ages with every slot's delay, so it adds to its device's weight. FIFO queues that load
+    the channels by r hold about r / (1 - r) updates each, if they have the room.
     """
-    cycles = cycles_of(fleet)
-    plan = plan_cycles(
-        fleet, cycles._replace(weight=cycles.weight * (2 * _backlogs(fleet) + 1)), max_prices
-    )
+    cycles, backlogs = cycles_of(fleet), np.minimum(_fifo_sizes(fleet), _LONG_QUEUE)
+    loads = (backlogs > 0) * fleet.by_kind("arrival_rate", 0.0) / fleet.by_kind("reliability")
+    if (load := loads[fleet.kind_of].sum() / fleet.channels) < 1:
+        backlogs = np.minimum(backlogs, load / (1 - load))
+    weights = cycles.weight * (1 + _BACKLOG_WEIGHT * backlogs)
+    plan = plan_cycles(fleet, cycles._replace(weight=weights), max_prices)
     check_costs(fleet, plan)
     return plan
 
@@ -89,11 +90,9 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     peak, fresh = (
         cycle_costs(cycles, x)[1] for x in (due, cycles.mean_delivery_age - cycles.mean_lead)
     )
-    # A FIFO queue that is served more slowly than it fills has the age of as many cycles.
-    full = np.maximum(_backlogs(fleet) * (due * fleet.by_kind("arrival_rate", 0.0) > 1), 1)
     return {
-        "thresholds": due * full,
-        "slopes": slopes / full,
+        "thresholds": due,
+        "slopes": slopes,
         "prices": plan.price + plan.duty_tolls + plan.time_tolls,
         "peak_costs": peak,
         "pauses": np.maximum(peak - fresh, least / slots),
@@ -135,6 +134,7 @@ class MostOverdue(FormulaPolicy):
             kernels.WAITS: (fleet.by_kind("arrival_rate", 1.0) < 1) | periodic | (queues > 0),
             kernels.PERIODIC: periodic,
             kernels.QUEUE: queues,
+            kernels.QUEUE_SIZE: _fifo_sizes(fleet),
             kernels.ANSWER_DELAY: [d.feedback.delay if d.feedback else 0 for d in devices],
             kernels.UNHEARD: _unheard(fleet),
             kernels.RELEASE: releases,

@@ -31,7 +31,7 @@ THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range
 PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, DUTY, PAUSE_COST, SPARE = range(8, 15)
 # WAITS says whether a device can run out of news. Scores of -SPARE or less rank the devices that
 # get a channel only if nobody else wants it.
-WAITS, PERIODIC, QUEUE, ANSWER_DELAY, UNHEARD = range(15, 20)
+WAITS, PERIODIC, QUEUE, QUEUE_SIZE, ANSWER_DELAY, UNHEARD = range(15, 21)
 # UNHEARD is the chance that a one-packet update has arrived, given that no answer came.
 NO_QUEUE, FIFO, LIFO = range(3)
 
@@ -43,8 +43,9 @@ _OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
 _REPAYMENT = 0.3
 # Ties between equal devices are broken by a hash, worth at most this many slots of lateness.
 _JITTER = 0.01
-# Of the age that finishing a stale update seems to save, simulation bears out this share.
-_FIFO_GAIN = 0.25
+# Of the age that finishing a stale update seems to save, and of the price of its slots, simulation
+# bears out these shares.
+_FIFO_GAIN, _FIFO_PRICE = 0.7, 0.2
 _GOLDEN = 0.6180339887498949
 
 
@@ -89,6 +90,19 @@ def _on_offer(kinds: Array, kind: int, clocks: Array, device: int, slot: int) ->
 
 
 @kernel
+def _behind_a_queue(kinds: Array, kind: int, age: float, waited: float, queued: int) -> float:
+    """The standing of a FIFO queue whose newest update has `waited` so long.
+
+    A queue with room must send all it holds sooner or later, so it may as well do so now. A full
+    one sheds arrivals for free while it waits, so the slots to empty it count against it.
+    """
+    # Even a stale update is worth sending, since it makes room for a fresh one.
+    fresh = min(waited, 2 / kinds[kind, RATE])
+    ahead = (queued - 1) * (queued / kinds[kind, QUEUE_SIZE]) ** 6 * kinds[kind, PACKET_SLOTS]
+    return math.sqrt((age - fresh) * (age + fresh) / (1 + ahead / kinds[kind, CHANNEL_SLOTS]))
+
+
+@kernel
 def _standing(kinds: Array, kind: int, clocks: Array, device: int, slot: int) -> float:
     """The age that is held against the threshold. With nothing new, it is RATE at most."""
     age, rate = float(slot - clocks[NEWEST, device]), kinds[kind, RATE]
@@ -97,8 +111,7 @@ def _standing(kinds: Array, kind: int, clocks: Array, device: int, slot: int) ->
     offered = _on_offer(kinds, kind, clocks, device, slot)
     gap, waited = float(max(offered - clocks[NEWEST, device], 0)), float(slot - offered)
     if kinds[kind, QUEUE] == FIFO:
-        # This is the age itself behind a fresh update, so a queue is emptied in one go.
-        return math.sqrt(gap * (age + waited))
+        return _behind_a_queue(kinds, kind, age, waited, clocks[QUEUED, device]) if gap else 0.0
     if kinds[kind, PERIODIC]:
         return _fresh_equivalent(gap - rate, waited + 1, rate)
     return _fresh_equivalent(gap, waited, rate)
@@ -195,7 +208,8 @@ def _worth_finishing(
     """
     packet, whole = kinds[kind, PACKET_SLOTS], kinds[kind, CHANNEL_SLOTS]
     gained = _FIFO_GAIN * (age - held) * ((queued - 2) * packet + whole)
-    delayed = held - newest + (queued > 2) * kinds[kind, PRICE] / max(kinds[kind, WEIGHT], 1e-100)
+    price = _FIFO_PRICE * kinds[kind, PRICE] / max(kinds[kind, WEIGHT], 1e-100)
+    delayed = age - newest + (queued > 2) * price
     return bool(queued < 2 or gained >= left * packet * delayed)
 
 
