@@ -125,5 +125,7 @@ def _extra_wait(device: Device) -> float:
     if device.link and device.link.receptions:
         wait += max(map(len, (2 * device.link.receptions).split("1")))
     elif device.link:
-        wait -= math.log(_TAIL) / device.link.moves(device.reliability)[1]
+        wait -= math.log(_TAIL) / min(
+            end for _, end in device.link.outage_moves(device.reliability)
+        )
     return wait

@@ -59,7 +59,8 @@ class Device(Settings):
     feedback : mapping, optional
         Acknowledgements may be lost or late, as in ``{"reliability": 0.9, "delay": 1}``.
     link : mapping, optional
-        Bursty or measured losses, such as ``{"burst_slots": 5}``.
+        Bursty or measured losses, such as ``{"burst_slots": 5}``, or short and long outages, as
+        in ``{"burst_slots": [2, 50], "burst_shares": [0.9, 0.1]}``.
     duty_cycle : float, optional
         The most of all slots that it may hold a channel.
     age_cap, device_age_cap, buffer_age_cap : int, optional
@@ -118,9 +119,10 @@ class Device(Settings):
         if self.link is None or self.link.receptions is not None:
             return self
         if self.link.moves(self.reliability)[0] > 1 + 1e-12:
+            mean_of = " on average" * isinstance(self.link.burst_slots, tuple)
             raise AoisimError(
-                f"link.burst_slots = {self.link.burst_slots:g} is too short for reliability "
-                f"{self.reliability:g}. Use at least {1 / self.reliability - 1:.4g}."
+                f"link.burst_slots = {self.link.mean_burst:g}{mean_of} is too short for "
+                f"reliability {self.reliability:g}. Use at least {1 / self.reliability - 1:.4g}."
             )
         mean = self.link.mean_reliability
         if mean is not None and abs(mean - self.reliability) > 1e-4:

@@ -10,10 +10,11 @@ from aoisim.model import streams
 from aoisim.model.fleet import Fleet
 from aoisim.model.streams import STRETCH, bits_for, count_below, draw_bits, uniform
 
-# The columns of `chances`, then those of `counters`.
+# The columns of `chances`, then those of `counters`. A link with several kinds of outage has two
+# more columns for each, from _OUTAGES on: the chances that it begins and that it ends.
 _GOOD_RELIABILITY, _BAD_RELIABILITY, _GOOD_TO_BAD, _BAD_TO_GOOD = range(4)
-_RECORD_START, _RECORD_LENGTH = 4, 5
-_ENTRY, _LOSS_KEY, _MOVE_KEY, _KNOWN_UNTIL, _IS_BAD = range(5)
+_RECORD_START, _RECORD_LENGTH, _KINDS, _OUTAGES = range(4, 8)
+_ENTRY, _LOSS_KEY, _MOVE_KEY, _KNOWN_UNTIL, _STATE = range(5)
 
 
 class Links(NamedTuple):
@@ -26,7 +27,8 @@ class Links(NamedTuple):
 
 def open_links(fleet: Fleet, seed: int, replication: int) -> Links:
     """Links at the start of a run."""
-    chances, records = np.zeros((len(fleet.entries), 6)), bytearray()
+    kinds = max(len(entry.link.burst_shares or ()) if entry.link else 0 for entry in fleet.entries)
+    chances, records = np.zeros((len(fleet.entries), _OUTAGES + 2 * kinds)), bytearray()
     for index, entry in enumerate(fleet.entries):
         link = entry.link
         if link is None:
@@ -34,8 +36,11 @@ def open_links(fleet: Fleet, seed: int, replication: int) -> Links:
         elif link.receptions is None:
             moves = link.moves(entry.reliability)
             chances[index, :_RECORD_START] = (link.good_reliability, link.bad_reliability, *moves)
+            if len(outages := link.outage_moves(entry.reliability)) > 1:
+                chances[index, _KINDS] = len(outages)
+                chances[index, _OUTAGES : _OUTAGES + 2 * len(outages)] = np.ravel(outages)
         else:
-            chances[index, _RECORD_START:] = len(records), len(link.receptions)
+            chances[index, _RECORD_START:_KINDS] = len(records), len(link.receptions)
             records += link.receptions.encode()
     counters = np.zeros((fleet.size, 5), dtype=np.int64)
     counters[:, _ENTRY] = fleet.entry_of
@@ -71,6 +76,52 @@ def _is_bad(key: int, to_bad: float, to_good: float, was_bad: bool, known: int, 
 
 
 @kernel
+def _first_state(chances: Array, entry: int, draw: float) -> int:
+    """A state from the stationary law of a link with several kinds of outage."""
+    draw *= 1 + chances[entry, _GOOD_TO_BAD] / chances[entry, _BAD_TO_GOOD]
+    for kind in range(int(chances[entry, _KINDS])):
+        draw -= chances[entry, _OUTAGES + 2 * kind] / chances[entry, _OUTAGES + 2 * kind + 1]
+        if draw < 0:
+            return kind + 1
+    return 0
+
+
+@kernel
+def _state_in(chances: Array, entry: int, key: int, state: int, known: int, slot: int) -> int:
+    """`_is_bad` for several kinds of outage: 0 for the good state, and else the kind from 1.
+
+    Low draws end an outage and high ones begin one. So a draw that ends even the longest kind
+    leaves the link good whatever it was, and only the slots since the last such draw are walked.
+    """
+    kinds, to_bad = int(chances[entry, _KINDS]), chances[entry, _GOOD_TO_BAD]
+    if known == 0:
+        state, known = _first_state(chances, entry, uniform(key, 0)), 1
+    if slot - known > STRETCH:
+        renewing = 1 - to_bad
+        for kind in range(kinds):
+            renewing = min(renewing, chances[entry, _OUTAGES + 2 * kind + 1])
+        bits = bits_for(renewing)
+        for stop in range(slot + 1, known, -STRETCH):
+            if count_below(key, bits, max(stop - STRETCH, known), stop):
+                known = stop
+                while draw_bits(key, known - 1) >= bits:
+                    known -= 1
+                state = 0
+                break
+    for passed in range(known, slot + 1):
+        draw = uniform(key, passed)
+        if state:
+            if draw < chances[entry, _OUTAGES + 2 * state - 1]:
+                state = 0
+        else:
+            draw -= 1 - to_bad
+            while draw >= 0 and state < kinds:
+                draw -= chances[entry, _OUTAGES + 2 * state]
+                state += 1
+    return state
+
+
+@kernel
 def reliability_in(
     chances: Array, counters: Array, records: Array, device: int, slot: int
 ) -> float:
@@ -81,9 +132,14 @@ def reliability_in(
         return 1.0 if records[start + slot % length] else 0.0
     bad, to_bad, to_good = False, chances[entry, _GOOD_TO_BAD], chances[entry, _BAD_TO_GOOD]
     if to_bad > 0:
-        was_bad, known = counters[device, _IS_BAD] == 1, counters[device, _KNOWN_UNTIL]
-        bad = _is_bad(counters[device, _MOVE_KEY], to_bad, to_good, was_bad, known, slot)
-        counters[device, _KNOWN_UNTIL], counters[device, _IS_BAD] = slot + 1, bad
+        key, state = counters[device, _MOVE_KEY], counters[device, _STATE]
+        known = counters[device, _KNOWN_UNTIL]
+        if chances[entry, _KINDS]:
+            state = _state_in(chances, entry, key, state, known, slot)
+        else:
+            state = int(_is_bad(key, to_bad, to_good, state == 1, known, slot))
+        counters[device, _KNOWN_UNTIL], counters[device, _STATE] = slot + 1, state
+        bad = state > 0
     return float(chances[entry, _BAD_RELIABILITY if bad else _GOOD_RELIABILITY])
 
 
@@ -106,4 +162,4 @@ def carry_over(old: Links, new: Links, slot: int) -> None:
     for device in np.flatnonzero(bursty).tolist() if slot else ():
         reliability_in(*old, device, slot - 1)
     new.counters[:, _KNOWN_UNTIL] = np.where(bursty, old.counters[:, _KNOWN_UNTIL], slot)
-    new.counters[:, _IS_BAD] = old.counters[:, _IS_BAD] * bursty
+    new.counters[:, _STATE] = old.counters[:, _STATE] * bursty

@@ -46,7 +46,7 @@ class Silences(NamedTuple):
     """Random stretches in which a device can deliver nothing: outages, or waits for an arrival."""
 
     slots: Array
-    """For each entry of the scenario that has them, their mean length."""
+    """For each kind of them in each entry of the scenario, their mean length."""
     per_slot: Array
     """How many begin in a slot, over the entry's devices."""
 
@@ -56,8 +56,9 @@ def silences(fleet: Fleet) -> Silences:
     found = []
     for entry in fleet.entries:
         if entry.link and entry.link.receptions is None:
-            to_bad, to_good = entry.link.moves(entry.reliability)
-            found.append((1 / to_good, entry.count * to_bad * to_good / (to_bad + to_good)))
+            outages = entry.link.outage_moves(entry.reliability)
+            good = 1 / (1 + sum(begin / end for begin, end in outages))
+            found += [(1 / end, entry.count * good * begin) for begin, end in outages]
         if entry.arrival_rate and entry.arrival_rate < 1:
             rate = entry.arrival_rate
             found.append((1 / rate, entry.count * rate * (1 - rate)))

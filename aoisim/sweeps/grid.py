@@ -130,6 +130,8 @@ def _scenario_at(base: Scenario, settings: list[tuple[Axis, Any]], folder: Path)
                 given = current if isinstance(current, dict) else current and current.given()
                 # Costs are one formula each, and so is a link given by its mean burst.
                 keeps = axis.field != "age_cost" and axis.part != "burst_slots" and given
+                if axis.part == "burst_slots" and isinstance(value, list | tuple) and given:
+                    keeps, given = True, {"burst_shares": given.get("burst_shares")}
                 own[axis.field] = {**(given if keeps else {}), axis.part: value}
             else:
                 own[axis.field] = named_link(value, folder) if axis.field == "link" else value

@@ -15,6 +15,7 @@ STATE = ["buffer_age", "device_age", "receiver_age", "remaining"]
 EXTRAS = (
     {"link": {"burst_slots": 4}},
     {"link": {"receptions": "1101001"}},
+    {"link": {"burst_slots": [4, 30], "burst_shares": [0.8, 0.2]}},
     {"duty_cycle": 0.3},
     {"device_age_cap": 2, "buffer_age_cap": 1},
     {"count": 3},
