@@ -29,6 +29,8 @@ _BASE_STATES = dict.fromkeys(("decomposed", "greedy", "randomized"), 20_000_000)
 _QUICK_STATES = {**_BASE_STATES, "whittle": 40_000}
 # These need no word of warning when left out, since most networks are too large for them.
 RARELY_FIT = ("optimal", "whittle")
+# It is told less than the others, so it runs only when it is asked for.
+_UNASKED = "learning"
 _CHEAP_STEPS = 30_000_000
 _CHEAP_PROGRAM_STATES = 5_000
 
@@ -97,6 +99,8 @@ def select_policies(scenario: Scenario, policies: Policies, own_parts: bool) -> 
     for name, policy in labelled(policies):
         if policy is None or (isinstance(policy, str) and policy == "all"):
             for each in (*_ORDER, *(n for n in builtin_names() if n not in _ORDER)):
+                if policy is None and each == _UNASKED:
+                    continue
                 slow = policy is None and not _is_quick(scenario.fleet, each)
                 if slow or (each == "optimal" and not (has_mdp and optimum_is_cheap(scenario))):
                     left_out.append(each)

@@ -20,7 +20,21 @@ HELD, NEWEST = 6, 7
 # acknowledgement is in; and the slot until which a built-in policy must not drop the update under
 # way, because that does not progress as the policy has planned.
 SLOTS_USED, QUEUED, NEXT_SAMPLE, ANSWERED_BY, KEEP_UNTIL = range(8, 13)
-CLOCK_ROWS = 13
+# What became of the last packet whose answer is due: see `answer_code`. It is 0 before any.
+LAST_ANSWER = 13
+CLOCK_ROWS = 14
+
+
+@kernel
+def answer_code(slot: int, acknowledged: bool) -> int:
+    """A packet's slot and outcome in one number, which rises from each packet to the next."""
+    return 2 * (slot + 1) + acknowledged
+
+
+@kernel
+def read_answer(code: int) -> tuple[int, int]:
+    """The slot in an `answer_code`, and 1 if the packet was acknowledged or else 0."""
+    return code // 2 - 1, code % 2
 
 
 def clocks_showing(shapes: Array, state: Array, true_ages: Array, slot: int = 0) -> Array:

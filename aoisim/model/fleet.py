@@ -1,5 +1,6 @@
 """A scenario's devices as solvers and engines need them: counted out, named and grouped."""
 
+import copy
 import functools
 import hashlib
 from collections.abc import Iterable, Sequence
@@ -23,6 +24,7 @@ from aoisim.model.cost_curves import CostCurves, cost_curves, fill_costs, finite
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
 from aoisim.model.kind import Kind, check_grids, kind_of_device
+from aoisim.model.link import LinkChain
 from aoisim.model.names import device_name, device_names, duplicate_name
 from aoisim.model.state import Shape
 
@@ -42,6 +44,7 @@ class Fleet:
         channels: int,
         age_cap: int | None,
         origin: "Fleet | None" = None,
+        by_link: bool = False,
     ) -> None:
         self.entries, self._age_cap, self._origin = entries, age_cap, origin
         table_cap = origin.table_cap if origin else None
@@ -50,7 +53,7 @@ class Fleet:
         self.channels = min(channels, self.size)
         members: dict[object, list[int]] = {}
         for index, entry in enumerate(entries):
-            key = tuple(getattr(entry, name) for name in _KIND_FIELDS)
+            key = tuple(getattr(entry, name) for name in _KIND_FIELDS + ("link",) * by_link)
             members.setdefault(key, []).append(index)
         self.kind_of_entry = np.empty(len(entries), dtype=np.int64)
         kinds = []
@@ -61,6 +64,7 @@ class Fleet:
             kinds.append(kind_of_device(device, count, age_cap, table_cap))
         self.kinds = tuple(kinds)
         self._fields: dict[tuple[str, str], Array] = {}
+        self._recast: dict[str, Array] = {}
         self.counts = np.array([kind.count for kind in kinds])
         self.entry_of = np.repeat(np.arange(len(entries)), [entry.count for entry in entries])
         self.kind_of = self.kind_of_entry[self.entry_of]
@@ -144,6 +148,8 @@ class Fleet:
 
     def by_kind(self, field: str, default: float = np.nan) -> Array:
         """A numeric field of `Device`, for each kind."""
+        if field in self._recast:
+            return self._recast[field].copy()
         if (key := (field, repr(default))) not in self._fields:
             values = [getattr(kind.device, field) for kind in self.kinds]
             self._fields[key] = np.array([default if value is None else value for value in values])
@@ -218,9 +224,48 @@ class Fleet:
         """Devices that follow the paper, and can do all that these can. Bounds are for those."""
         if self.follows_the_paper:
             return self
-        plain = dict.fromkeys(("sample_every", "sample_offset", "queue", "feedback"))
-        entries = [entry.unchecked(**plain) for entry in self.entries]
+        return self.with_entries(sample_every=None, sample_offset=None, queue=None, feedback=None)
+
+    def with_entries(self, **fields: object) -> "Fleet":
+        """The same network, with some fields of every entry replaced."""
+        entries = [entry.unchecked(**fields) for entry in self.entries]
         return Fleet(entries, self.channels, self._age_cap)
+
+    @functools.cached_property
+    def by_link(self) -> "Fleet":
+        """The same devices, with those on different links in different kinds."""
+        return Fleet(self.entries, self.channels, self._age_cap, by_link=True)
+
+    @functools.cached_property
+    def chains(self) -> list[LinkChain]:
+        """Each kind's link, in a fleet `by_link`. Independent losses have a single state."""
+        first, chains = np.unique(self.kind_of_entry, return_index=True)[1], []
+        for entry in (self.entries[index] for index in first):
+            chain = entry.link and entry.link.chain(entry.reliability)
+            single = LinkChain(np.ones((1, 1)), np.array([entry.reliability]))
+            chains.append(chain if chain and chain.has_memory else single)
+        return chains
+
+    @functools.cached_property
+    def has_fading(self) -> bool:
+        """Whether any link's model, given or fitted, has losses that depend on each other."""
+        linked = any(entry.link for entry in self.entries)
+        return linked and any(len(chain.moves) > 1 for chain in self.by_link.chains)
+
+    def recast(
+        self, kinds: Array | None = None, counts: Array | None = None, **fields: Array
+    ) -> "Fleet":
+        """A stand-in for renewal plans: some of the kinds, with other counts or numeric fields.
+
+        Counts may be fractions. Only what it says of kinds holds, and nothing of single devices.
+        """
+        twin, kinds = copy.copy(self), np.arange(len(self.kinds)) if kinds is None else kinds
+        twin.kinds = tuple(self.kinds[kind] for kind in kinds.tolist())
+        twin.counts = self.counts[kinds] if counts is None else counts
+        fields = {name: values[kinds] for name, values in self._recast.items()} | fields
+        curves = self.curves, self.curve_of_kind[kinds]
+        vars(twin).update(_fields={}, _recast=fields, _curves=curves)
+        return twin
 
     def __deepcopy__(self, memo: object) -> "Fleet":
         return self

@@ -13,6 +13,7 @@ from aoisim.model import caps
 from aoisim.model.codes import ARRIVALS, AT_WILL, GENERATION, NO_CAP
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
+from aoisim.model.feedback import Feedback
 from aoisim.model.state import Shape
 
 _SOURCES = {
@@ -76,6 +77,11 @@ class Kind:
             )
 
 
+def heard_share(feedback: Feedback) -> float:
+    """The share of acknowledgements that a plan counts on."""
+    return max(feedback.reliability, _LEAST_FEEDBACK)
+
+
 def _planned(device: Device) -> Device:
     """A device as solvers take it, since they know only the paper's model.
 
@@ -85,7 +91,7 @@ def _planned(device: Device) -> Device:
     if device.sample_every:
         device = device.unchecked(arrival_rate=1 / device.sample_every)
     if feedback := device.feedback:
-        heard = device.reliability * max(feedback.reliability, _LEAST_FEEDBACK)
+        heard = device.reliability * heard_share(feedback)
         device = device.unchecked(
             reliability=heard, feedback=None if feedback.is_perfect else feedback
         )

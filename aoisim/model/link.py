@@ -63,6 +63,27 @@ class LinkChain(NamedTuple):
     reliabilities: Array
     """The chance that a packet arrives, in each state."""
 
+    @property
+    def shares(self) -> Array:
+        """The long-run share of slots in each state. Every bad state leads back to the good one."""
+        odds = np.append(1.0, self.moves[0, 1:] / self.moves[1:, 0])
+        return np.asarray(odds / odds.sum())
+
+    def modes(self) -> tuple[Array, Array]:
+        """The eigenvalues of the moves, from 1 down, and orthonormal vectors for them.
+
+        The chain is reversible, so scaled by the roots of `shares` its moves are symmetric.
+        """
+        decays, basis = np.linalg.eigh(np.sqrt(self.moves * self.moves.T))
+        decays[-1], basis[:, -1] = 1, np.sqrt(self.shares)
+        return decays[::-1].clip(-1, 1), basis[:, ::-1]
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether one packet's outcome says anything about the next."""
+        visited = self.shares > 0
+        return bool(np.ptp((self.moves @ self.reliabilities)[visited]) > 1e-12)
+
 
 @functools.lru_cache(maxsize=4096)
 def _fitted(receptions: str) -> LinkFit:

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 NO_SCORES = np.zeros((3, 0))
 """The scores of a slot that is not traced."""
 
+BELIEF = 3
+"""The row of a traced slot's scores in which a policy says how likely a packet is to arrive."""
+
 Picks = Iterable[tuple[int, int]]
 """Devices in rising order, each with its action."""
 
@@ -90,6 +93,10 @@ class PolicyRun:
             unplanned = (seen.remaining >= fleet.shape_row("packets")) | fleet.has_feedback
             clocks[rows.KEEP_UNTIL] = seen.slot + (seen.under_way & unplanned)
             self._keeps_updates = True
+        if len(seen.last_outcome):
+            sent = seen.slot - seen.slots_since_outcome
+            codes = rows.answer_code(sent, seen.last_outcome > 0)
+            clocks[rows.LAST_ANSWER] = codes * (seen.last_outcome >= 0)
         self.forget()
         picks = list(self.picks(clocks, seen.slot))
         self._slots_used[[device for device, _ in picks]] += 1

@@ -71,6 +71,12 @@ class Observation:
         False while the device is generating, or its own `can_send` says so.
     values : mapping of str to numpy.ndarray
         The values that parts of your own add, with NaN for a device that lacks one.
+    last_outcome : numpy.ndarray
+        1 if the device's last packet was acknowledged, 0 if it was not, and -1 before its first.
+        A packet counts once its answer is due.
+    slots_since_outcome : numpy.ndarray
+        The slots since that packet was sent: 1 for the slot before this one. Before the first
+        packet it is ``slot + 1``.
     """
 
     slot: int
@@ -86,6 +92,8 @@ class Observation:
     under_way: Array = field(default_factory=_no_entries)
     can_send: Array = field(default_factory=_no_entries)
     values: Mapping[str, Array] = field(default_factory=dict)
+    last_outcome: Array = field(default_factory=_no_entries)
+    slots_since_outcome: Array = field(default_factory=_no_entries)
 
 
 class Policy:

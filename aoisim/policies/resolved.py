@@ -18,6 +18,8 @@ class ResolvedPolicy(ABC):
     """Whether it evens out a device's channel slots over many cycles."""
     is_exact: ClassVar[bool] = False
     """Whether it solves the whole network's MDP, and so holds for that model alone."""
+    has_beliefs: ClassVar[bool] = False
+    """Whether it judges each link from its acknowledgements, and tells traces what it thinks."""
 
     def notes(self) -> list[str]:
         """What its solver wants known."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from aoisim import limits, progress
 from aoisim.model.fleet import Fleet
+from aoisim.solvers.fading.bound import bound_with_fading
 from aoisim.solvers.renewal.bound import bound_at
 from aoisim.solvers.renewal.plan import Plan, check_costs, cycles_of, plan_cycles
 from aoisim.solvers.tables.relaxation import Relaxation, relax
@@ -52,6 +53,8 @@ def _from_tables(tables: Relaxation, plan: Plan | None) -> Relaxed:
 def relax_fleet(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
     """The best bound that is quick to find. With caps on all devices, that is the tables'."""
     fleet = fleet.idealised
+    if fleet.has_fading:
+        return Relaxed(*bound_with_fading(fleet, max_prices), None, None)
     if fleet.is_capped:
         return _from_tables(relax(fleet, tolerance, max_prices), None)
     with progress.task("Pricing channels"):

@@ -27,6 +27,6 @@ class Block(NamedTuple):
 
 
 def blank_frames(slots: int, devices: int) -> tuple[Array, Array]:
-    """Frames and scores for an engine to fill."""
+    """Frames and scores for an engine to fill. After the actions' scores come the beliefs."""
     frames = np.zeros((slots, FRAME_HEIGHT, devices), dtype=np.int64)
-    return frames, np.full((slots, len(ACTIONS), devices), np.nan)
+    return frames, np.full((slots, len(ACTIONS) + 1, devices), np.nan)

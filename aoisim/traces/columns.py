@@ -26,5 +26,5 @@ SCHEMA = pa.schema(
     ]
 )
 # Only a network that needs them has these. The values of users' parts come after them.
-OPTIONAL = ("queued", "known_age", "packets")
+OPTIONAL = ("queued", "known_age", "packets", "belief")
 RESERVED = (*SCHEMA.names, *OPTIONAL)

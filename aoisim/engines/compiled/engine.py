@@ -19,7 +19,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.model.losses import open_links
 from aoisim.model.state import STATE_FIELDS
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.controller import NO_SCORES
+from aoisim.policies.controller import BELIEF, NO_SCORES
 from aoisim.traces.block import Block, blank_frames
 
 
@@ -56,9 +56,11 @@ class CompiledEngine:
         if network.queues.cramped[0]:
             self._network = network._replace(queues=with_room(network.queues))
         frames, scores = frames[: self._slot - first], scores[: self._slot - first]
+        scores, beliefs = scores[:, :BELIEF], scores[:, BELIEF]
         if traced:
             self._policy.fill_scores(frames[:, : len(STATE_FIELDS)], scores)
         columns = {"queued": frames[:, QUEUE_LENGTH]} if len(network.queues.table) else {}
+        columns |= {"belief": beliefs} if self._policy.has_beliefs else {}
         return Block(range(first, self._slot), fleet, events[:count], frames, scores, columns)
 
     def backlog(self) -> Backlog | None:

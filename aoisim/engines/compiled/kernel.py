@@ -14,12 +14,14 @@ from aoisim.model.clocks import (
     DELIVERIES,
     DEVICE_STAMP,
     HELD,
+    LAST_ANSWER,
     NEWEST,
     PACKETS_LEFT,
     QUEUED,
     READY_AT,
     RECEIVER_STAMP,
     SLOTS_USED,
+    answer_code,
     read_state,
     read_states,
 )
@@ -83,6 +85,7 @@ def send_by_law(network: Network, device: int, action: int, slot: int, event: Ar
     else:
         chances, counters, records = network.links
         received = gets_through(chances, counters, records, device, slot)
+        clocks[LAST_ANSWER, device] = answer_code(slot, received)
         last = (shape.packets if restarts else before.remaining) == 1
         outcome = codes.LOST + received + (received and last)
         if restarts:

@@ -132,14 +132,14 @@ class Destination(Part):
                     if (update := self.receive(packet)) is not None:
                         self._deliver(update, packet, flow)
                         outcome, age = DELIVERED, min(slot + 1 - flow.newest.stamp, flow.age_cap)
-                if not packet.arrived or (lossy and not self.acknowledge(packet)):
-                    if not flow.delay:
-                        devices[device].miss_answer(packet)
-                elif flow.delay:
-                    answer = Acknowledgement(packet, flow.complete, flow.newest)
+                heard = packet.arrived and (not lossy or self.acknowledge(packet))
+                if flow.delay:
+                    answer = Acknowledgement(packet, flow.complete, flow.newest if heard else None)
                     network.answers.setdefault(slot + flow.delay, []).append(answer)
-                else:
+                elif heard:
                     devices[device].hear(packet, flow.complete, flow.newest)
+                else:
+                    devices[device].miss_answer(packet)
                 channel, generated = packet.channel, packet.update.generated
                 log += (
                     slot,
@@ -153,5 +153,12 @@ class Destination(Part):
                     0,
                 )
             for answer in network.answers.pop(self.slot, ()) if network.answers else ():
-                devices[answer.packet.device].hear(*answer)
-                network.unposted.append(devices[answer.packet.device])
+                self._hand_over(answer)
+
+    def _hand_over(self, answer: Acknowledgement) -> None:
+        device = self.devices[answer.packet.device]
+        if answer.newest is None:
+            device.miss_answer(answer.packet)
+        else:
+            device.hear(answer.packet, answer.complete, answer.newest)
+        self._network.unposted.append(device)

@@ -53,6 +53,8 @@ class Device(PartOfDevice):
         self._unsent = self._unposted = True
         self._ready_at = shape.longest - shape.packets
         self._news: Delivery | None = None
+        # As `clocks.answer_code` gives it, which would be slow to call from here.
+        self._last_answer = 0
 
     def can_send(self) -> bool:
         """Say whether the device can use a channel now.
@@ -160,7 +162,7 @@ class Device(PartOfDevice):
 
     def hear(self, packet: Packet, complete: bool, newest: Delivery) -> None:
         """Private: take in the acknowledgement of a packet, and what the destination then had."""
-        self._news = newest
+        self._news, self._last_answer = newest, 2 * packet.slot + 3
         update = self._update
         if update and packet.attempt == self._attempt and packet.number >= self._acknowledged:
             self._acknowledged, self._answered_by = packet.number + 1, 0
@@ -173,8 +175,10 @@ class Device(PartOfDevice):
             self.acknowledged(packet)
 
     def miss_answer(self, packet: Packet) -> None:
-        """Private: a packet got no answer in its own slot. A fresh sample then costs nothing."""
-        if packet.action == RESTART and self._shape.source == codes.AT_WILL:
+        """Private: a packet got no answer when that was due."""
+        self._last_answer = 2 * packet.slot + 2
+        # If that is known in the packet's own slot, a fresh sample costs nothing.
+        if packet.action == RESTART and self._shape.source == codes.AT_WILL and not self._delay:
             packet.flags |= GIVEN_UP
             self._take_update(packet.slot, packet.slot + 1)
 
@@ -195,7 +199,7 @@ class Device(PartOfDevice):
             wiring.held[index] = generated = update.generated if update else wiring.newest[index]
             wiring.held_stamp[index] = stamp if update else generated
             wiring.ready_at[index] = self._ready_at
-        wiring.packets_left[index] = left
+        wiring.packets_left[index], wiring.last_answer[index] = left, self._last_answer
 
     def _post_buffer(self, buffer: Buffer) -> tuple[Update | None, int]:
         """Returns the update that CONTINUE would send, and its stamp."""

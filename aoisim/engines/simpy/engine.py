@@ -19,7 +19,7 @@ from aoisim.metrics.ledger import Backlog
 from aoisim.model import clocks, events
 from aoisim.model.state import RECEIVER_AGE, REMAINING, STATE_FIELDS
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.controller import NO_SCORES
+from aoisim.policies.controller import BELIEF, NO_SCORES
 from aoisim.policies.plugins import line_of
 from aoisim.policies.resolved import ResolvedPolicy
 from aoisim.traces.block import Block, blank_frames
@@ -65,6 +65,8 @@ class SimpyEngine:
         self._first = self._stop = 0
         self._alarm: Wake | None = None
         self._sizes_vary = any(type(device.source) is not Source for device in network.devices)
+        # A trace has the same columns throughout, whatever policy takes over.
+        self._shows_beliefs = policy.has_beliefs
         self._begin(0)
         network.on_open = self._open
 
@@ -151,7 +153,7 @@ class SimpyEngine:
         log, frames, scores = (
             self.network.log,
             self._frames[: len(slots)],
-            self._scores[: len(slots)],
+            self._scores[: len(slots), :BELIEF],
         )
         happened = np.fromiter(log, np.int64, len(log)).reshape(-1, events.EVENT_WIDTH)
         del log[:]
@@ -161,6 +163,12 @@ class SimpyEngine:
             self.policy.fill_scores(np.array(self._planned), scores)
             scores[unasked & (self.network.has_own_parts or self.network.told is not None)] = np.nan
         columns = {name: np.array(rows) for name, rows in self._columns.items()}
+        if self._shows_beliefs:
+            # Parts' values come after the columns that aoisim adds.
+            values = {
+                name: columns.pop(name) for name in self.network.values or () if name in columns
+            }
+            columns |= {"belief": self._scores[: len(slots), BELIEF], **values}
         return Block(slots, self.network.fleet, happened, frames, scores, columns)
 
     def __getstate__(self) -> dict[str, object]:

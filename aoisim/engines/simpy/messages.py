@@ -82,8 +82,8 @@ class Delivery(NamedTuple):
 
 
 class Acknowledgement(NamedTuple):
-    """An answer that is on its way."""
+    """An answer that is on its way, or with no `newest`, the silence in its place."""
 
     packet: Packet
     complete: bool
-    newest: Delivery
+    newest: Delivery | None

@@ -7,7 +7,7 @@ import numpy as np
 from aoisim.arrays import Array, frozen
 from aoisim.jit import kernel
 from aoisim.model import clocks as rows
-from aoisim.model.clocks import read_states
+from aoisim.model.clocks import read_answer, read_states
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import (
     BUFFER_AGE,
@@ -23,10 +23,10 @@ from aoisim.policies.protocol import Observation
 PACKETS_LEFT, SIZE, MADE_BY = range(3)
 
 _COUNTS, _FLAGS = (
-    (*STATE_FIELDS, "age", "deliveries", "queued"),
+    (*STATE_FIELDS, "age", "deliveries", "queued", "last_outcome", "slots_since_outcome"),
     ("generating", "under_way", "can_send"),
 )
-_AGE, _DELIVERIES, _QUEUED = range(len(STATE_FIELDS), len(_COUNTS))
+_AGE, _DELIVERIES, _QUEUED, _OUTCOME, _SINCE = range(len(STATE_FIELDS), len(_COUNTS))
 _GENERATING, _UNDER_WAY, _CAN_SEND = range(len(_FLAGS))
 
 
@@ -37,6 +37,8 @@ def _read(shapes: Array, clocks: Array, slot: int, counts: Array, flags: Array) 
         counts[_AGE, device] = slot - clocks[rows.NEWEST, device]
         counts[_DELIVERIES, device] = clocks[rows.DELIVERIES, device]
         counts[_QUEUED, device] = clocks[rows.QUEUED, device]
+        sent, outcome = read_answer(clocks[rows.LAST_ANSWER, device])
+        counts[_OUTCOME, device], counts[_SINCE, device] = outcome - (sent < 0), slot - sent
         begun = clocks[rows.PACKETS_LEFT, device] < shape_at(shapes, device).packets
         flags[_UNDER_WAY, device] = begun or clocks[rows.KEEP_UNTIL, device] > slot
         flags[_GENERATING, device] = clocks[rows.READY_AT, device] > slot
@@ -80,4 +82,6 @@ def observe(
         flags[_UNDER_WAY],
         flags[_CAN_SEND],
         {name: frozen(each.view()) for name, each in values.items()},
+        counts[_OUTCOME],
+        counts[_SINCE],
     )

@@ -15,7 +15,7 @@ from aoisim.errors import AoisimError, PolicyError
 from aoisim.model import streams
 from aoisim.model.codes import Action
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.controller import PolicyRun
+from aoisim.policies.controller import BELIEF, PolicyRun
 from aoisim.policies.plugins import blamed_on, policy_failure
 from aoisim.policies.protocol import Observation
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
@@ -97,7 +97,7 @@ class Scheduler(Part):
             raise policy_failure(policy.name, error) from error
         try:
             if explanation is not None:
-                scores[:] = checked_scores(fleet, explanation)
+                scores[:BELIEF] = checked_scores(fleet, explanation)
             return checked_senders(fleet, decision)
         except AoisimError as error:
             raise PolicyError(f"The policy {policy.name}, in slot {self.slot}: {error}") from None

@@ -8,6 +8,7 @@ from aoisim.model.clocks import (
     DELIVERIES,
     DEVICE_STAMP,
     HELD,
+    LAST_ANSWER,
     NEWEST,
     PACKETS_LEFT,
     READY_AT,
@@ -31,3 +32,4 @@ class Wiring:
         self.newest, self.newest_stamp = rows[NEWEST], rows[RECEIVER_STAMP]
         self.packets_left, self.ready_at = rows[PACKETS_LEFT], rows[READY_AT]
         self.deliveries, self.buffered = rows[DELIVERIES], rows[BUFFER_STAMP]
+        self.last_answer = rows[LAST_ANSWER]

@@ -24,7 +24,7 @@ from aoisim.jit import kernel, specialise
 from aoisim.model.clocks import BUFFER_STAMP, NEXT_SAMPLE, READY_AT, clocks_showing
 from aoisim.model.codes import ARRIVALS, CONTINUE, IDLE, RESTART
 from aoisim.model.state import RECEIVER_AGE, shape_at
-from aoisim.policies.controller import Controller
+from aoisim.policies.controller import BELIEF, Controller
 from aoisim.policies.ranking import tournament
 from aoisim.policies.ranking.base import RankingPolicy
 from aoisim.policies.ranking.heaps import keep_highest, sort_falling
@@ -51,6 +51,7 @@ _STRETCH = 64
 # Bound by aoisim.jit.specialise.
 score: Callable[..., "Scores"]
 seat: Callable[..., int]
+believe: Callable[..., float]
 
 
 class Rules(NamedTuple):
@@ -95,6 +96,12 @@ def seat_generating(lines: Array, clocks: Array, device: int) -> int:
     """`seat` for a device that is generating an update: it is scored as soon as that is ready."""
     set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
     return int(clocks[READY_AT, device])
+
+
+@kernel
+def no_belief(rules: Rules, device: int, slot: int) -> float:
+    """For a policy that takes each link's reliability as given."""
+    return math.nan
 
 
 @kernel
@@ -204,6 +211,7 @@ def choose_by_formula(
     for device in range(scores.shape[1]):
         own = score(rules, shapes, clocks, device, slot)  # noqa: F821
         scores[IDLE, device], scores[CONTINUE, device], scores[RESTART, device] = own
+        scores[BELIEF, device] = believe(rules, device, slot)  # noqa: F821
     counters[_NEXT_SLOT], counters[_WATCHING] = slot + 1, kept
     return count
 
@@ -221,6 +229,7 @@ class FormulaPolicy(RankingPolicy):
     tabular = False
     score_kernel: ClassVar[Callable[..., Scores]]
     seat_kernel: ClassVar[Callable[..., int]]
+    belief_kernel: ClassVar[Callable[..., float]] = no_belief
 
     def _rules(self, kind_of: Array) -> Rules:
         """What the kernels need for devices of these kinds, fresh for each run."""
@@ -246,7 +255,7 @@ class FormulaPolicy(RankingPolicy):
         lines, nodes, _ = plan.tournament
         memory = (lines, nodes, plan.roles, plan.watched, plan.counters, plan.holds_for)
         kernels = {"score": type(self).score_kernel, "seat": type(self).seat_kernel}
-        choose = specialise(choose_by_formula, **kernels)
+        choose = specialise(choose_by_formula, **kernels, believe=type(self).belief_kernel)
         return Controller(
             choose, plan, (*memory, plan.rules.accounts), lambda: plan.counters.fill(-1)
         )

@@ -71,9 +71,11 @@ def _free_gaps(cycles: Cycles, thresholds: Array, price: Array) -> Array:
     return np.where(free < thresholds, free, 2.0**52)
 
 
-def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], Array]:
-    """Each kind's attempt at the plan's prices, and a guess at its gain."""
-    making, price = fleet.by_kind("generation_slots", 0), plan.price + plan.duty_tolls
+def _attempts(
+    fleet: Fleet, plan: Plan, cycles: Cycles, price: Array
+) -> tuple[list[Attempt], Array]:
+    """Each kind's attempt at its price and the plan's time toll, and a guess at its gain."""
+    making, chances = fleet.by_kind("generation_slots", 0), fleet.by_kind("reliability")
     generating, (last_slots, steps) = np.maximum(making - 1, 0), _last_slots(fleet)
     paid = price * cycles.channel_slots + plan.time_tolls * (generating + service_slots(fleet))
     thresholds = thresholds_at(cycles, paid / cycles.channel_slots)
@@ -92,7 +94,7 @@ def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], 
                 curve=int(cycles.curve[index]),
                 weight=kind.device.weight,
                 packets=shape.packets,
-                reliability=kind.device.reliability,
+                reliability=float(chances[index]),
                 slot_price=float(price[index] + plan.time_tolls[index]),
                 setup_price=float(plan.time_tolls[index] * generating[index]),
                 sampling_price=float(price[index]) if making[index] and follows else 0.0,
@@ -110,8 +112,8 @@ def _attempts(fleet: Fleet, plan: Plan, cycles: Cycles) -> tuple[list[Attempt], 
     return attempts, (cycle_costs(cycles, thresholds)[0] + paid) / slots
 
 
-def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles) -> Array:
-    attempts, guesses = _attempts(fleet, plan, at_will)
+def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles, prices: Array) -> Array:
+    attempts, guesses = _attempts(fleet, plan, at_will, prices)
     # A device can always stay silent, at the cost where its curve goes flat.
     most = at_will.weight * fleet.curves.forms[fleet.curve_of_kind, FLAT_COST]
 
@@ -171,8 +173,8 @@ def _snug_kind(kind: Kind, peak: float, spread: float) -> Kind | None:
     return kind_of_device(kind.device, kind.count, None, cap)
 
 
-def _table_gains(fleet: Fleet, plan: Plan, shortfalls: Array) -> Array:
-    """Gains at the plan's prices from tables, for the kinds where they add most for their size.
+def _table_gains(fleet: Fleet, plan: Plan, prices: Array, shortfalls: Array) -> Array:
+    """Gains at some prices from tables, for the kinds where they add most for their size.
 
     A cap only lowers costs, so a capped gain is a bound on true age too.
     """
@@ -189,18 +191,24 @@ def _table_gains(fleet: Fleet, plan: Plan, shortfalls: Array) -> Array:
     for index in sorted(chosen, key=lambda index: chosen[index].shape):
         # The last solver lives on until the next is made, which keeps their shared chain.
         solver = DeviceSolver(chosen[index])
-        gains[index] = solver.solve(plan.price + plan.duty_tolls[index], max_sweeps=200).bounds[0]
+        gains[index] = solver.solve(prices[index], max_sweeps=200).bounds[0]
     return gains
+
+
+def gains_at(fleet: Fleet, plan: Plan, at_will: Cycles, prices: Array, tables: Array) -> Array:
+    """Each kind's gain at its price, with the plan's tolls. Those in `tables` may use one."""
+    tolls, paid = plan.duty_tolls * fleet.by_kind("duty_cycle", 1.0), prices + plan.duty_tolls
+    gains = _attempt_gains(fleet, plan, at_will, paid) - tolls - plan.time_tolls
+    gains = np.max([gains, _instant_gains(fleet, paid) - tolls, _arrival_floors(fleet)], axis=0)
+    if tables.any():
+        planned = plan.costs + prices * plan.cycles.channel_slots / plan.cycle_slots
+        shortfalls = fleet.counts * (planned * (1 - 10 * _CLOSE) - gains) * tables
+        gains = np.maximum(gains, _table_gains(fleet, plan, paid, shortfalls) - tolls)
+    return np.asarray(gains)
 
 
 def bound_at(fleet: Fleet, plan: Plan, at_will: Cycles, tables: bool = True) -> float:
     """What no policy can beat, proved at a plan's prices."""
-    tolls = plan.duty_tolls * fleet.by_kind("duty_cycle", 1.0)
-    gains = _attempt_gains(fleet, plan, at_will) - tolls - plan.time_tolls
-    instant = _instant_gains(fleet, plan.price + plan.duty_tolls) - tolls
-    gains = np.max([gains, instant, _arrival_floors(fleet)], axis=0)
-    if tables:
-        planned = plan.costs + plan.price * plan.cycles.channel_slots / plan.cycle_slots
-        shortfalls = fleet.counts * (planned * (1 - 10 * _CLOSE) - gains)
-        gains = np.maximum(gains, _table_gains(fleet, plan, shortfalls) - tolls)
+    prices, refined = (np.full(len(fleet.kinds), each) for each in (plan.price, tables))
+    gains = gains_at(fleet, plan, at_will, prices, refined)
     return max(float(fleet.counts @ gains - plan.price * fleet.channels), 0.0)

@@ -11,7 +11,7 @@ it is a plan and no bound. `solvers/renewal/bound.py` proves one at its prices.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -205,6 +205,17 @@ def plan_cycles(
         costs=cycle_costs(cycles, thresholds)[0] / (thresholds + extra),
         iterations=iterations,
         converged=not contended or high <= low * (1 + 1e-11),
+    )
+
+
+def plan_at(fleet: Fleet, cycles: Cycles, prices: Array) -> Plan:
+    """The plan with channels to spare, with its tolls less what a price for each kind covers."""
+    plan = plan_cycles(fleet.recast(counts=np.zeros(len(prices))), cycles)
+    covered = prices * cycles.channel_slots / _occupied_slots(fleet)
+    return replace(
+        plan,
+        duty_tolls=np.maximum(plan.duty_tolls - prices, 0),
+        time_tolls=np.maximum(plan.time_tolls - covered, 0),
     )
 
 

@@ -6,6 +6,7 @@ still needs. That nearly always keeps its channel, yet lets an urgent short upda
 """
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from aoisim.arrays import Array
 from aoisim.model.caveats import require_paper_model
 from aoisim.model.fleet import Fleet
+from aoisim.model.kind import heard_share
 from aoisim.model.timescales import service_slots
 from aoisim.policies.builtin.lagrangian import overdue_kernels as kernels
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
@@ -45,15 +47,11 @@ def _fifo_sizes(fleet: Fleet) -> Array:
 def _unheard(fleet: Fleet) -> Array:
     """For each kind, the chance that an unanswered packet was a whole update, and has arrived."""
     chances = np.zeros(len(fleet.kinds))
-    for kind, entry in zip(fleet.kind_of_entry, fleet.entries, strict=True):
-        if (
-            entry.feedback
-            and entry.feedback.reliability < 1
-            and entry.packets == 1
-            and not entry.queue
-        ):
-            answered = entry.reliability * entry.feedback.reliability
-            chances[kind] = (entry.reliability - answered) / (1 - answered)
+    for index, device in enumerate(kind.device for kind in fleet.kinds):
+        if device.feedback and device.packets == 1 and not device.queue:
+            arrives = min(device.reliability / heard_share(device.feedback), 1.0)
+            answered = arrives * device.feedback.reliability
+            chances[index] = (arrives - answered) / (1 - answered) if answered < 1 else 0
     return chances
 
 
@@ -65,7 +63,7 @@ def plan_with_queues(fleet: Fleet, max_prices: int) -> Plan:
     """
     cycles, backlogs = cycles_of(fleet), np.minimum(_fifo_sizes(fleet), _LONG_QUEUE)
     loads = (backlogs > 0) * fleet.by_kind("arrival_rate", 0.0) / fleet.by_kind("reliability")
-    if (load := loads[fleet.kind_of].sum() / fleet.channels) < 1:
+    if (load := fleet.counts @ loads / fleet.channels) < 1:
         backlogs = np.minimum(backlogs, load / (1 - load))
     weights = cycles.weight * (1 + _BACKLOG_WEIGHT * backlogs)
     plan = plan_cycles(fleet, cycles._replace(weight=weights), max_prices)
@@ -101,6 +99,45 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     }
 
 
+def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
+    """What the kernels know of each kind, from `plan_arrays`."""
+    due, slopes, prices, peaks, ages, releases, pauses = (
+        expect(arrays[name], (len(fleet.kinds),)) for name in _ARRAYS
+    )
+    expect(np.array([due, ages]), (2, len(due)), 0, 1e18)
+    expect(slopes, due.shape, 1e-305)
+    service, making = service_slots(fleet), fleet.by_kind("generation_slots", 0)
+    devices, periodic = (
+        [kind.device for kind in fleet.kinds],
+        fleet.by_kind("sample_every", 0) > 0,
+    )
+    queues = np.array([_ORDERS[d.queue.order] if d.queue else kernels.NO_QUEUE for d in devices])
+    columns: dict[int, ArrayLike] = {
+        kernels.THRESHOLD: due,
+        kernels.SLOPE: slopes,
+        kernels.PRICE: prices,
+        kernels.PEAK_COST: peaks,
+        kernels.DELIVERY_AGE: ages,
+        kernels.PAUSE_COST: pauses,
+        kernels.SPARE: np.full(len(due), (slopes * due).max()),
+        kernels.WAITS: (fleet.by_kind("arrival_rate", 1.0) < 1) | periodic | (queues > 0),
+        kernels.PERIODIC: periodic,
+        kernels.QUEUE: queues,
+        kernels.QUEUE_SIZE: _fifo_sizes(fleet),
+        kernels.ANSWER_DELAY: [d.feedback.delay if d.feedback else 0 for d in devices],
+        kernels.UNHEARD: _unheard(fleet),
+        kernels.RELEASE: releases,
+        kernels.WEIGHT: fleet.by_kind("weight"),
+        kernels.CURVE: fleet.curve_of_kind,
+        kernels.PACKET_SLOTS: 1 / fleet.by_kind("reliability"),
+        kernels.CHANNEL_SLOTS: service + (making > 0),
+        kernels.LEAD: service + making,
+        kernels.RATE: fleet.by_kind("arrival_rate", 1.0),
+        kernels.DUTY: fleet.by_kind("duty_cycle", 1.0),
+    }
+    return np.column_stack([columns[column] for column in range(len(columns))])
+
+
 class MostOverdue(FormulaPolicy):
     """Made from `plan_arrays`."""
 
@@ -109,44 +146,7 @@ class MostOverdue(FormulaPolicy):
     score_kernel, seat_kernel = kernels.overdue_score, kernels.overdue_seat
 
     def _prepare(self) -> None:
-        fleet = self.fleet
-        due, slopes, prices, peaks, ages, releases, pauses = (
-            expect(self._arrays[name], (len(fleet.kinds),)) for name in _ARRAYS
-        )
-        expect(np.array([due, ages]), (2, len(due)), 0, 1e18)
-        expect(slopes, due.shape, 1e-305)
-        service, making = service_slots(fleet), fleet.by_kind("generation_slots", 0)
-        devices, periodic = (
-            [kind.device for kind in fleet.kinds],
-            fleet.by_kind("sample_every", 0) > 0,
-        )
-        queues = np.array(
-            [_ORDERS[d.queue.order] if d.queue else kernels.NO_QUEUE for d in devices]
-        )
-        columns: dict[int, ArrayLike] = {
-            kernels.THRESHOLD: due,
-            kernels.SLOPE: slopes,
-            kernels.PRICE: prices,
-            kernels.PEAK_COST: peaks,
-            kernels.DELIVERY_AGE: ages,
-            kernels.PAUSE_COST: pauses,
-            kernels.SPARE: np.full(len(due), (slopes * due).max()),
-            kernels.WAITS: (fleet.by_kind("arrival_rate", 1.0) < 1) | periodic | (queues > 0),
-            kernels.PERIODIC: periodic,
-            kernels.QUEUE: queues,
-            kernels.QUEUE_SIZE: _fifo_sizes(fleet),
-            kernels.ANSWER_DELAY: [d.feedback.delay if d.feedback else 0 for d in devices],
-            kernels.UNHEARD: _unheard(fleet),
-            kernels.RELEASE: releases,
-            kernels.WEIGHT: fleet.by_kind("weight"),
-            kernels.CURVE: fleet.curve_of_kind,
-            kernels.PACKET_SLOTS: 1 / fleet.by_kind("reliability"),
-            kernels.CHANNEL_SLOTS: service + (making > 0),
-            kernels.LEAD: service + making,
-            kernels.RATE: fleet.by_kind("arrival_rate", 1.0),
-            kernels.DUTY: fleet.by_kind("duty_cycle", 1.0),
-        }
-        self._table = np.column_stack([columns[column] for column in range(len(columns))])
+        self._table = kind_table(self.fleet, self._arrays)
 
     def cycle_slots(self) -> Array:
         return np.maximum(super().cycle_slots(), self._arrays["thresholds"])

@@ -33,10 +33,12 @@ PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, DUTY, PAUSE_COST, SPARE = range(8, 15)
 # get a channel only if nobody else wants it.
 WAITS, PERIODIC, QUEUE, QUEUE_SIZE, ANSWER_DELAY, UNHEARD = range(15, 21)
 # UNHEARD is the chance that a one-packet update has arrived, given that no answer came.
+KIND_COLUMNS = 21
 NO_QUEUE, FIFO, LIFO = range(3)
 
 # The columns of a device's account of its channel slots and its unanswered packets.
 _DELIVERIES, _USED_AT_DELIVERY, _SHIFT, _PHASE, _LAST_SENT, _LIKELY_NEWEST = range(6)
+ACCOUNT_COLUMNS = 6
 
 # No update starts beyond this share of the duty cycle, plus so many updates' slots.
 _OVERDRAFT, _OVERDRAFT_UPDATES = 1.004, 3
@@ -62,7 +64,7 @@ def open_accounts(cycles: Array) -> Array:
 
     Their first starts are spread over a cycle, since devices that start together stay together.
     """
-    accounts = np.zeros((len(cycles), 6))
+    accounts = np.zeros((len(cycles), ACCOUNT_COLUMNS))
     accounts[:, _LIKELY_NEWEST] = -np.inf
     phases = (np.arange(len(cycles)) * _GOLDEN + 0.5) % 1 - 0.5
     accounts[:, _SHIFT] = accounts[:, _PHASE] = phases * cycles
@@ -214,7 +216,7 @@ def _worth_finishing(
 
 
 @kernel
-def _in_hand(
+def in_hand(
     rules: Rules, shapes: Array, clocks: Array, device: int, slot: int
 ) -> tuple[bool, float]:
     """`_finishing` for a device. An update that is not begun is replaced, if that is free."""
@@ -275,7 +277,7 @@ def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot:
         standing *= 1 - _share_unheard(rules, kind, clocks, device, slot)
     idle = math.inf if standing < release or slot < opens else 0.0
     score = _lateness(kinds, kind, clocks, device, slot, standing, due)
-    finishes, urgency = _in_hand(rules, shapes, clocks, device, slot)
+    finishes, urgency = in_hand(rules, shapes, clocks, device, slot)
     score = max(score, urgency)
     wait = clocks[ANSWERED_BY, device] - slot if kinds[kind, ANSWER_DELAY] else 0
     if wait > 0:
@@ -306,7 +308,7 @@ def overdue_seat(
     # As the buffered update ages, one that is begun may become worth finishing again.
     begun = clocks[PACKETS_LEFT, device] < shape_at(shapes, device).packets
     begun = begun and clocks[HELD, device] > newest and kinds[kind, WAITS] > 0
-    urgent = begun or _in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf
+    urgent = begun or in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf
     if urgent and standing >= release and slot >= opens:
         return WATCH
     climbs = kinds[kind, QUEUE] == FIFO and standing > 0

@@ -11,6 +11,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
+from aoisim.policies.builtin.lagrangian.probing import Probing, probing_arrays
 from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
 from aoisim.solvers.bound import Relaxed, relax_fleet
 from aoisim.solvers.renewal.plan import serving_all
@@ -44,7 +45,9 @@ class Lagrangian(CompiledPolicy):
     def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
         max_prices = effort.max_iterations or MAX_PRICES
         relaxed = relax_fleet(fleet, min(effort.tolerance, DEFAULT_TOLERANCE), max_prices)
-        if not fleet.follows_the_paper:
+        if fleet.has_fading:
+            arrays, states = probing_arrays(fleet.by_link, relaxed.price, max_prices), 0
+        elif not fleet.follows_the_paper:
             arrays, states = (
                 plan_arrays(fleet, serving_all(fleet, plan_with_queues(fleet, max_prices))),
                 0,
@@ -66,4 +69,6 @@ class Lagrangian(CompiledPolicy):
     def from_arrays(
         cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
     ) -> CompiledPolicy:
+        if "links" in arrays:
+            return Probing(scenario, arrays, report)
         return (MostOverdue if "thresholds" in arrays else PricedTables)(scenario, arrays, report)

@@ -1,0 +1,5 @@
+"""The policy for links whose reliability is not known."""
+
+from aoisim.policies.builtin.learning.policy import Learning
+
+POLICY = Learning

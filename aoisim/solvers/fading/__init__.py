@@ -1,0 +1,1 @@
+"""The relaxed problem on links that fade."""
