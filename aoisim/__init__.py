@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from aoisim.experiments.solved_costs import Bound, evaluate, lower_bound
     from aoisim.gym.agent import AgentPolicy
     from aoisim.gym.make_env import make_env
+    from aoisim.logs.link_log import LinkLog
+    from aoisim.logs.measured_link import MeasuredLink
+    from aoisim.logs.read import read_links
     from aoisim.metrics.result import Result
     from aoisim.model.codes import Action
     from aoisim.model.device import Device
@@ -41,6 +44,8 @@ __all__ = [
     "Comparison",
     "Device",
     "Evaluation",
+    "LinkLog",
+    "MeasuredLink",
     "Observation",
     "PartError",
     "Policy",
@@ -65,6 +70,7 @@ __all__ = [
     "make_env",
     "parts",
     "plots",
+    "read_links",
     "simulate",
     "solve",
     "sweep",
@@ -81,6 +87,8 @@ _HOMES = {
     "Comparison": "experiments.comparison",
     "Device": "model.device",
     "Evaluation": "policies.compiled",
+    "LinkLog": "logs.link_log",
+    "MeasuredLink": "logs.measured_link",
     "Observation": "policies.protocol",
     "PartError": "errors",
     "Policy": "policies.protocol",
@@ -102,6 +110,7 @@ _HOMES = {
     "load_trace": "traces.trace",
     "lower_bound": "experiments.solved_costs",
     "make_env": "gym.make_env",
+    "read_links": "logs.read",
     "simulate": "experiments.simulate",
     "solve": "policies.registry",
     "sweep": "sweeps.sweep",

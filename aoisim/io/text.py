@@ -1,10 +1,15 @@
 """The one path from a user's file to text, and from TOML text to a mapping."""
 
 import codecs
+import gzip
+import io
 import re
 import tomllib
 import unicodedata
 import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +31,8 @@ _BARE_NUMBER = re.compile(
 )
 
 
-def _encoding(data: bytes) -> str:
+def marked_encoding(data: bytes) -> str:
+    """The encoding that a file's first bytes show, if they show one."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -38,7 +44,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _decode(data: bytes, path: PathLike) -> str:
-    if encoding := _encoding(data):
+    if encoding := marked_encoding(data):
         return data.decode(encoding)
     try:
         return data.decode("utf-8")
@@ -55,18 +61,43 @@ def _decode(data: bytes, path: PathLike) -> str:
         return text
 
 
-def read_text(path: PathLike, limit: int) -> str:
-    """A file's text, however it was encoded, with plain line ends and spaces."""
+@contextmanager
+def unpacked(path: PathLike) -> Iterator[io.BufferedIOBase]:
+    """Open a file to read its bytes, through gzip if that packed it."""
     try:
         with Path(path).open("rb") as handle:
-            data = handle.read(limit + 1)
+            yield gzip.GzipFile(fileobj=handle) if handle.peek(2)[:2] == b"\x1f\x8b" else handle
+    except AoisimError:
+        raise
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise AoisimError(
+            f"Cannot unpack {path}: it is damaged or cut short. Copy it again, or unpack what is "
+            "left of it with zcat."
+        ) from error
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise AoisimError(f"Cannot read {path}: {cause}. Check the path.") from error
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A file's bytes. The limit holds after unpacking."""
+    with unpacked(path) as handle:
+        data = handle.read(limit + 1)
     if len(data) > limit:
         size = max(len(data), Path(path).stat().st_size)
         remedy = "Shorten it; long device lists use `count` or a fleet CSV file."
-        limits.require(size, limit, f"{path} has {{}} bytes", remedy)
+        verb = "unpacks to at least" if isinstance(handle, gzip.GzipFile) else "has"
+        limits.require(size, limit, f"{path} {verb} {{}} bytes", remedy)
+    return data
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """A file's text, however it was encoded, with plain line ends and spaces."""
+    return as_text(read_bytes(path, limit), path)
+
+
+def as_text(data: bytes, path: PathLike) -> str:
+    """`read_text` for bytes that were read already."""
     try:
         text = _decode(data, path)
     except UnicodeDecodeError:
@@ -74,7 +105,16 @@ def read_text(path: PathLike, limit: int) -> str:
     if "\0" in text:
         raise AoisimError(f"{path} is not text in a known encoding. Save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\xa0", " ")
+    return plain_line_ends(text).replace("\xa0", " ")
+
+
+def plain_line_ends(text: str) -> str:
+    """Text whose lines all end in a line feed."""
+    if "\r" not in text:
+        return text
+    if "\r\r" in text:
+        return re.sub(r"\r+\n?", lambda ends: "\n" * (ends[0][-1] == "\n" or len(ends[0])), text)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def plain_key(key: object) -> str:

@@ -65,7 +65,7 @@ def test_a_bad_row_is_named(here, row, cause):
         aoisim.Scenario(devices="f.csv")
 
 
-@pytest.mark.parametrize("text", ["a,b\n1,1\n,0\n", "a\n1\n\n0\n", "slot,a\n0,1\n2,1\n"])
+@pytest.mark.parametrize("text", ["a,b\n1,1\n,0\n1,1\n", "a\n1\n\n0\n", "slot,a\n0,1\n2,1\n"])
 def test_a_gap_in_a_link_is_named(here, text):
     (here / "l.csv").write_text(text)
     with pytest.raises(aoisim.AoisimError, match=r"l\.csv, line 3.*gap"):

@@ -1,0 +1,73 @@
+"""aoisim links"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from aoisim.cli import flags
+from aoisim.cli.session import check_outputs, print_json, working
+from aoisim.errors import AoisimError, listed
+
+_LOG = "CSV, columns split by spaces, JSON lines or ping's output, plain or packed with gzip."
+_COUNTER = "The sequence numbers: a name, a dotted JSON path, or a number from 1. Default: found."
+_DEVICE = "The column that names the sender, or `none` for one link. Default: found."
+_OUT = "Write a scenario with the fitted models (.toml), or a table to replay (.csv)."
+_REPLAY = "Make the scenario replay the log, from a table NAME.links.csv beside it."
+
+
+def command(
+    log: Annotated[Path, Argument(metavar="LOG", help=_LOG)],
+    counter: Annotated[str | None, Option(metavar="COLUMN", help=_COUNTER)] = None,
+    device: Annotated[str | None, Option(metavar="COLUMN", help=_DEVICE)] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help=_OUT)] = None,
+    replay: Annotated[bool, Option("--replay", help=_REPLAY)] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the outages: .png, .pdf or .svg.")
+    ] = None,
+    limit: Annotated[int, Option(min=1, help="The most links to list. --json has all.")] = 40,
+    as_json: flags.Json = False,
+) -> None:
+    """Measure and model the links in a log of the frames that arrived.
+
+    The losses are the gaps in each device's sequence numbers.
+    """
+    with working() as shown_later:
+        from aoisim.logs import export
+        from aoisim.logs.read import read_links
+        from aoisim.views import link_reports
+        from aoisim.views.terminal import say
+
+        if replay and not out:
+            raise AoisimError("--replay chooses what --out writes. Add --out net.toml.")
+        is_scenario = out is not None and export.check_ending(out) == ".toml"
+        check_outputs(log, out, plot)
+        if plot:
+            from aoisim.views import figure_parts, link_plots
+
+            figure_parts.check_figure_path(plot)
+        found = read_links(log, counter=counter, device=device)
+        shown_later += found.warnings
+        files = found.save(out, replay=replay) if out else []
+        if plot:
+            figure_parts.save_figure(link_plots.overview(found), plot)
+            files.append(plot)
+    dead = [link.name for link in found.links if link.reliability < export.LEAST_RELIABILITY]
+    left_out = dead if is_scenario else []
+    if as_json:
+        print_json({**found.to_dict(), "files": list(map(str, files)), "left_out": left_out})
+        return
+    link_reports.show_links(found, limit)
+    if files:
+        say()
+    for path in files:
+        say(f"Wrote {path}")
+    if left_out:
+        link_reports.say_wrapped(
+            f"It leaves out {listed(left_out)}, where hardly a packet arrived."
+        )
+    if is_scenario:
+        if len(found.links) - len(dead) == 1:
+            say("It has one device. Raise its `count` to share the channel among several.")
+        say(f"Next: aoisim compare {shlex.quote(str(out))}")

@@ -1,0 +1,116 @@
+"""Choosing the columns to read: as asked, by their names, or by how their values run."""
+
+import re
+
+import numpy as np
+
+from aoisim.errors import AoisimError, listed, shown
+from aoisim.io.headers import TIME, bare, is_named
+from aoisim.logs import columns
+from aoisim.logs.columns import Asked, Roles, Sample
+from aoisim.logs.record import Reading
+from aoisim.logs.shapes import Shapes
+
+_NO_SENDER = re.compile(
+    r".*(gateway|gw|receiver|antenna|chan|port|freq|rssi|snr|type|payload|data).*|sf|dr|rx.*"
+)
+
+
+class _Chooser:
+    def __init__(self, reading: Reading, sample: Sample, headed: bool, nested: bool) -> None:
+        self.reading, self.sample, self.headed, self.nested = reading, sample, headed, nested
+        self.shapes = Shapes(sample)
+        self.device: str | None = None
+        self.may_split = True
+
+    def splits(self, counter: str, repeats: bool = False) -> list[str]:
+        """The columns that could be the device for this counter."""
+        if self.device or not self.may_split:
+            return [self.device] if self.device else []
+        names = [name for name in self.sample if not _NO_SENDER.fullmatch(bare(name))]
+        return self.shapes.devices_of(counter, names, repeats)
+
+    def rising(self, names: list[str]) -> list[str]:
+        """Those that count up, and of these the ones that do so by 1. Equal ones are as one."""
+        found: dict[bytes, tuple[str, bool]] = {}
+        for name in names:
+            device = next(iter(self.splits(name)), None)
+            if self.shapes.counts_up(name, device):
+                steps = self.shapes.steps(name, device)
+                by_one = (steps == 1).sum() > np.count_nonzero(steps) / 50
+                found.setdefault(steps.tobytes(), (name, bool(by_one)))
+        return [name for name, by_one in found.values() if by_one] or [n for n, _ in found.values()]
+
+    def counter(self) -> tuple[str, bool]:
+        """The counter, and whether its name leaves no doubt."""
+        reading, sample = self.reading, self.sample
+        for place, names in columns.counter_names(sample, self.nested):
+            names = [name for name in names if (self.shapes.numbers(name) >= 0).any()]
+            if place > 0:
+                names = self.rising([name for name in names if name != self.device])
+            if len({tuple(sample[name]) for name in names}) > 1:
+                raise columns.ambiguous(reading, "counter", names, sample)
+            if names:
+                return names[0], place == 0
+        whole = [name for name in self.shapes.whole_columns() if name != self.device]
+        names = self.rising([name for name in whole if not is_named(name, TIME)])
+        if not names:
+            raise AoisimError(
+                f"{reading.path} has no column that is named like a counter or counts up; it has "
+                f"{listed([shown(name) for name in sample], 12)}. Name the one with the frames' "
+                "sequence numbers with --counter."
+            )
+        if self.headed:
+            raise AoisimError(
+                f"{reading.path} has no column that is named like a counter. These count up: "
+                f"{columns.described(names, sample)}. Choose one with --counter."
+            )
+        if len(names) > 1:
+            raise columns.ambiguous(reading, "counter", names, sample)
+        return names[0], False
+
+    def device_by_shape(self, counter: str) -> str | None:
+        """The device, where no column is named like one."""
+        names = self.splits(counter)
+        if not names and not self.headed and (names := self.splits(counter, repeats=True)):
+            self.reading.warnings.append(
+                f"column {names[0]} was taken to name devices. If it names gateways that heard "
+                f"one device, pass --device {columns.NO_DEVICE}."
+            )
+        if len({self.shapes.labels(name).tobytes() for name in names}) > 1:
+            raise columns.ambiguous(self.reading, "device", names, self.sample)
+        return next(iter(names), None)
+
+
+def choose_roles(
+    reading: Reading, sample: Sample, asked: Asked, *, headed: bool = True, nested: bool = False
+) -> Roles:
+    """The columns to read. The reading notes which they are, and why."""
+    chooser = _Chooser(reading, sample, headed, nested)
+    counter = asked.counter and columns.asked_for(reading, "counter", asked.counter, sample)
+    if asked.device is None:
+        others = {name: cells for name, cells in sample.items() if name != counter}
+        chooser.device = columns.named_device(reading, others, nested)
+    elif asked.device.lower() == columns.NO_DEVICE and asked.device not in sample:
+        chooser.may_split = False
+    else:
+        chooser.device = columns.asked_for(reading, "device", asked.device, sample)
+    counter, sure = (counter, True) if counter else chooser.counter()
+    if counter == chooser.device:
+        raise AoisimError(f"{shown(counter)} cannot be both the counter and the device. Name two.")
+    device = chooser.device or chooser.device_by_shape(counter)
+    roles = columns.roles_beside(counter, device, sample, nested)
+
+    def title(name: str) -> str:
+        return f"column {name}" if name.isdecimal() and not headed else shown(name)
+
+    reading.counter, reading.device, reading.counter_is_sure = counter, device, sure
+    reading.notes.append(f"The counter is {title(counter)}{', which counts up' * (not sure)}.")
+    if device:
+        why = ", which makes the counter run smoothly" * (not chooser.device)
+        reading.notes.append(f"The device is {title(device)}{why}.")
+    else:
+        reading.notes.append("All frames are taken to be from one device.")
+    if roles.outcome:
+        reading.notes.append(f"Rows that {title(roles.outcome)} marks as lost are losses too.")
+    return roles

@@ -1,0 +1,63 @@
+"""A log's links in a terminal of 80 columns."""
+
+import math
+import textwrap
+
+from rich.cells import cell_len
+
+from aoisim.logs.link_log import LinkLog
+from aoisim.logs.measured_link import MeasuredLink
+from aoisim.views.terminal import cell, say, show_table
+
+_WIDTH = 80
+_LEGEND = (
+    "Outages are counted in packets. The ages are those of one packet sent in every slot, on the "
+    "log itself and on the model that was fitted to it."
+)
+
+
+def say_wrapped(text: str, style: str = "") -> None:
+    """Print a paragraph, broken between words."""
+    say(textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False), style)
+
+
+def _shortened(name: str, room: int) -> str:
+    """A name without its middle, since the names of a fleet differ at either end."""
+    keep, short = room // 2, name
+    while cell_len(short) > room:
+        short, keep = f"{name[: keep - 1 + room % 2]}…{name[-keep:]}", keep - 1
+    return short
+
+
+def _figures(link: MeasuredLink) -> dict[str, str]:
+    return {
+        "packets": str(link.packets),
+        "arrived": str(link.received),
+        "relia-\nbility": f"{link.reliability:.3f}" if link.reliability >= 0.001 else "<0.001",
+        "outages": str(link.outages),
+        "mean\noutage": cell(link.mean_burst),
+        "longest\noutage": str(link.longest_burst),
+        "replay\nage": cell(link.replay_age) if math.isfinite(link.replay_age) else "-",
+        "model\nage": cell(link.model_age) if math.isfinite(link.model_age) else "-",
+    }
+
+
+def show_links(log: LinkLog, limit: int) -> None:
+    """Print what was assumed, a row a link, and the warnings."""
+    say_wrapped(str(log), "bold")
+    for note in log.notes:
+        say_wrapped(note)
+    say()
+    links = log.links[:limit]
+    rows = [_figures(link) for link in links]
+    widths = [
+        max(*map(len, title.split()), *(len(row[title]) for row in rows)) for title in rows[0]
+    ]
+    room = max(_WIDTH - sum(widths) - 2 * len(widths), 6)
+    show_table([{"link": _shortened(k.name, room), **r} for k, r in zip(links, rows, strict=True)])
+    if len(log.links) > limit:
+        say(f"{len(log.links) - limit:,} more links follow: raise --limit, or use --json.")
+    say()
+    say(textwrap.fill(_LEGEND, _WIDTH))
+    for warning in log.warnings:
+        say_wrapped(f"Warning: {warning}", "yellow")
