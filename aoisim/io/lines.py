@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import Any
 
 from aoisim import limits, progress
 from aoisim.errors import AoisimError, AoisimWarning
@@ -24,27 +25,28 @@ def _chunks(path: PathLike) -> Iterator[bytes]:
     with unpacked(path) as handle, progress.task(f"Reading {Path(path).name}") as report:
         size, read = Path(path).stat().st_size, 0
         limits.require(size, limits.LOG_BYTES, f"{path} has {{}} bytes", _SPLIT)
-        packed = handle.fileobj if isinstance(handle, gzip.GzipFile) else None
+        packed: Any = handle.fileobj if isinstance(handle, gzip.GzipFile) else None
         while chunk := handle.read(BLOCK_BYTES):
             read += len(chunk)
             limits.require(read, limits.LOG_BYTES, f"{path} unpacks to at least {{}} bytes", _SPLIT)
             if size:
-                report((packed.tell() if packed else read) / size, "")  # type: ignore[attr-defined]
+                report((packed.tell() if packed else read) / size, "")
             yield chunk
 
 
 def _texts(path: PathLike) -> Iterator[str]:
     """Decoded text. One garbled line must not change how the others are read."""
-    decoder, warned = None, False
+    decoder, encoding, warned = None, "", False
     for chunk in _chunks(path):
         first = decoder is None
-        decoder = decoder or codecs.getincrementaldecoder(marked_encoding(chunk) or "utf-8")()
+        encoding = encoding or marked_encoding(chunk) or "utf-8"
+        decoder = decoder or codecs.getincrementaldecoder(encoding)()
         before = decoder.getstate()
         try:
             text, garbled = decoder.decode(chunk), False
         except UnicodeError:
             decoder.setstate(before)
-            garbled = isinstance(decoder, codecs.getincrementaldecoder("utf-8"))  # type: ignore[arg-type]
+            garbled = encoding == "utf-8"
             decoder.errors = "surrogateescape" if garbled else "replace"
             text, decoder.errors = decoder.decode(chunk), "strict"
         if first and len(_BINARY.findall(text[:4096])) > len(text[:4096].replace("\0", "")) / 25:
@@ -59,7 +61,7 @@ def _texts(path: PathLike) -> Iterator[str]:
                 warnings.warn(message, AoisimWarning, stacklevel=2)
             warned = True
         # A logger that loses power leaves zero bytes, and a terminal's capture has colours.
-        text = text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+        text = text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
         yield _COLOUR.sub("", text) if "\x1b" in text else text
 
 

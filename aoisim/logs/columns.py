@@ -16,6 +16,7 @@ EPOCH = 10**9
 """A number from here up may be a time since 1970."""
 NO_DEVICE = "none"
 _KIND = re.compile("dir(ection)?|(m|msg|message|frame|packet|event)?type|event|topic")
+_MTYPE = re.compile(r"\.[mf]_?type$", re.I)
 _NOT_THE_UPLINK = re.compile(r"down|gateway|metadata|[rt]x_?info|application|tenant|profile", re.I)
 
 
@@ -155,7 +156,7 @@ def roles_beside(counter: str, device: str | None, sample: Sample, nested: bool)
     clocks = [name for names in by_rank(others, TIME, nested) for name in names]
     clocks += [name for name, cells in others.items() if times.is_date(cells[0]) and not nested]
     time = next((name for name in clocks if _is_absolute(others[name])), None)
-    kinds = tuple(name for name in others if _KIND.fullmatch(bare(name)))
+    kinds = tuple(name for name in others if _KIND.fullmatch(bare(name)) or _MTYPE.search(name))
     return Roles(counter, device, outcome_column(others), time, kinds)
 
 

@@ -12,7 +12,7 @@ from aoisim.errors import AoisimError, listed, shown
 from aoisim.io import headers
 from aoisim.logs.columns import Asked, Roles, Sample
 from aoisim.logs.frames import NO_FRAME, FrameCollector, Frames
-from aoisim.logs.layout import PAIRS, SPACES, Layout, splitter, whole_rows
+from aoisim.logs.layout import PAIRS, SPACES, Layout, split_block, splitter, whole_rows
 from aoisim.logs.record import Reading
 from aoisim.logs.roles import choose_roles
 from aoisim.model.link_rows import holds_receptions
@@ -61,20 +61,20 @@ def _add_block(
 ) -> None:
     places = [layout.names.index(name) for name in roles.names]
     needed = max(places) + 1
-    split, pick = splitter(layout.separator, needed), operator.itemgetter(*places, places[0])
+    rows = split_block(lines, layout.separator, needed)
+    pick = operator.itemgetter(*places, places[0])
     # With no header, the words of a message could line up with the columns by chance.
     worded = sum(line.lstrip()[:1].isalpha() for line in lines[:1000]) > len(lines[:1000]) / 2
     shaped = not layout.header_line and not worded and layout.names[0] != roles.device
     numbers: list[int] = []
     cells: list[str] = []
-    for number, line in enumerate(lines, first):
+    for number, line, row in zip(itertools.count(first), lines, rows):
         if not line[:1].isdigit():
             if not line.strip(' \t,;|"'):
                 continue
             if _REMARK.match(line) or (shaped and line.lstrip()[:1].isalpha()):
                 reading.skip(NO_FRAME, 1, number)
                 continue
-        row = split(line)
         if len(row) < needed:
             row += [""] * needed
         numbers.append(number)
@@ -91,7 +91,7 @@ def read_rows(
     spaced = layout.separator in (SPACES, PAIRS)
     reading.form = ("columns" if spaced else "CSV") + " with no header" * (not layout.header_line)
     if not sample:
-        raise AoisimError(f"{reading.path} has no rows under its header. Add one row a frame.")
+        raise AoisimError(f"{reading.path} has no rows with a frame. Check that it is the log.")
     roles = choose_roles(reading, sample, asked, headed=bool(layout.header_line))
     _mention_flags(reading, sample, roles)
     collector, first = FrameCollector(reading, roles), 1

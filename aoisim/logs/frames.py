@@ -1,6 +1,7 @@
 """Gathering the frames of a log from the cells that its reader picks out."""
 
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _OTHER_EVENT = (
     r"(?i)(^|[^a-z])(down(link)?|dl|(tx)?ack|join|error)$|data.?down|^(re)?join|^downlink"
 )
 _WHOLE = re.compile(r"\+?(\d{1,18})(?:[.,]0*)?", re.ASCII)
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.' \xa0\u202f\u2019]\d{3}){1,5}", re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.' \u2019]\d{3}){1,5}", re.ASCII)
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,15}")
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+?\d\d?", re.ASCII)
 
@@ -42,6 +43,7 @@ class Frames(NamedTuple):
 
 
 def _whole_number(cell: str, thousands: bool) -> int:
+    cell = unicodedata.normalize("NFKC", cell)
     if thousands and _GROUPED.fullmatch(cell):
         return int(re.sub(r"\D", "", cell))
     if match := _WHOLE.fullmatch(cell):
@@ -84,7 +86,7 @@ def _fates(cells: Cells, header: str) -> Array:
         for word in words.dictionary.to_pylist()
         for fate in [headers.reception(word)]
     ]
-    return np.array(fates, np.int8)[np.array(words.indices)]
+    return np.array(fates, np.int8).take(np.array(words.indices))
 
 
 class FrameCollector:
@@ -134,7 +136,7 @@ class FrameCollector:
         encoded, codes = names.dictionary_encode(), self._codes
         known = [codes.setdefault(name, len(codes)) for name in encoded.dictionary.to_pylist()]
         self._reading.check_links(len(codes))
-        return np.array(known, np.int32)[np.array(encoded.indices)]
+        return np.array(known, np.int32).take(np.array(encoded.indices))
 
     def frames(self) -> Frames:
         """All the frames, of which there must be one."""

@@ -77,7 +77,8 @@ class Tally:
             where = listed([str(line) for line in resets[:4]], 4, len(resets))
             reading.notes.append(
                 f"Found {counted(len(resets), 'reset')} of the counter, at "
-                f"line{'s' * (len(resets) > 1)} {where}. A reset starts a new stretch and is no loss."
+                f"line{'s' * (len(resets) > 1)} {where}. "
+                "A reset starts a new stretch and is no loss."
             )
 
 

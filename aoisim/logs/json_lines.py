@@ -31,7 +31,9 @@ _NO_UPLINK_KEYS = {"acknowledged": bool, "gatewayID": str, "error": str}
 def _braced(line: str) -> str:
     """A line's object, without a topic or a time before it or a comma after it."""
     start = line.find("{")
-    return line[start : line.rfind("}") + 1] if start >= 0 else ""
+    text = line[start : line.rfind("}") + 1] if start >= 0 else ""
+    # Lines that were cut short are found here, since each would stop Arrow.
+    return text if text.count("{") == text.count("}") or _parsed(text) else ""
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -70,7 +72,7 @@ def _at(entry: Any, path: KeyPath) -> Any:
 
 
 class _Picker:
-    """Takes some keys' values from many lines. Arrow is quick, but gives up at a line it dislikes."""
+    """Takes some keys' values from many lines. Arrow is quick, but one bad line stops it."""
 
     def __init__(self, types: dict[KeyPath, type]) -> None:
         self.paths = list(types)

@@ -5,6 +5,7 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from aoisim.io import headers
@@ -13,6 +14,7 @@ from aoisim.logs.columns import Asked
 SPACES, PAIRS = " ", "="
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, PAIRS)
 _HEADER_WITHIN, _TRIAL_LINES, _CELL_LINES = 200, 400, 30
+_LINES_AT_ONCE = 200
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)*|0x\w+")
 _PAIR_MARKS = str.maketrans("=,;", "   ")
 
@@ -42,6 +44,19 @@ def splitter(separator: str, most: int = -1) -> Callable[[str], list[str]]:
             _quoted(line.expandtabs(1).strip(), " ") if '"' in line else line.split(None, most)
         )
     return lambda line: _quoted(line, separator) if '"' in line else line.split(separator, most)
+
+
+def split_block(lines: list[str], separator: str, most: int) -> Iterator[list[str]]:
+    """Each line's cells, as `splitter` gives them but sooner."""
+    split = splitter(separator, most)
+    for start in range(0, len(lines), _LINES_AT_ONCE):
+        some = lines[start : start + _LINES_AT_ONCE]
+        rows: list[list[str]] = []
+        if separator not in (SPACES, PAIRS) and '"' in "".join(some):
+            with suppress(csv.Error):
+                rows = list(csv.reader(some, delimiter=separator, skipinitialspace=True))
+        # With fewer rows than lines, a stray quote has swallowed some.
+        yield from rows if len(rows) == len(some) else map(split, some)
 
 
 def _join_cells(lines: list[str], separator: str) -> int | None:
@@ -91,10 +106,13 @@ class _Trial:
         """How much a row looks like a header. A counter's name counts most."""
         named = {headers.bare(cell) for cell in row if not cell.isdecimal()}
         counter = any(headers.rank(cell, headers.COUNTER) == 0 for cell in row)
-        return sum(map(headers.is_usual, row)) + 2 * counter + 3 * len(named & self._asked)
+        usual = [cell for cell in row if headers.is_usual(cell)]
+        if row is not self.rows[0] and all(cell.lower() in headers.FATE_WORDS for cell in usual):
+            usual = []
+        return len(usual) + 2 * counter + 3 * len(named & self._asked)
 
     def _header(self) -> tuple[int | None, int]:
-        spaced = self.separator in (SPACES, PAIRS)
+        spaced = self.separator in (SPACES, PAIRS) and self.width > 1
         numeric = [
             sum(map(bool, map(_NUMBER.fullmatch, column))) > len(column) / 2
             for column in zip(*self.data, strict=True)
@@ -111,7 +129,8 @@ class _Trial:
                     break
             elif fits and any(row):
                 known = self._known(row)
-                titles = len(row) == self.width and not any(map(_NUMBER.fullmatch, row))
+                words = sum(any(map(str.isalpha, cell)) for cell in row)
+                titles = len(row) == self.width and words >= len(row) / 2
                 if known > spaced or (known and titles) or (titles and not seen and not spaced):
                     # Of two rows that look alike, the one nearer the data is its header.
                     nearer = place if any(numeric) and not seen else -place

@@ -18,6 +18,8 @@ _START = re.compile(
     r"PING6\(\S+ bytes\) \S+ --> (\S+)|\bPING ([^\s(]+) ?\((?:[^\s()]+ \()?([^\s()]+)\)"
     r"|\bPinging (\S+) (?:\[(\S+)\] )?(?:from \S+ )?with \d+ bytes"
 )
+# The BSDs and BusyBox open so, and count from 0. Linux and Windows count from 1.
+_FROM_ZERO = re.compile(r": \d+ data bytes")
 _CLOSING = re.compile(r"--- (\S+) ping6? statistics ---")
 _TOTALS = re.compile(
     r"(\d{1,18}) packets transmitted, (\d{1,18}) (?:packets )?received"
@@ -84,8 +86,7 @@ class _Parser:
             run.numbers.append((len(run.numbers) + 1) % _SIZE)
             run.lines.append(number if reply else -number)
         elif start := _START.search(line):
-            # Linux counts from 1, and the BSDs and BusyBox, which end the line so, from 0.
-            first = int(not (start[1] or line.rstrip().endswith("data bytes") and "):" in line))
+            first = 0 if start[1] or _FROM_ZERO.search(line) else 1
             self.begin(start[1] or start[2] or start[4], start[3] or start[5], first)
         elif closing := _CLOSING.search(line):
             self.run = self.by_host.get(closing[1], self.run)

@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -23,14 +23,22 @@ from aoisim.logs.record import Reading, Record
 from aoisim.model.link_file import OWN_COLUMNS
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff]")
-_WARNED_LINKS = 3
+_TOP_LENGTH, _WARNED_LINKS = 2**20, 3
+
+
+def _top(blocks: Iterator[list[str]]) -> list[str]:
+    """Enough of the first lines to tell the log's form by."""
+    top: list[str] = []
+    size = 0
+    while size < _TOP_LENGTH and (lines := next(blocks, None)):
+        top += lines
+        size += len(lines) + sum(map(len, lines))
+    return top
 
 
 def _records(reading: Reading, asked: Asked) -> dict[str, Record]:
     with closing(line_blocks(reading.path)) as rest:
-        top = next(rest, [])
-        # A last line with no end comes as a block of its own.
-        top += next(rest, []) if len(top) < 1000 else []
+        top = _top(rest)
         blocks = itertools.chain([top], rest)
         if not any(line.strip(" \t,;|") for line in top):
             raise AoisimError(f"{reading.path} is empty. Give it a line for each frame.")

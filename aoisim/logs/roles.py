@@ -11,6 +11,8 @@ from aoisim.logs.columns import Asked, Roles, Sample
 from aoisim.logs.record import Reading
 from aoisim.logs.shapes import Shapes
 
+_CYCLE = 80
+"""A column that keeps falling back and stays under this is likelier a channel's number."""
 _NO_SENDER = re.compile(
     r".*(gateway|gw|receiver|antenna|chan|port|freq|rssi|snr|type|payload|data).*|sf|dr|rx.*"
 )
@@ -31,15 +33,20 @@ class _Chooser:
         return self.shapes.devices_of(counter, names, repeats)
 
     def rising(self, names: list[str]) -> list[str]:
-        """Those that count up, and of these the ones that do so by 1. Equal ones are as one."""
-        found: dict[bytes, tuple[str, bool]] = {}
+        """Those that count up most like a counter: by 1, and not round a short cycle.
+
+        Columns that differ only by a constant are as one.
+        """
+        found: dict[bytes, tuple[int, str]] = {}
         for name in names:
-            device = next(iter(self.splits(name)), None)
+            device = next(iter(self.splits(name) or self.splits(name, repeats=True)), None)
             if self.shapes.counts_up(name, device):
                 steps = self.shapes.steps(name, device)
                 by_one = (steps == 1).sum() > np.count_nonzero(steps) / 50
-                found.setdefault(steps.tobytes(), (name, bool(by_one)))
-        return [name for name, by_one in found.values() if by_one] or [n for n, _ in found.values()]
+                cycles = (steps < 0).sum() > 1 and self.shapes.numbers(name).max() < _CYCLE
+                found.setdefault(steps.tobytes(), (int(by_one) - 2 * int(cycles), name))
+        best = max((merit for merit, _ in found.values()), default=0)
+        return [name for merit, name in found.values() if merit == best]
 
     def counter(self) -> tuple[str, bool]:
         """The counter, and whether its name leaves no doubt."""

@@ -12,6 +12,8 @@ LATE = 32
 WIDTHS = (8, 12, 16, 32)
 STRAY = -1
 _STRAY_RUN = 3
+_COMMON = 5
+"""An outage is no surprise on a link that has this many as long."""
 
 
 @dataclass
@@ -26,20 +28,29 @@ class Course:
     bits: int = 0
 
 
+def _width(numbers: Array) -> int:
+    """The fewest bits that hold a counter. A lone stray number does not widen it."""
+    highest, first = int(np.minimum(numbers[1:], numbers[:-1]).max()), int(numbers[0])
+    if any(2**bits // 8 * 7 <= first < 2**bits for bits in WIDTHS):
+        highest = max(highest, first)
+    return next((bits for bits in WIDTHS if highest < 2**bits), 62)
+
+
 class _Follower:
     """Walks numbers of which no two neighbours are equal."""
 
     def __init__(self, numbers: Array) -> None:
         self.numbers: list[int] = numbers.tolist()
-        # A few stray numbers do not make the counter a wider one.
-        spare = len(numbers) // 200
-        self.bits = next((b for b in WIDTHS if np.count_nonzero(numbers >> b) <= spare), 63)
-        self.size = 2**self.bits
-        self.nears_top = bool(((numbers >= self.size // 8 * 7) & (numbers >> self.bits == 0)).any())
-        steps = np.diff(numbers)
-        steps = np.sort(np.append(steps[(steps > 0) & (steps < self.size // 2)], 1))
-        self.longest_step, self.usual_step = int(steps[-1]), int(steps[int(0.98 * len(steps)) - 1])
-        self.short_gap = max(math.isqrt(self.size) // 2, self.usual_step * self.nears_top)
+        self.bits = _width(numbers)
+        self.size, steps = 2**self.bits, np.diff(numbers)
+        self.nears_top = bool(((numbers >= self.size // 8 * 7) & (numbers < self.size)).any())
+        self.short_gap = math.isqrt(self.size) // 2
+        self.wraps_often = np.count_nonzero(abs(steps + self.size) <= self.short_gap + 1) > 1
+        # How far frames fall behind where no reset could be the cause.
+        self.jitter = int(-steps[(steps >= -LATE) & (numbers[1:] > LATE)].min(initial=0))
+        rises = np.sort(np.append(steps[(steps > 0) & (steps < self.size // 2)], 1))
+        self.longest_step, self.usual_step = int(rises[-1]), int(rises[int(0.98 * len(rises)) - 1])
+        self.common_step = max(self.usual_step, int(rises[-_COMMON:][0]))
         self.wraps = 0
         self.resets: list[int] = []
 
@@ -48,43 +59,72 @@ class _Follower:
         gap = number + self.size - top - 1
         if top >= self.size or self.bits not in WIDTHS:
             return False
-        # After a reset, the first frames would have to be lost for the counter to stand so high.
-        starts_high = self.nears_top and number > 1 and gap <= max(4 * number, self.longest_step)
-        return gap <= self.short_gap or starts_high
+        if gap <= self.short_gap:
+            return True
+        if not self.nears_top:
+            return number > 1 and gap <= self.common_step
+        if number > 1:
+            # After a reset, the first frames would have to be lost for the counter to be so high.
+            return gap <= max(4 * number, 2 * self.longest_step)
+        if self.wraps_often:
+            return gap <= max(self.common_step, min(2 * self.longest_step, self.size // 4))
+        return gap <= (self.longest_step if gap < self.size // 8 else self.common_step)
 
     def is_spike(self, index: int, top: int) -> bool:
         """Whether the counter comes straight back from a jump, and stays back."""
         number = self.numbers[index]
         ahead = self.numbers[index + 1 : index + 1 + _STRAY_RUN]
+        # A narrow counter comes round again within a few outages.
+        near = top + self.short_gap if self.bits == 8 and number < self.size else (top + number) / 2
         for place, later in enumerate(ahead, index + 1):
-            if top < later < (top + number) / 2:
+            if top < later < near:
                 return max(self.numbers[place : place + _STRAY_RUN]) < number - LATE
         return False
 
-    def fall(self, index: int, top: int, lowest: int, start: int) -> str:
-        """What a number under the top one is: "late", "stray", "wrap" or "reset"."""
-        numbers, number = self.numbers, self.numbers[index]
-        back, stop = top - number, index + 1
-        wraps = back > LATE and self.is_wrap(top, number)
+    def ahead(self, index: int, top: int) -> tuple[set[int], int]:
+        """The next numbers up to the top one, and how far the one after them passes it.
+
+        That is 0 where the log ends first, and negative where the counter stays down for long.
+        """
+        numbers, stop = self.numbers, index + 1
+        while stop < len(numbers) and numbers[stop] <= top:
+            if stop - index >= LATE:
+                return set(numbers[index:stop]), -1
+            stop += 1
+        return set(numbers[index:stop]), numbers[stop] - top if stop < len(numbers) else 0
+
+    def short_fall(self, index: int, top: int, lowest: int, start: int) -> str:
+        """Whether a number that is near both 0 and the top one is "late" or a "reset"."""
+        number = self.numbers[index]
+        wrapped = lowest < 0
+        if top - number <= max(self.jitter, self.short_gap * wrapped):
+            return "late"
+        run, rise = self.ahead(index, top)
+        resumes = 0 < rise <= max(LATE, self.usual_step)
+        if len(run) <= 2 and (resumes or top - number <= 2):
+            return "late"
+        unseen = run.isdisjoint(self.numbers[max(start, index - 2 * LATE) : index])
+        return "late" if resumes and unseen and (number >= lowest or len(run) < 4) else "reset"
+
+    def long_fall(self, index: int, top: int, lowest: int) -> str:
+        """Whether a number far under the top one is "late", "stray", a "wrap" or a "reset"."""
+        number = self.numbers[index]
+        back, wraps = top - number, self.is_wrap(top, number)
         if wraps and self.size - back <= self.short_gap + 1:
             return "wrap"
-        while stop < len(numbers) and stop - index <= LATE and numbers[stop] <= top:
-            stop += 1
-        run = set(numbers[index:stop])
-        rise = numbers[stop] - top if stop < len(numbers) else 0
-        if back <= LATE:
-            resumes = 0 < rise <= max(LATE, self.usual_step)
-            if len(run) <= 2 and (resumes or back <= 2):
-                return "late"
-            unseen = run.isdisjoint(numbers[max(start, index - 2 * LATE) : index])
-            return "late" if resumes and unseen and (number >= lowest or len(run) < 4) else "reset"
-        if wraps and (len(run) > 2 or not 0 < rise <= self.usual_step):
+        run, rise = self.ahead(index, top)
+        if wraps and (len(run) > 1 or not 0 < rise <= self.short_gap):
             return "wrap"
-        # The counter goes on from the top if that is a smaller step than from the fallen ones.
         below = top - max(run)
-        if 0 < rise <= max(below, LATE) and (below > LATE or len(run) <= 2 or number > back):
+        if len(run) <= _STRAY_RUN:
+            # The counter goes on from the top if that is a smaller step than from these.
+            resumes = 0 < rise <= max(below, LATE)
+        else:
+            resumes = 0 < rise <= LATE and (number > back or below > top / 2)
+        if resumes:
             return "late" if number >= lowest and (number > back or back <= 8 * LATE) else "stray"
-        return "reset"
+        ends = rise == 0 and number >= lowest and back <= min(number, 8 * LATE)
+        return "late" if ends else "reset"
 
     def follow(self) -> list[int | None]:
         """Each number with its wraps added, or None if it is stray."""
@@ -103,7 +143,10 @@ class _Follower:
             if step >= 0:
                 top = number
             elif -step > min(LATE, number - 1):
-                kind = self.fall(index, top, lowest - base, start)
+                if -step > LATE:
+                    kind = self.long_fall(index, top, lowest - base)
+                else:
+                    kind = self.short_fall(index, top, lowest - base, start)
                 if kind == "stray":
                     unwrapped.append(None)
                     continue

@@ -43,7 +43,9 @@ class Shapes:
         names = [
             name
             for name, cells in self._sample.items()
-            if any(re.fullmatch(r"\d+([.,]0+)?|0x\w+", cell) for cell in cells[:20])
+            if any(
+                re.fullmatch(r"\d+([.,]0+)?|0x\w+|\d[\d.,]*[eE]\+?\d+", cell) for cell in cells[:20]
+            )
         ]
         return [name for name in names[:_MOST_COLUMNS] if (self.numbers(name) >= 0).mean() > 0.7]
 

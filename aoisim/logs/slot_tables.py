@@ -1,5 +1,7 @@
 """Tables that have a row for every slot, and so need no counter to show a loss."""
 
+import collections
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,7 +20,7 @@ from aoisim.model.link_rows import device_column
 
 def _is_link(name: str, cells: Iterable[str]) -> bool:
     """Whether a column is mostly receptions. Its other cells are then errors to point out."""
-    top = [cell for cell, _ in zip(cells, range(300), strict=False) if cell]
+    top = list(filter(None, itertools.islice(cells, 300)))
     known = sum(headers.reception(cell) is not None for cell in top)
     counts = name.lower() == "slot" or rank(name, COUNTER) == 0 or is_named(name, headers.TIME)
     return bool(name) and known > 0.8 * len(top) and not counts
@@ -28,7 +30,7 @@ def is_slot_table(sample: Sample, asked: Asked) -> bool:
     """Whether a table with a header lists every slot, and not just the frames that arrived."""
     if set(OWN_COLUMNS) <= sample.keys():
         return True
-    links = [name for name, cells in sample.items() if _is_link(name, cells)]
+    links = {name for name, cells in sample.items() if _is_link(name, cells)}
     if asked.counter or not links:
         return False
     places = [rank(name, COUNTER) for name in sample if name not in links]
@@ -40,6 +42,7 @@ def is_slot_table(sample: Sample, asked: Asked) -> bool:
         numbers = (
             name for name, cells in sample.items() if cells[0].isdecimal() and name not in links
         )
+        # A first column with no header is the index that pandas writes.
         return has_outcome or all(is_named(name, headers.TIME) or name == "1" for name in numbers)
     if has_outcome and len(links) == 1:
         return False
@@ -47,7 +50,7 @@ def is_slot_table(sample: Sample, asked: Asked) -> bool:
     return counter >= SLOT_RANK or (len(links) == len(sample) - 1 and _has_no_gap(sample, links))
 
 
-def _has_no_gap(sample: Sample, links: list[str]) -> bool:
+def _has_no_gap(sample: Sample, links: set[str]) -> bool:
     cells = next(cells for name, cells in sample.items() if name not in links)
     return all(map(str.isdecimal, cells)) and bool((np.diff(np.array(cells, float)) == 1).all())
 
@@ -95,7 +98,7 @@ def read_slot_table(
         size += len(texts[-1])
         what = f"{reading.path} is a table of receptions with at least {{}} bytes"
         limits.require(size, limits.TABLE_BYTES, what, "Split it, and read each part.")
-    text = "\n".join(texts).replace("\xa0", " ")
+    text = "\n".join(texts)
     table = parse_link_table(text, reading.path, lambda cells: len(sample.keys() & cells))
     named = dict(zip(table.header, table.columns, strict=True))
     if asked.device and not table.is_own:
@@ -109,13 +112,15 @@ def read_slot_table(
         links = [name for name in table.header if name not in OWN_COLUMNS]
     else:
         links = [name for name in table.header if _is_link(name, named[name])]
-    if twice := [name for name in links if table.header.count(name) > 1]:
+    places = {name: place for place, name in enumerate(table.header)}
+    counts = collections.Counter(table.header)
+    if twice := [name for name in links if counts[name] > 1]:
         raise AoisimError(
             f"{reading.path}, line {table.header_line}: two columns are named {shown(twice[0])}. "
             "Rename one."
         )
     reading.notes.append("Each row is a slot, and each column of 1 and 0 is a link.")
-    others = [shown(name) for name in named if name and name not in {*links, *OWN_COLUMNS}]
-    if others:
+    known = {"", *links, *OWN_COLUMNS}
+    if others := [shown(name) for name in named if name not in known]:
         reading.notes.append(f"These columns are not links: {listed(others)}.")
-    return {_unescaped(name): _record(reading, table, table.header.index(name)) for name in links}
+    return {_unescaped(name): _record(reading, table, places[name]) for name in links}

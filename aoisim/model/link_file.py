@@ -86,7 +86,7 @@ class LinkTable:
         if plain and headers.is_named(name, headers.LOSS) and not self.is_own:
             raise AoisimError(
                 f"{self.path}, line {self.header_line}: under {shown(name)}, a 1 or a yes could "
-                "mean a loss. Write ok and lost, or rename the column if 1 is a packet that arrived."
+                "mean a loss. Write ok and lost, or rename the column if 1 means an arrival."
             )
         return record
 

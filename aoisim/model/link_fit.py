@@ -17,6 +17,7 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
+from aoisim.jit import outlined_kernel
 
 MOST_KINDS = 4
 POOR_FIT = 0.15
@@ -46,7 +47,9 @@ class _Mixture(NamedTuple):
 
 def run_lengths(mask: Array) -> Array:
     """The length of each run of true entries."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[1::2] - edges[::2]
 
 
@@ -55,26 +58,51 @@ def model_age(reliability: float, slots: Array, shares: Array) -> float:
     return 1 + (1 - reliability) * float(shares @ slots**2 / (shares @ slots))
 
 
-def _expectation(mixture: _Mixture, lengths: Array, counts: Array) -> tuple[float, Array]:
-    """The log-likelihood, and how many outages of each length fall to each kind."""
-    slots, shares = mixture
-    stay = np.log(np.maximum(1 - 1 / slots, 1e-12))
-    logs = np.log(shares / slots)[:, None] + stay[:, None] * (lengths - 1)
-    totals = np.logaddexp.reduce(logs)
-    return float(totals @ counts), np.exp(logs - totals) * counts
+@outlined_kernel
+def _expectation(slots: Array, shares: Array, lengths: Array, counts: Array, sums: Array) -> float:
+    """The log-likelihood. The first two rows of `sums` get each kind's outages and packets."""
+    likelihood, kinds = 0.0, len(slots)
+    for kind in range(kinds):
+        sums[0, kind] = sums[1, kind] = 0.0
+    for place in range(len(lengths)):
+        largest, total = -math.inf, 0.0
+        for kind in range(kinds):
+            stay = math.log(max(1 - 1 / slots[kind], 1e-12))
+            sums[2, kind] = math.log(shares[kind] / slots[kind]) + stay * (lengths[place] - 1)
+            largest = max(largest, sums[2, kind])
+        for kind in range(kinds):
+            sums[2, kind] = math.exp(sums[2, kind] - largest)
+            total += sums[2, kind]
+        likelihood += counts[place] * (largest + math.log(total))
+        for kind in range(kinds):
+            sums[0, kind] += counts[place] * sums[2, kind] / total
+            sums[1, kind] += counts[place] * sums[2, kind] / total * lengths[place]
+    return likelihood
+
+
+@outlined_kernel
+def _maximise(slots: Array, shares: Array, lengths: Array, counts: Array, sums: Array) -> None:
+    """Improve a mixture in place. It is compiled, since a log may hold thousands of links."""
+    before = -math.inf
+    for _ in range(_ITERATIONS):
+        likelihood = _expectation(slots, shares, lengths, counts, sums)
+        if likelihood - before < 0.003:
+            break
+        before, total = likelihood, 0.0
+        for kind in range(len(slots)):
+            total += sums[0, kind] + 1e-12
+        for kind in range(len(slots)):
+            size = sums[0, kind] + 1e-12
+            slots[kind], shares[kind] = max(sums[1, kind] / size, 1.0), size / total
 
 
 def _most_likely(kinds: int, lengths: Array, counts: Array) -> _Mixture:
-    slots = 1 + np.geomspace(lengths[0] - 0.7, lengths[-1] / 1.5, kinds)
-    mixture, before = _Mixture(slots, slots[0] / slots / (slots[0] / slots).sum()), -math.inf
-    for _ in range(_ITERATIONS):
-        likelihood, members = _expectation(mixture, lengths, counts)
-        if likelihood - before < 0.003:
-            break
-        sizes, before = members.sum(axis=1) + 1e-12, likelihood
-        mixture = _Mixture(np.maximum(members @ lengths / sizes, 1), sizes / sizes.sum())
-    order = np.argsort(mixture.slots)
-    return _Mixture(mixture.slots[order], mixture.shares[order])
+    low, high = lengths[0] - 0.7, lengths[-1] / 1.5
+    slots = 1 + low * (high / low) ** (np.arange(kinds) / (kinds - 1))
+    shares = 1 / slots / (1 / slots).sum()
+    _maximise(slots, shares, lengths, counts, np.empty((3, kinds)))
+    order = slots.argsort()
+    return _Mixture(slots[order], shares[order])
 
 
 def _with_moments(mixture: _Mixture, mean: float, square: float) -> _Mixture | None:
@@ -105,7 +133,8 @@ def _best_mixture(outages: Array, reliability: float, age: float) -> tuple[float
 
     def scored(mixture: _Mixture) -> tuple[float, _Mixture]:
         penalty = (len(mixture.slots) - 1) * math.log(len(outages))
-        return _expectation(mixture, lengths, counts)[0] - penalty, mixture
+        sums = np.empty((3, len(mixture.slots)))
+        return _expectation(*mixture, lengths, counts, sums) - penalty, mixture
 
     single = _Mixture(np.array([min(mean, limits.BURST_SLOTS)]), np.ones(1))
     found = [scored(single)] if abs(model_age(reliability, *single) / age - 1) <= _CLOSE else []
@@ -146,7 +175,8 @@ def _poor_fit(fit: LinkFit, received: Array, outages: Array) -> list[str]:
     spells = run_lengths(received)
     mean = float(spells.mean())
     # The model's good spells are geometric, with variance mean (mean - 1).
-    if len(outages) >= _FEW_OUTAGES and np.median(abs(spells - mean)) < 0.1 * (mean - 1):
+    regular = np.count_nonzero(abs(spells - mean) < 0.1 * (mean - 1))
+    if len(outages) >= _FEW_OUTAGES and regular > len(spells) / 2:
         return [
             f"the fit is poor: outages come at regular intervals, after about {mean:.3g} "
             f"packets, and the model's come at random. {remedy}"

@@ -31,11 +31,21 @@ def holds_receptions(cells: Sequence[str]) -> bool:
     return bool(words) and all(headers.reception(word) is not None for word in words)
 
 
+def _holds_labels(cells: Sequence[str]) -> bool:
+    first = cells[0]
+    is_text = bool(first) and headers.number_in(first) is None and not times.is_time(first)
+    return is_text and not holds_receptions(cells)
+
+
+def _share_times(cells: Sequence[str], clock: Sequence[str]) -> bool:
+    """Whether a few labels tell apart the rows that have one time."""
+    few = len(set(cells) - {""}) > 1 and max(len(set(cells)), len(set(clock))) <= len(cells) * 2 / 3
+    return few and len(set(zip(cells, clock, strict=True))) == len(cells)
+
+
 def _takes_turns(cells: Sequence[str]) -> bool:
     """Whether a column goes round the same few labels, as the devices of a long table do."""
-    if not cells[0] or headers.number_in(cells[0]) is not None:
-        return False
-    if cells[0] not in cells[1:_LONGEST_TURN] or holds_receptions(cells):
+    if cells[0] not in cells[1:_LONGEST_TURN]:
         return False
     turn = cells.index(cells[0], 1)
     labels = set(cells[:turn]) - {""}
@@ -125,7 +135,7 @@ def _counters(columns: Columns) -> list[tuple[int, str, Array]]:
         steps = np.diff(counts)
         # Under a vague name, only numbers that go up like a counter's are taken for one.
         rises = len(steps) and (counts % 1 == 0).all() and counts[0] >= 0 and (steps == 1).any()
-        by_shape = rises and (steps >= 0).mean() > 0.9
+        by_shape = rises and (steps > 0).mean() > 0.9 and set(steps) != {0, 1}
         if name.lower() == "slot" or (named == 0 and not np.isnan(counts).all()) or by_shape:
             found.append((len(COUNTER) if named is None else named, name, counts))
         elif named is not None and len(steps) and ((steps > 0).all() or (steps < 0).all()):
@@ -163,10 +173,12 @@ def first_fault(columns: Columns) -> tuple[Fault | None, bool]:
             return fault, False
         if place <= headers.SLOT_RANK:
             return None, True
-    for name, cells in columns.items():
-        if _takes_turns(cells):
-            return _long_table(name, cells), False
     clocks = _clocks(columns)
+    for name, cells in columns.items():
+        if not _holds_labels(cells):
+            continue
+        if _takes_turns(cells) or any(_share_times(cells, clock) for clock in clocks.values()):
+            return _long_table(name, cells), False
     faults = [fault for name, cells in clocks.items() for fault in _time_faults(name, cells)]
     if faults and None not in faults:
         return faults[0], False

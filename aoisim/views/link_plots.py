@@ -120,7 +120,8 @@ def overview(log: LinkLog) -> Figure:
     """Both plots, one above the other."""
     heights = [1.2 + 0.22 * min(len(log.links), _MOST_ROWS), 3.6]
     figure = offscreen_figure(9, sum(heights) + 0.3)
-    above, below = figure.subfigures(2, height_ratios=heights)
+    grid = figure.add_gridspec(2, height_ratios=heights)
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     link_timeline(log, ax=above.subplots())
     outage_tail(log, ax=below.subplots())
     figure.suptitle(as_text(log.path.name))

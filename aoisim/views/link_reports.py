@@ -32,8 +32,7 @@ def _shortened(name: str, room: int) -> str:
 def _figures(link: MeasuredLink) -> dict[str, str]:
     return {
         "packets": str(link.packets),
-        "arrived": str(link.received),
-        "relia-\nbility": f"{link.reliability:.3f}" if link.reliability >= 0.001 else "<0.001",
+        "reliability": f"{link.reliability:.4f}",
         "outages": str(link.outages),
         "mean\noutage": cell(link.mean_burst),
         "longest\noutage": str(link.longest_burst),
@@ -47,14 +46,18 @@ def show_links(log: LinkLog, limit: int) -> None:
     say_wrapped(str(log), "bold")
     for note in log.notes:
         say_wrapped(note)
-    say()
+    sent, arrived = (sum(getattr(k, key) for k in log.links) for key in ("packets", "received"))
+    say(f"{arrived:,} of {sent:,} packets arrived.\n")
     links = log.links[:limit]
     rows = [_figures(link) for link in links]
     widths = [
         max(*map(len, title.split()), *(len(row[title]) for row in rows)) for title in rows[0]
     ]
     room = max(_WIDTH - sum(widths) - 2 * len(widths), 6)
-    show_table([{"link": _shortened(k.name, room), **r} for k, r in zip(links, rows, strict=True)])
+    # A row that is too wide does less harm than two links that look alike.
+    while len(set(names := [_shortened(link.name, room) for link in links])) < len(links):
+        room += 2
+    show_table([{"link": name, **row} for name, row in zip(names, rows, strict=True)])
     if len(log.links) > limit:
         say(f"{len(log.links) - limit:,} more links follow: raise --limit, or use --json.")
     say()
