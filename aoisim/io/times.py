@@ -52,10 +52,12 @@ def readings(cells: Sequence[str]) -> Iterator[Array]:
     column = pd.Series(cells, dtype="string")
     if not is_date(first):
         numbers = pd.to_numeric(column.str.replace(",", "."), errors="coerce")
-        yield numbers.to_numpy(float, na_value=np.nan)
+        values = numbers.to_numpy(float, na_value=np.nan)
+        yield np.where(np.isfinite(values), values, np.nan)
         return
     ways = [{"format": "ISO8601"}] if _ISO.match(first) else [{"dayfirst": True}, {}]
     for way in ways:
         with warnings.catch_warnings(action="ignore"):
             dates = pd.to_datetime(column, errors="coerce", utc=True, **way)
-        yield (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)
+        moments = dates.dt.tz_localize(None).to_numpy("datetime64[us]")
+        yield np.where(np.isnat(moments), np.nan, moments.astype(np.int64) / 1e6)

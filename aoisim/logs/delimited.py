@@ -34,6 +34,8 @@ def sample_of(lines: list[str], layout: Layout) -> Sample:
         if (len(cells) > width / 2 if layout.header_line else len(cells) == width)
     ]
     rows = [row for row in rows if any(row) and row != layout.names]
+    if not layout.header_line:
+        rows = [row for row in rows if any(cell[:1].isdigit() for cell in row)] or rows
     return dict(zip(layout.names, zip(*rows, strict=True), strict=False))
 
 

@@ -53,6 +53,8 @@ def is_json(lines: Sequence[str]) -> bool:
 
 def _leaves(entry: dict[str, Any], above: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
     for key, value in entry.items():
+        if not key.isprintable():
+            continue
         if isinstance(value, dict) and len(above) < limits.NESTING:
             yield from _leaves(value, (*above, key))
         elif type(value) in _TYPES:
@@ -151,7 +153,7 @@ class _Keys:
         names: dict[str, str] = {}
         counts = collections.Counter(path for row in self.rows for path in row)
         for path, _ in counts.most_common(_MOST_KEYS):
-            name = _text(".".join(path)) or ""
+            name = ".".join(path)
             is_eui = columns.name_rank(name, headers.DEVICE) == 0 and not asked.device
             key = headers.bare(path[-1] if is_eui else name) or name
             self.paths.setdefault(names.setdefault(key, name), []).append(path)

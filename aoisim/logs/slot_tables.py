@@ -112,6 +112,8 @@ def read_slot_table(
         links = [name for name in table.header if name not in OWN_COLUMNS]
     else:
         links = [name for name in table.header if _is_link(name, named[name])]
+    if not links:
+        raise AoisimError(f"{reading.path} has no column of 1 and 0. Give each link one.")
     places = {name: place for place, name in enumerate(table.header)}
     counts = collections.Counter(table.header)
     if twice := [name for name in links if counts[name] > 1]:

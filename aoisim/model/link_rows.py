@@ -77,7 +77,8 @@ def _long_table(name: str, cells: Sequence[str]) -> Fault:
 
 def _counts(cells: Sequence[str]) -> Array:
     try:
-        return np.array(cells, dtype=float)
+        counts = np.array(cells, dtype=float)
+        return np.where(np.isfinite(counts), counts, np.nan)
     except ValueError:
         return np.array([headers.number_in(cell) for cell in cells], dtype=float)
 

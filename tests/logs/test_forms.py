@@ -121,13 +121,28 @@ def test_two_versions_of_a_server_in_one_log():
 @pytest.mark.parametrize(
     ("text", "message", "choice", "found"),
     [
-        ("seq,fCnt\n1,5\n2,7\n", r"'seq' \(1, 2\), 'fCnt' \(5, 7\).*--counter", {"counter": "FCNT"}, 1),
+        (
+            "seq,fCnt\n1,5\n2,7\n",
+            r"'seq' \(1, 2\), 'fCnt' \(5, 7\).*--counter",
+            {"counter": "FCNT"},
+            1,
+        ),
         ("1 5\n2 7\n3 8\n", r"'1' \(1, 2, 3\), '2' \(5, 7, 8\).*--counter", {"counter": 2}, 1),
         ("Zähler,x\n5,-3\n7,-4\n", r"count up: 'Zähler'.*--counter", {"counter": "zähler"}, 1),
-        ('{"a":{"seq":1},"b":{"seq":5}}\n{"a":{"seq":2},"b":{"seq":7}}', "'b.seq'", {"counter": "b.seq"}, 1),
-        ("node,src,seq\na,x,5\nb,x,5\na,y,7\nb,y,7\n", "'node'.*'src'.*--device", {"device": "node"}, 2),
+        (
+            '{"a":{"seq":1},"b":{"seq":5}}\n{"a":{"seq":2},"b":{"seq":7}}',
+            "'b.seq'",
+            {"counter": "b.seq"},
+            1,
+        ),
+        (
+            "node,src,seq\na,x,5\nb,x,5\na,y,7\nb,y,7\n",
+            "'node'.*'src'.*--device",
+            {"device": "node"},
+            2,
+        ),
     ],
-)  # fmt: skip
+)
 def test_candidates_are_listed(text, message, choice, found):
     with pytest.raises(aoisim.AoisimError, match=message):
         read(text)
