@@ -21,6 +21,8 @@ _SAMPLE_CELLS = 200_000
 _REMARK = re.compile(
     r'[\s"]*(#|//|(grand |sub)?(totals?|sum|mean|average)[\s":]*([,;|\t]|\s\d))', re.I
 )
+_NUMERIC = re.compile(r"[\[+-]?\d[\d.,:/TZ+ -]*\]?")
+_WORD = re.compile(r"(?!(nan|na|null|none|inf|[a-f]+)$)[^\W\d]{2,}\W*", re.I)
 _FLAG = re.compile(".*(adr|ack|confirmed|pending|port|chan|crc).*")
 
 
@@ -53,37 +55,59 @@ def _mention_flags(reading: Reading, sample: Sample, roles: Roles) -> None:
         )
 
 
-def _add_block(
-    collector: FrameCollector,
-    reading: Reading,
-    lines: list[str],
-    first: int,
-    layout: Layout,
-    roles: Roles,
-) -> None:
-    places = [layout.names.index(name) for name in roles.names]
-    needed = max(places) + 1
-    rows = split_block(lines, layout.separator, needed)
-    pick = operator.itemgetter(*places, places[0])
-    # With no header, the words of a message could line up with the columns by chance.
-    worded = sum(line.lstrip()[:1].isalpha() for line in lines[:1000]) > len(lines[:1000]) / 2
-    shaped = not layout.header_line and not worded and layout.names[0] != roles.device
-    numbers: list[int] = []
-    cells: list[str] = []
-    for number, line, row in zip(itertools.count(first), lines, rows):
-        if not line[:1].isdigit():
-            if not line.strip(' \t,;|"'):
+def _numeric_places(layout: Layout, sample: Sample, roles: Roles) -> list[int]:
+    """Two columns beside the counter that hold numbers. A message has words there."""
+    if layout.header_line:
+        return []
+    places = [
+        place
+        for place, (name, cells) in enumerate(sample.items())
+        if name not in (roles.counter, roles.device)
+        if sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells[:200]) > len(cells[:200]) / 2
+    ]
+    return places[:2] if len(layout.names) > 1 else [1]
+
+
+class _Rows:
+    """Picks the cells that have a role out of a log's lines."""
+
+    def __init__(self, reading: Reading, layout: Layout, sample: Sample, roles: Roles) -> None:
+        self._reading, self._layout, self._names = reading, layout, roles.names
+        self._places = [layout.names.index(name) for name in roles.names]
+        self._numeric = _numeric_places(layout, sample, roles)
+        self.collector = FrameCollector(reading, roles)
+
+    def add(self, lines: list[str], first: int) -> None:
+        """Take some lines, of which the first has this number."""
+        places, numeric = self._places, self._numeric
+        needed, pick = max(places + numeric) + 1, operator.itemgetter(*places, places[0])
+        numbers: list[int] = []
+        cells: list[str] = []
+        rows = split_block(lines, self._layout.separator, needed)
+        for number, line, row in zip(itertools.count(first), lines, rows):
+            if len(row) < needed:
+                row += [""] * needed
+            is_message = False
+            if not line[:1].isdigit():
+                if not line.strip(' \t,;|"'):
+                    continue
+                is_message = bool(_REMARK.match(line))
+            if numeric and row[numeric[0]][:1].isalpha():
+                is_message |= all(_WORD.fullmatch(row[place]) for place in numeric if row[place])
+            if is_message:
+                self._reading.skip(NO_FRAME, 1, number)
                 continue
-            if _REMARK.match(line) or (shaped and line.lstrip()[:1].isalpha()):
-                reading.skip(NO_FRAME, 1, number)
-                continue
-        if len(row) < needed:
-            row += [""] * needed
-        numbers.append(number)
-        cells += pick(row)
-    stride = len(places) + 1
-    columns = {n: pa.array(cells[i::stride], pa.string()) for i, n in enumerate(roles.names)}
-    collector.add(np.array(numbers, np.int32), columns)
+            numbers.append(number)
+            cells += pick(row)
+        stride = len(places) + 1
+        columns = {n: pa.array(cells[i::stride], pa.string()) for i, n in enumerate(self._names)}
+        self.collector.add(np.array(numbers, np.int32), columns)
+
+    def is_cut(self, line: str, before: str) -> bool:
+        """Whether a log's last line breaks off in a cell that is read, as a live log's may."""
+        row, whole = map(splitter(self._layout.separator), (line, before))
+        end = len(row) - 1
+        return end in self._places and len(row) < len(whole) and len(row[end]) < len(whole[end])
 
 
 def read_rows(
@@ -96,13 +120,20 @@ def read_rows(
         raise AoisimError(f"{reading.path} has no rows with a frame. Check that it is the log.")
     roles = choose_roles(reading, sample, asked, headed=bool(layout.header_line))
     _mention_flags(reading, sample, roles)
-    collector, first = FrameCollector(reading, roles), 1
+    rows, first = _Rows(reading, layout, sample, roles), 1
+    last: list[str] = []
     for lines in whole_rows(blocks, layout.separator):
         if first <= layout.header_line:
             above = [n for n, line in enumerate(lines[: layout.header_line - 1], 1) if line.strip()]
             if above:
                 reading.skip("above the header", len(above), above[0])
             lines, first = lines[layout.header_line :], layout.header_line + 1
-        _add_block(collector, reading, lines, first, layout, roles)
+        lines = last + lines
+        lines, last = lines[:-2], lines[-2:]
+        rows.add(lines, first)
         first += len(lines)
-    return collector.frames()
+    if len(last) == 2 and last[1].strip() and rows.is_cut(last[1], last[0]):
+        reading.skip("cut short", 1, first + 1)
+        last.pop()
+    rows.add(last, first)
+    return rows.collector.frames()

@@ -9,7 +9,7 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError, listed, shown
 from aoisim.logs.frames import Frames
 from aoisim.logs.order import sending_order
-from aoisim.logs.record import Reading, Record, counted
+from aoisim.logs.record import Reading, Record, by_name, counted
 from aoisim.logs.sequence import STRAY, follow
 
 _CHECK = "Check the counter and the device column, and sort the log by time."
@@ -115,4 +115,4 @@ def records_of(reading: Reading, frames: Frames) -> dict[str, Record]:
     }
     tally.close()
     _doubt_counter(reading, frames, records)
-    return dict(sorted(records.items()))
+    return by_name(records)

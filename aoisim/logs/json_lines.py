@@ -3,6 +3,7 @@
 import collections
 import itertools
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -23,6 +24,8 @@ from aoisim.logs.roles import choose_roles
 KeyPath = tuple[str, ...]
 
 _SAMPLE_LINES, _MOST_KEYS, _FEW_LINES = 3000, 500, 48
+# A comma before three digits and a space is in a logger's time of day.
+_CELL_END = re.compile(r"[;|]|,(?!\d{3}[ \]])")
 _TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 # ChirpStack's acknowledgements and errors carry an fCnt too, but not that of an uplink.
 _NO_UPLINK_KEYS = {"acknowledged": bool, "gatewayID": str, "error": str}
@@ -47,8 +50,8 @@ def _parsed(text: str) -> dict[str, Any]:
 def is_json(lines: Sequence[str]) -> bool:
     """Whether the top of a log is JSON lines, and not a table with JSON in a column."""
     top = list(itertools.islice(filter(str.strip, lines), 300))
-    found = sum(bool(_parsed(_braced(line))) and "," not in line[: line.find("{")] for line in top)
-    return found > len(top) / 4
+    found = [line for line in top if _parsed(_braced(line))]
+    return sum(not _CELL_END.search(line[: line.find("{")]) for line in found) > len(top) / 20
 
 
 def _leaves(entry: dict[str, Any], above: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:

@@ -10,7 +10,9 @@ import numpy as np
 from aoisim.errors import AoisimError
 from aoisim.logs.frames import NO_FRAME
 from aoisim.logs.gaps import Tally
+from aoisim.logs.order import runs_backwards
 from aoisim.logs.record import Reading, Record, counted
+from aoisim.logs.sequence import LATE
 
 _SEQUENCE = re.compile(r"(?:icmp_[sr]eq[= ]|: seq=)(\d{1,10})( (?:ttl|hlim|time)[=<])?", re.ASCII)
 _SOURCE = re.compile(r"bytes from (\S+?)(?: \((\S+)\))?[:,]? ")
@@ -117,11 +119,13 @@ def _record(reading: Reading, tally: Tally, run: _Run) -> Record:
     if not len(numbers):
         reading.reserve(run.sent or 0)
         return Record(np.zeros(run.sent or 0, bool))
-    if run.first is None:
-        return tally.record(numbers, lines > 0, abs(lines))
     # Within one call the counter never resets, so any long fall is a wrap.
-    first = min(run.first, int(numbers[0]))
+    first = min(run.first or 0, int(numbers[0]))
     steps = (np.diff(numbers, prepend=first) + _LATEST) % _SIZE - _LATEST
+    if run.first is None or (run.sent is None and ((steps < -LATE) & (numbers < LATE)).any()):
+        # With first lines missing, this may be several calls.
+        way = -1 if runs_backwards(numbers, np.zeros(len(numbers))) else 1
+        return tally.record(numbers[::way], lines[::way] > 0, abs(lines[::way]))
     places = np.maximum(np.cumsum(steps), 0)
     return tally.placed(places, lines > 0, max(int(places.max()) + 1, run.sent or 0))
 

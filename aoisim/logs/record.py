@@ -1,5 +1,6 @@
 """What every reader of a log hands on."""
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +15,17 @@ class Record(NamedTuple):
     received: Array
     stretches: int = 1
     duplicates: int = 0
+
+
+def by_name(records: dict[str, Record]) -> dict[str, Record]:
+    """Records in the order of their names, with node-2 before node-10."""
+
+    def padded(name: str) -> str:
+        return re.sub(r"\d+$", lambda digits: digits[0].zfill(20), name[:200]) + name
+
+    # Names of one length may be hexadecimal, and are in order as they stand.
+    alike = len(set(map(len, records))) == 1
+    return {name: records[name] for name in sorted(records, key=None if alike else padded)}
 
 
 def counted(count: int, noun: str) -> str:

@@ -38,6 +38,8 @@ class _Chooser:
         Columns that differ only by a constant are as one.
         """
         found: dict[bytes, tuple[int, str]] = {}
+        moves: dict[str, int] = {}
+        gaps: dict[str, bool] = {}
         for name in names:
             device = next(iter(self.splits(name) or self.splits(name, repeats=True)), None)
             if self.shapes.counts_up(name, device):
@@ -45,8 +47,12 @@ class _Chooser:
                 by_one = (steps == 1).sum() > np.count_nonzero(steps) / 50
                 cycles = (steps < 0).sum() > 1 and self.shapes.numbers(name).max() < _CYCLE
                 found.setdefault(steps.tobytes(), (int(by_one) - 2 * int(cycles), name))
+                moves[name], gaps[name] = int(np.count_nonzero(steps)), bool((steps > 1).any())
         best = max((merit for merit, _ in found.values()), default=0)
-        return [name for merit, name in found.values() if merit == best]
+        names = [name for merit, name in found.values() if merit == best]
+        # Beside a column with gaps, one that seldom moves is a slow reading, such as a battery's.
+        most = max((moves[name] for name in names if gaps[name]), default=0)
+        return [name for name in names if moves[name] >= most / 2]
 
     def counter(self) -> tuple[str, bool]:
         """The counter, and whether its name leaves no doubt."""

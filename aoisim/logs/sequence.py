@@ -42,7 +42,7 @@ class _Follower:
     def __init__(self, numbers: Array) -> None:
         self.numbers: list[int] = numbers.tolist()
         self.bits = _width(numbers)
-        self.size, steps = 2**self.bits, np.diff(numbers)
+        self.size, steps = 1 << self.bits, np.diff(numbers)
         self.nears_top = bool(((numbers >= self.size // 8 * 7) & (numbers < self.size)).any())
         self.short_gap = math.isqrt(self.size) // 2
         self.wraps_often = np.count_nonzero(abs(steps + self.size) <= self.short_gap + 1) > 1

@@ -13,7 +13,7 @@ from aoisim.io.files import spreadsheet_text
 from aoisim.io.headers import COUNTER, SLOT_RANK, is_named, rank
 from aoisim.logs import columns
 from aoisim.logs.columns import Asked, Sample
-from aoisim.logs.record import Reading, Record
+from aoisim.logs.record import Reading, Record, by_name
 from aoisim.model.link_file import OWN_COLUMNS, LinkTable, parse_link_table
 from aoisim.model.link_rows import device_column
 
@@ -75,13 +75,13 @@ def _long_table(reading: Reading, table: LinkTable, device: str) -> dict[str, Re
     reading.check_links(len(rows))
     reading.device, records = device, {}
     reading.notes.append(f"The device is {shown(device)}, and each of its rows is its next slot.")
-    for name, own in sorted(rows.items()):
+    for name, own in rows.items():
         cells = [[column[row] for row in own] for column in table.columns]
         lines = [table.lines[row] for row in own]
         part = LinkTable(table.path, (table.header_line, table.header), lines, cells)
         part.check_rows(spaced=True)
         records[name] = _record(reading, part, table.header.index(outcome))
-    return records
+    return by_name(records)
 
 
 def _unescaped(name: str) -> str:

@@ -49,8 +49,8 @@ def run_lengths(mask: Array) -> Array:
     """The length of each run of true entries."""
     padded = np.zeros(len(mask) + 2, bool)
     padded[1:-1] = mask
-    edges = (padded[1:] != padded[:-1]).nonzero()[0]
-    return edges[1::2] - edges[::2]
+    edges: Array = (padded[1:] != padded[:-1]).nonzero()[0]
+    return np.subtract(edges[1::2], edges[::2])
 
 
 def model_age(reliability: float, slots: Array, shares: Array) -> float:

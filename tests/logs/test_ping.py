@@ -94,6 +94,12 @@ def test_calls_that_write_to_one_file_at_once():
     assert records(body) == {a: "101", b: "11"}
 
 
+def test_calls_whose_first_lines_are_missing():
+    once = replies([1, 2, *range(4, 50)])
+    for text in (once * 2, LINUX.split("\n")[0] + "\n" + once * 2):
+        assert list(records(text).values()) == [("110" + "1" * 46) * 2]
+
+
 def test_an_outage_of_hours_across_the_wrap():
     link = read(LINUX.split("\n")[0] + "\n" + replies([1, 40000, 0, 1])).links[0]
     assert (link.packets, link.received, link.stretches) == (65537, 4, 1)
