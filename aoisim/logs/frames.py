@@ -18,7 +18,8 @@ Cells = Any
 """An Arrow array of text, with a cell a line."""
 
 NO_FRAME = "with no frame"
-_NO_UPLINK = "with a downlink, a join or another event"
+NO_UPLINK = "with a downlink, a join or another event"
+BROKEN = "of broken JSON"
 _NO_NUMBER = "whose counter is not a whole number"
 _NO_DEVICE = "with a counter but no device"
 _NO_FATE = "whose outcome is not understood"
@@ -98,8 +99,13 @@ class FrameCollector:
         self._blocks: list[tuple[Array, ...]] = []
         self._times: list[Cells] = []
 
-    def add(self, lines: Array, columns: dict[str, Cells], is_event: Array | None = None) -> None:
-        """Take a block of lines, with the cells of each column that has a role."""
+    def add(
+        self, lines: Array, columns: dict[str, Cells], unfit: dict[str, Array] | None = None
+    ) -> None:
+        """Take a block of lines, with the cells of each column that has a role.
+
+        `unfit` marks the lines that the reader already knows to skip, by their cause.
+        """
         if not len(lines):
             return
         roles, keep = self._roles, np.ones(len(lines), bool)
@@ -110,15 +116,15 @@ class FrameCollector:
                 self._reading.skip(cause, len(places), int(lines[places[0]]))
                 keep[places] = False
 
+        for cause, wrong in (unfit or {}).items():
+            drop(wrong, cause)
         counters = whole_numbers(cells := columns[roles.counter])
         if (counters < 0).any():
             drop((counters < 0) & ~_mask(pc.match_substring_regex(cells, r"\d")), NO_FRAME)
-        if is_event is not None:
-            drop(is_event, _NO_UPLINK)
         for name in roles.kinds:
             kinds = columns[name].dictionary_encode()
             other = _mask(pc.match_substring_regex(kinds.dictionary, _OTHER_EVENT))
-            drop(other[np.array(kinds.indices)], _NO_UPLINK)
+            drop(other[np.array(kinds.indices)], NO_UPLINK)
         drop(counters < 0, _NO_NUMBER)
         fates = np.ones(len(lines), np.int8)
         if roles.outcome:
@@ -147,7 +153,7 @@ class FrameCollector:
                 f"{reading.path} has no frame with a whole number in {shown(self._roles.counter)}."
                 f"{why} Name the column of sequence numbers with --counter."
             )
-        for cause in (_NO_NUMBER, _NO_DEVICE, _NO_FATE):
+        for cause in (BROKEN, _NO_NUMBER, _NO_DEVICE, _NO_FATE):
             count, line = reading.skipped.get(cause, (0, 0))
             if count > max(total / 50, 2):
                 reading.warnings.append(

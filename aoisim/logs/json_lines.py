@@ -17,7 +17,7 @@ from aoisim.arrays import Array
 from aoisim.io import headers
 from aoisim.logs import columns
 from aoisim.logs.columns import Asked
-from aoisim.logs.frames import NO_FRAME, Cells, FrameCollector, Frames
+from aoisim.logs.frames import BROKEN, NO_FRAME, NO_UPLINK, Cells, FrameCollector, Frames
 from aoisim.logs.record import Reading
 from aoisim.logs.roles import choose_roles
 
@@ -81,6 +81,8 @@ class _Picker:
 
     def __init__(self, types: dict[KeyPath, type]) -> None:
         self.paths = list(types)
+        self.broken: set[str] = set()
+        """The texts that turned out not to be JSON."""
         tree: dict[str, Any] = {}
         for path, kind in sorted(types.items(), key=lambda item: -len(item[0])):
             branch = tree
@@ -118,7 +120,9 @@ class _Picker:
 
     def _by_python(self, texts: list[str]) -> list[Cells]:
         cells: list[list[str | None]] = [[] for _ in self.paths]
-        for entry in map(_parsed, texts):
+        for text in texts:
+            if not (entry := _parsed(text)) and text != "{}":
+                self.broken.add(text)
             for path, column in zip(self.paths, cells, strict=True):
                 value = _at(entry, path)
                 present = path in self._objects and isinstance(value, dict)
@@ -183,8 +187,10 @@ def _objects(reading: Reading, blocks: Iterable[list[str]]) -> Iterator[tuple[Ar
         first += len(lines)
         if not all(texts):
             filled = np.array(list(map(bool, texts)))
-            if junk := [place for place in np.flatnonzero(~filled) if lines[place].strip()]:
-                reading.skip(NO_FRAME, len(junk), int(numbers[junk[0]]))
+            for place in np.flatnonzero(~filled).tolist():
+                if lines[place].strip():
+                    cause = BROKEN if '{"' in lines[place] else NO_FRAME
+                    reading.skip(cause, 1, int(numbers[place]))
             texts, numbers = list(filter(None, texts)), numbers[filled]
         if texts:
             yield numbers, texts
@@ -222,5 +228,8 @@ def read_json(
         is_event = np.zeros(len(texts), bool)
         for path in events:
             is_event |= picked[path].is_valid().to_numpy(zero_copy_only=False)
-        collector.add(numbers, cells, is_event)
+        unfit = {NO_UPLINK: is_event}
+        if picker.broken:
+            unfit[BROKEN], picker.broken = np.array([t in picker.broken for t in texts]), set()
+        collector.add(numbers, cells, unfit)
     return collector.frames()

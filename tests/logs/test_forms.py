@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+import re
 
 import pytest
 from hypothesis import given, settings
@@ -171,6 +172,7 @@ def test_labels_with_no_header_could_be_gateways():
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
+        ('{"seq": 1}\n{"seq": 2,}\n{"seq": 3\n' * 2, "4 lines of broken JSON.*line 2"),
         ("n,rssi\n1,-80\n2,-81\n3,-80\n", "only numbers the rows"),
         ("seq\n" + "".join(f"{n}0\n" for n in range(1, 20)), "never rises by less than 10"),
         ("seq\n" + "".join(f"{n:02x}\n" for n in range(40)), "count as lost. Check line 12"),
@@ -178,7 +180,7 @@ def test_labels_with_no_header_could_be_gateways():
 )
 def test_a_doubtful_counter_gets_a_warning(text, doubt):
     with pytest.warns(aoisim.AoisimWarning, match=doubt):
-        assert any(doubt in warning for warning in read(text).warnings)
+        assert any(re.search(doubt, warning) for warning in read(text).warnings)
 
 
 @pytest.mark.parametrize(
