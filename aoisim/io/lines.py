@@ -61,7 +61,9 @@ def _texts(path: PathLike) -> Iterator[str]:
                 warnings.warn(message, AoisimWarning, stacklevel=2)
             warned = True
         # A logger that loses power leaves zero bytes, and a terminal's capture has colours.
-        text = text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
+        for mark, plain in (("\0", ""), ("\ufeff", ""), ("\x1a", ""), ("\xa0", " ")):
+            # Searching is several times quicker than replacing.
+            text = text.replace(mark, plain) if mark in text else text
         yield _COLOUR.sub("", text) if "\x1b" in text else text
 
 

@@ -81,8 +81,6 @@ class _Picker:
 
     def __init__(self, types: dict[KeyPath, type]) -> None:
         self.paths = list(types)
-        self.broken: set[str] = set()
-        """The texts that turned out not to be JSON."""
         tree: dict[str, Any] = {}
         for path, kind in sorted(types.items(), key=lambda item: -len(item[0])):
             branch = tree
@@ -116,21 +114,25 @@ class _Picker:
                 picked[-1].validate(full=True)
         except pa.ArrowException:
             return None
-        return picked if len(table) == len(texts) else None
+        return [*picked, pa.array(np.zeros(len(texts), bool))] if len(table) == len(texts) else None
 
     def _by_python(self, texts: list[str]) -> list[Cells]:
         cells: list[list[str | None]] = [[] for _ in self.paths]
+        broken = []
         for text in texts:
-            if not (entry := _parsed(text)) and text != "{}":
-                self.broken.add(text)
+            entry = _parsed(text)
+            broken.append(not entry and text != "{}")
             for path, column in zip(self.paths, cells, strict=True):
                 value = _at(entry, path)
                 present = path in self._objects and isinstance(value, dict)
                 column.append("{}" if present else _text(value))
-        return [pa.array(column, pa.string()) for column in cells]
+        return [*(pa.array(column, pa.string()) for column in cells), pa.array(broken)]
 
     def pick(self, texts: list[str]) -> list[Cells]:
-        """The cells under each path. That of an object only shows whether it is there."""
+        """The cells under each path, and last whether each text is broken.
+
+        The cell of an object only shows whether it is there.
+        """
         if (picked := self._by_arrow(texts)) is not None:
             return picked
         if len(texts) <= _FEW_LINES:
@@ -220,16 +222,15 @@ def read_json(
     picker = _Picker({**events, **types, **({uplink: dict} if uplink else {})})
     collector = FrameCollector(reading, roles)
     for numbers, texts in _objects(reading, blocks):
-        picked = dict(zip(picker.paths, picker.pick(texts), strict=True))
+        *found, broken = picker.pick(texts)
+        picked = dict(zip(picker.paths, found, strict=True))
         cells = {name: pc.coalesce(*map(picked.get, keys.paths[name])) for name in roles.names}
         if uplink:
             zeros = pc.if_else(picked[uplink].is_valid(), "0", None)
             cells[roles.counter] = pc.coalesce(cells[roles.counter], zeros)
-        is_event = np.zeros(len(texts), bool)
+        is_event = np.zeros(len(numbers), bool)
         for path in events:
             is_event |= picked[path].is_valid().to_numpy(zero_copy_only=False)
-        unfit = {NO_UPLINK: is_event}
-        if picker.broken:
-            unfit[BROKEN], picker.broken = np.array([t in picker.broken for t in texts]), set()
+        unfit = {NO_UPLINK: is_event, BROKEN: broken.to_numpy(zero_copy_only=False)}
         collector.add(numbers, cells, unfit)
     return collector.frames()
