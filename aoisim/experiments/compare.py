@@ -14,7 +14,7 @@ from aoisim.experiments.selection import Policies, Selection, optimum_is_cheap, 
 from aoisim.experiments.simulate import measure_together
 from aoisim.experiments.solved_costs import lower_bound
 from aoisim.io.files import PathLike
-from aoisim.model.caveats import bound_model, has_independent_losses
+from aoisim.model.caveats import bound_model, has_independent_losses, has_measured_links
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.compiled import CompiledPolicy
@@ -31,10 +31,10 @@ def trace_for(trace: bool | PathLike, policy: str) -> bool | Path:
 def _bound(scenario: Scenario, policies: Iterable[CompiledPolicy], parts: PartList) -> Yardsticks:
     """The lower bound. A policy's solver may have found it already."""
     model = bound_model(scenario.fleet, parts.alters_network)
-    applies = has_independent_losses(scenario.fleet) and not parts.alters_network
-    for details in (policy.details for policy in policies if policy.converged):
-        if "lower_bound" in details:
-            value, error = details["lower_bound"], details.get("lower_bound_error", 0)
+    applies = not has_measured_links(scenario.fleet) and not parts.alters_network
+    for policy in policies:
+        if policy.converged and policy.knows_bound_of(scenario):
+            value, error = policy.details["lower_bound"], policy.details.get("lower_bound_error", 0)
             return Yardsticks(float(value), float(error), model, applies)
     try:
         bound = lower_bound(scenario)
@@ -49,6 +49,8 @@ def _yardsticks(scenario: Scenario, selection: Selection, parts: PartList) -> Ya
     if parts.alters_network:
         note = f"The lower bound describes {found.model}, so it certifies no gap with {parts}."
         return found._replace(notes=[*found.notes, note])
+    if not has_independent_losses(scenario.fleet):
+        return found
     optimal = next((each for each in solved.values() if each.is_exact), None)
     if optimal is None and "optimal" not in selection.left_out and optimum_is_cheap(scenario):
         optimal = builtin_policy("optimal").solved_for(scenario, {})

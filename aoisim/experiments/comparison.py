@@ -111,7 +111,7 @@ class Comparison:
             if isinstance(policy := selection.policies.get(name), CompiledPolicy)
             and policy.is_exact
             and policy.converged
-            and self.yardsticks.apply
+            and self.yardsticks.optimum
         ]
         ranks, leader = {}, 0
         for place, name in enumerate(names):

@@ -5,7 +5,7 @@ from typing import Any
 from aoisim.engines.setup import set_up
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.experiments.replications import measure
-from aoisim.model.caveats import bound_caveats, bound_model, scenario_caveats
+from aoisim.model.caveats import bound_caveats, bound_model, exact_caveats, scenario_caveats
 from aoisim.model.scenario import RunSettings
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue
 from aoisim.policies.compiled import CompiledPolicy
@@ -17,7 +17,7 @@ _PROBE_SIMPY_SLOTS = 20_000
 def _alarms(policy: CompiledPolicy) -> list[str]:
     """A short run finds out whether a cap or a limit is hit. A plan meets neither."""
     scenario, fleet = policy.scenario, policy.scenario.fleet
-    if isinstance(policy, MostOverdue):
+    if isinstance(policy, MostOverdue) or policy.has_beliefs:
         return []
     longest = fleet.age_cap or int(policy.cycle_slots().max())
     slots = max(min(max(20_000, 20 * longest), _PROBE_DEVICE_SLOTS // fleet.size), 100)
@@ -27,7 +27,8 @@ def _alarms(policy: CompiledPolicy) -> list[str]:
 
 def solve_report(policy: CompiledPolicy) -> dict[str, Any]:
     """What `aoisim solve` reports."""
-    fleet, bounded = policy.scenario.fleet, "lower_bound" in policy.details
+    fleet, bounded = policy.scenario.fleet, policy.knows_bound_of(policy.scenario)
+    details = {k: v for k, v in policy.details.items() if bounded or "lower_bound" not in k}
     return {
         "policy": policy.name,
         "cost": policy.cost,
@@ -37,12 +38,13 @@ def solve_report(policy: CompiledPolicy) -> dict[str, Any]:
         "iterations": policy.iterations,
         "solve_seconds": policy.solve_seconds,
         "age_cap": fleet.age_cap,
-        **policy.details,
+        **details,
         **({"bound_model": bound_model(fleet)} if bounded else {}),
         "warnings": [
             *_alarms(policy),
             *policy.notes(),
             *scenario_caveats(fleet),
+            *(exact_caveats(fleet) if policy.cost_bounds else ()),
             *(bound_caveats(fleet) if bounded else ()),
         ],
     }

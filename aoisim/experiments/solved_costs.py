@@ -11,6 +11,7 @@ from aoisim.model.caveats import (
     THIS_SCENARIO,
     bound_caveats,
     bound_model,
+    exact_caveats,
     require_paper_model,
     scenario_caveats,
 )
@@ -31,7 +32,8 @@ class Bound:
     value : float
         The bound. ``float(bound)`` gives it too.
     error : float
-        How much higher the optimum of the relaxed problem may be.
+        How much higher the optimum of the relaxed problem may be. On bursty links it is an
+        estimate.
     price : float
         What a slot on a channel is worth there.
     converged : bool
@@ -148,4 +150,5 @@ def evaluate(scenario: Scenario | PathLike, policy: PolicyLike = None) -> Evalua
         if math.isinf(evaluation.cost):
             message = f"{solved.name} lets an age grow without end, so its cost is infinite."
         warnings.warn(message, AoisimWarning, stacklevel=2)
-    return replace(evaluation, warnings=(*evaluation.warnings, *scenario_caveats(scenario.fleet)))
+    notes = exact_caveats(scenario.fleet) + scenario_caveats(scenario.fleet)
+    return replace(evaluation, warnings=(*evaluation.warnings, *notes))

@@ -9,13 +9,23 @@ from aoisim.errors import PolicyError
 from aoisim.model import caps
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind
+from aoisim.model.link import LinkChain
 
 THIS_SCENARIO = "this scenario"
 
 
 def has_independent_losses(fleet: Fleet) -> bool:
-    """Whether the network is the one that solvers plan on."""
+    """Whether the losses are those that exact costs and tables assume."""
     return all(entry.link is None for entry in fleet.entries)
+
+
+def _measured(fleet: Fleet) -> Array:
+    return np.array([bool(entry.link and entry.link.receptions) for entry in fleet.entries])
+
+
+def has_measured_links(fleet: Fleet) -> bool:
+    """Whether a link is replayed. A bound then describes its fitted model, and not the replay."""
+    return bool(_measured(fleet).any())
 
 
 def _beyond_the_paper(fleet: Fleet) -> dict[str, Array]:
@@ -40,7 +50,7 @@ def require_paper_model(fleet: Fleet, what: str) -> None:
 def bound_model(fleet: Fleet, own_parts: bool = False) -> str:
     """The network that the lower bound describes, in words."""
     assumed = {
-        "independent losses": not has_independent_losses(fleet),
+        "fitted models of its links": has_measured_links(fleet),
         "sampling at will": fleet.is_periodic.any(),
         "only the newest arrival kept": (fleet.has_queue & ~fleet.is_periodic).any(),
         "perfect feedback": fleet.has_feedback.any(),
@@ -61,18 +71,33 @@ def bound_caveats(fleet: Fleet) -> list[str]:
     ]
 
 
+def exact_caveats(fleet: Fleet) -> list[str]:
+    """What to say beside a cost that was computed for independent losses."""
+    linked = np.array([entry.link is not None for entry in fleet.entries])
+    if not linked.any():
+        return []
+    return [
+        f"Losses are bursty or measured for {fleet.listed(linked[fleet.entry_of])}. An exact cost "
+        "describes the independent-loss model with the same mean reliability. Simulate the policy "
+        "for its cost on these links."
+    ]
+
+
 def _understates(kind: Kind) -> bool:
     shape = kind.shape
     low_buffer = 0 < shape.buffer_cap < caps.buffer_cap(kind.device, shape.receiver_cap)
     return shape.device_cap < shape.receiver_cap or low_buffer
 
 
-def _has_no_mean(kind: Kind) -> bool:
+def _has_no_mean(kind: Kind, chain: LinkChain | None) -> bool:
     device, cost = kind.device, kind.device.age_cost
     if kind.has_cap or not device.weight or cost.deadline or cost.table or cost.function:
         return False
     at_random = device.arrival_rate is not None and not device.sample_every
     rarest = min(device.reliability, device.arrival_rate or 0 if at_random else 1)
+    if chain and cost.exponential and not (device.link and device.link.receptions):
+        losing = chain.moves * (1 - chain.reliabilities)
+        rarest = min(rarest, 1 - np.abs(np.linalg.eigvals(losing)).max())
     return rarest < 1 and (cost.exponential or 0) + math.log1p(-rarest) >= 0
 
 
@@ -85,18 +110,19 @@ def scenario_caveats(fleet: Fleet) -> list[str]:
             "so the cost understates their age. Remove device_age_cap and buffer_age_cap, or "
             "raise them to age_cap."
         )
-    if (endless := np.array(list(map(_has_no_mean, fleet.kinds)))).any():
+    steep = any(kind.device.age_cost.exponential for kind in fleet.kinds)
+    parted = fleet.by_link if steep and fleet.has_fading else fleet
+    chains = [None] * len(fleet.kinds) if parted is fleet else parted.chains
+    if (endless := np.array(list(map(_has_no_mean, parted.kinds, chains)))).any():
         caveats.append(
-            f"The cost has no finite mean for {fleet.listed(endless[fleet.kind_of])}: it grows "
+            f"The cost has no finite mean for {fleet.listed(endless[parted.kind_of])}: it grows "
             "faster than long ages grow rare. Use a gentler age_cost, raise the reliability or "
             "the arrival rate, or set age_cap."
         )
-    linked = np.array([entry.link is not None for entry in fleet.entries])
-    if linked.any():
-        names = fleet.listed(linked[fleet.entry_of])
+    if (measured := _measured(fleet)).any():
         caveats.append(
-            f"Losses are bursty or measured for {names}. Solvers plan on the mean "
-            "reliability, so an exact cost or a lower bound describes the independent-loss model "
-            "and certifies no gap here."
+            f"Losses are replayed for {fleet.listed(measured[fleet.entry_of])}. The default policy "
+            "plans on fitted models of these links. A lower bound describes those models, and "
+            "certifies no gap for the replay."
         )
     return caveats

@@ -31,6 +31,11 @@ def answer_code(slot: int, acknowledged: bool) -> int:
     return 2 * (slot + 1) + acknowledged
 
 
+def answer_codes(slots: Array, outcomes: Array) -> Array:
+    """`answer_code` for each device, where an outcome of -1 stands for no packet yet."""
+    return np.where(outcomes < 0, 0, 2 * (slots + 1) + outcomes)
+
+
 @kernel
 def read_answer(code: int) -> tuple[int, int]:
     """The slot in an `answer_code`, and 1 if the packet was acknowledged or else 0."""

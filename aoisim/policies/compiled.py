@@ -229,6 +229,15 @@ class CompiledPolicy(ResolvedPolicy):
     def _solved_for(self, scenario: Scenario) -> bool:
         return scenario is self.scenario or scenario.fleet.problem == self.scenario.fleet.problem
 
+    def knows_bound_of(self, scenario: Scenario) -> bool:
+        """Whether its details hold the lower bound of a scenario that it fits."""
+        own, given = self.scenario.fleet, scenario.fleet
+        if "lower_bound" not in self.details or not (own.has_fading or given.has_fading):
+            return "lower_bound" in self.details
+        # Files of format 1 hold the bound for independent losses, and name no model.
+        links = ([(e.count, e.link) for e in fleet.entries] for fleet in (own, given))
+        return "bound_model" in self.details and next(links) == next(links)
+
     def check_fits(self, scenario: Scenario) -> None:
         if self._solved_for(scenario):
             return

@@ -94,9 +94,9 @@ class PolicyRun:
             clocks[rows.KEEP_UNTIL] = seen.slot + (seen.under_way & unplanned)
             self._keeps_updates = True
         if len(seen.last_outcome):
-            sent = seen.slot - seen.slots_since_outcome
-            codes = rows.answer_code(sent, seen.last_outcome > 0)
-            clocks[rows.LAST_ANSWER] = codes * (seen.last_outcome >= 0)
+            clocks[rows.LAST_ANSWER] = rows.answer_codes(
+                seen.slot - seen.slots_since_outcome, seen.last_outcome
+            )
         self.forget()
         picks = list(self.picks(clocks, seen.slot))
         self._slots_used[[device for device, _ in picks]] += 1

@@ -15,7 +15,7 @@ from aoisim.errors import AoisimWarning
 from aoisim.experiments.selection import Policies
 from aoisim.io.files import PathLike, atomic, check_writable, make_folder, write_csv
 from aoisim.io.values import checked, whole
-from aoisim.model.caveats import bound_model, has_independent_losses
+from aoisim.model.caveats import bound_model, has_measured_links
 from aoisim.model.scenario import Scenario
 from aoisim.sweeps.plan import Plan, make_plan, point_key
 from aoisim.sweeps.runner import Runner, key_of, missing_jobs, runs_in
@@ -50,7 +50,7 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
         point = point_key(scenario) if scenario else ""
         bound = (store.get(f"{key_of(point, None)}/0") or {}).get("lower_bound")
         certified = (
-            bound and scenario and has_independent_losses(scenario.fleet) and not plan.has_own_parts
+            bound and scenario and not has_measured_links(scenario.fleet) and not plan.has_own_parts
         )
         model = bound_model(scenario.fleet, plan.has_own_parts) if scenario and bound else None
         for contender in plan.contenders:

@@ -168,7 +168,7 @@ def test_a_measured_link_wraps_outlives_its_file_and_certifies_no_gap(here):
     assert trace.scenario.devices[0].reliability == pytest.approx(2 / 3)
     assert comparison.summary()["gap"].isna().all()
     assert "independent-loss" in aoisim.evaluate(scenario, "greedy").warnings[0]
-    assert all(word in " ".join(comparison.warnings) for word in ("wraps", "independent-loss"))
+    assert all(word in " ".join(comparison.warnings) for word in ("wraps", "certifies no gap"))
 
 
 def test_precision_and_pairing():

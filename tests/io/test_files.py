@@ -16,7 +16,9 @@ STORED = ROOT / "tests/stored"
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_stored_policy_opens_and_acts_as_a_fresh_one(here, name):
     scenario = aoisim.Scenario.load(STORED / "scenario-1.toml")
-    fresh = aoisim.solve(scenario, name)
+    # Format 1 planned for independent losses, whatever the links were.
+    planned = scenario.replace(devices=[each.replace(link=None) for each in scenario.devices])
+    fresh = aoisim.solve(planned, name)
     fresh.save("p.npz")
     expected = aoisim.simulate(scenario, fresh, slots=300).summary()
     for path in ("p.npz", STORED / f"policy-1-{name}.npz"):
@@ -29,7 +31,8 @@ def test_a_stored_policy_opens_and_acts_as_a_fresh_one(here, name):
 
 def test_a_stored_trace_and_sweep_open(here):
     trace = aoisim.load_trace(STORED / "trace-1.parquet")
-    again = aoisim.simulate(trace.scenario, trace.policy, seed=trace.seed, slots=40, trace=True)
+    policy = STORED / f"policy-1-{trace.policy}.npz"
+    again = aoisim.simulate(trace.scenario, policy, seed=trace.seed, slots=40, trace=True)
     pd.testing.assert_frame_equal(trace.slots, again.trace.slots)
     shutil.copytree(STORED / "sweep-1", "out")
     stored = pd.read_parquet("out/results.parquet")

@@ -14,6 +14,7 @@ const STATE_TITLES = {
   remaining: "left",
   packets: "of",
   queued: "queued",
+  belief: "link belief",
 };
 
 function addCell(row, tag, text, span = 1) {
@@ -48,6 +49,7 @@ export function buildWhy(table, run) {
 }
 
 function cellText(row, name) {
+  if (name === "belief") return Number.isFinite(row.belief) ? `${Math.round(100 * row.belief)}%` : "–";
   if (name.endsWith("_score") || name.startsWith(VALUE)) return figure(row[name]);
   if ((name === "buffer_age" && !row.device.buffered) || (name === "queued" && !row.device.queue)) return "–";
   return row[name] === "none" ? "" : String(row[name]);

@@ -7,11 +7,13 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
+from aoisim.model.caveats import bound_model
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.builtin.lagrangian.probing import Probing, probing_arrays
+from aoisim.policies.builtin.lagrangian.steady import Steady, differ_only_in_steady_links
 from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
 from aoisim.solvers.bound import Relaxed, relax_fleet
 from aoisim.solvers.renewal.plan import serving_all
@@ -45,7 +47,9 @@ class Lagrangian(CompiledPolicy):
     def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
         max_prices = effort.max_iterations or MAX_PRICES
         relaxed = relax_fleet(fleet, min(effort.tolerance, DEFAULT_TOLERANCE), max_prices)
-        if fleet.has_fading:
+        if differ_only_in_steady_links(fleet):
+            arrays, states = {"steady": np.ones(1)}, 0
+        elif fleet.has_fading:
             arrays, states = probing_arrays(fleet.by_link, relaxed.price, max_prices), 0
         elif not fleet.follows_the_paper:
             arrays, states = (
@@ -59,8 +63,10 @@ class Lagrangian(CompiledPolicy):
         else:
             assert relaxed.plan is not None
             arrays, states = plan_arrays(fleet, serving_all(fleet, relaxed.plan)), 0
-        details = {"lower_bound": relaxed.value, "price": relaxed.price}
+        details: dict[str, Any] = {"lower_bound": relaxed.value, "price": relaxed.price}
         details["lower_bound_error"] = min(relaxed.error, limits.COST)
+        if fleet.has_fading:
+            details["bound_model"] = bound_model(fleet)
         return Solution(
             arrays, Report(states, relaxed.iterations, relaxed.converged, details=details)
         )
@@ -69,6 +75,6 @@ class Lagrangian(CompiledPolicy):
     def from_arrays(
         cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
     ) -> CompiledPolicy:
-        if "links" in arrays:
-            return Probing(scenario, arrays, report)
-        return (MostOverdue if "thresholds" in arrays else PricedTables)(scenario, arrays, report)
+        makers = {"steady": Steady, "links": Probing, "thresholds": MostOverdue}
+        maker = next((maker for name, maker in makers.items() if name in arrays), PricedTables)
+        return maker(scenario, arrays, report)

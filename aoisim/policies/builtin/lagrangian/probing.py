@@ -5,8 +5,6 @@ the slot of its next try by `solvers/renewal/outage_kernels.py`. Until then its 
 so it gets only a channel that others want even less.
 """
 
-import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,23 +13,20 @@ from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
 from aoisim.model.link_belief import link_rows, row_width
 from aoisim.model.timescales import cycle_slots, service_slots
-from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.builtin.lagrangian import overdue_kernels
 from aoisim.policies.builtin.lagrangian import probing_kernels as kernels
+from aoisim.policies.builtin.lagrangian.memoryless import AnswersWithoutLinks
 from aoisim.policies.builtin.lagrangian.overdue import (
     MostOverdue,
     kind_table,
     plan_arrays,
     plan_with_queues,
 )
-from aoisim.policies.compiled import CompiledPolicy, Evaluation
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.formula import Rules
 from aoisim.policies.storage import expect
 from aoisim.solvers.renewal.outage_kernels import fill_updates
 from aoisim.solvers.renewal.plan import serving_all
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _ROUNDS = 5
 # A try is charged this many times the price of a slot, as found by simulation.
@@ -111,7 +106,7 @@ def _checked(links: Array, kinds: int) -> Array:
     return expect(links, (kinds, row_width(int(modes.max()))))
 
 
-class Probing(MostOverdue):
+class Probing(AnswersWithoutLinks, MostOverdue):
     """Made from `probing_arrays`, which have an entry for each kind of `Fleet.by_link`."""
 
     has_beliefs = True
@@ -134,25 +129,3 @@ class Probing(MostOverdue):
 
     def _rules(self, kind_of: Array) -> Rules:
         return Rules(self._table, kind_of, open_beliefs(self._table, kind_of), *self.fleet.curves)
-
-    @functools.cached_property
-    def _memoryless(self) -> CompiledPolicy:
-        """A state says nothing of links, so questions about states go to independent losses."""
-        devices = [device.replace(link=None) for device in self.scenario.devices]
-        scenario = self.scenario.replace(devices=devices)
-        return builtin_policy(self.builtin_name).solved_for(scenario, self.options)
-
-    def actions_in(self, states: Array) -> Array:
-        return self._memoryless.actions_in(states)
-
-    def values_in(self, states: Array) -> Array:
-        return self._memoryless.values_in(states)
-
-    def thresholds(self, device: int | str = 0) -> "pd.DataFrame":
-        return self._memoryless.thresholds(device)
-
-    def evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
-        return self._memoryless.evaluate(most)
-
-    def _cheap_bounds(self) -> None:
-        return None
