@@ -61,11 +61,12 @@ def chance_after(link: Array, belief: Array, slots: int) -> float:
 def tries_after(link: Array, belief: Array, slots: int) -> float:
     """About the tries until a packet arrives, with so many slots before each.
 
-    Each try after the second is taken to be as likely as that. `belief` has as much room again.
+    Each try after the second is taken to be as likely as that, and modes that alternate are
+    left out, since no wait outlasts them. `belief` has as much room again.
     """
     modes, first, second = int(link[0]), 0.0, 0.0
     for mode in range(modes):
-        belief[modes + mode] = link[1 + mode] ** slots
+        belief[modes + mode] = max(link[1 + mode], 0.0) ** slots
     for mode in range(modes):
         lost = belief[mode] * belief[modes + mode]
         first += lost * link[1 + modes + mode]

@@ -26,10 +26,12 @@ from aoisim.threads import thread_map
 
 # The steps of a sweep that all kinds together may take, and each more. The search for a price gets
 # a share of them. A kind whose coarsest grids need several times as many gets none.
-_STEPS, _STEPS_A_KIND, _SEARCH_SHARE, _OVERRUN = 3e6, 6e4, 1 / 8, 3
+_STEPS, _STEPS_A_KIND, _SEARCH_SHARE, _OVERRUN = 1.5e6, 6e4, 1 / 8, 3
 # The price is sought on so many kinds. The bound is flat around the best one.
 _SAMPLED_KINDS = 16
-_PRICE_PRECISION, _PRICE_RANGE = 1.02, 4.0**8
+_PRICE_PRECISION, _PRICE_RANGE, _FLAT = 1.02, 4.0**8, 3e-4
+# Where even the coarsest grids are slow, prices are tried only this far apart.
+_ROUGH_STEP = 1.4
 
 
 class FadingBound(NamedTuple):
@@ -48,11 +50,11 @@ class _Summit(NamedTuple):
     iterations: int
 
 
-def _climb(height: Callable[[float], float], start: float, most: int) -> _Summit:
+def _climb(height: Callable[[float], float], start: float, most: int, rough: bool) -> _Summit:
     """The price at which a concave function peaks, by factors that shrink around the best."""
     known: dict[float, float] = {}
-    best, step = 0.0, math.log(4)
-    while len(known) < most and step > math.log(_PRICE_PRECISION):
+    best, step = 0.0, math.log(_ROUGH_STEP if rough else 4)
+    while len(known) < most and step >= math.log(_ROUGH_STEP if rough else _PRICE_PRECISION):
         for place in best, best + step, best - step:
             if place not in known and len(known) < most and abs(place) < math.log(_PRICE_RANGE):
                 known[place] = height(start * math.exp(place))
@@ -60,7 +62,8 @@ def _climb(height: Callable[[float], float], start: float, most: int) -> _Summit
                 best = place
                 break
         else:
-            step /= 2
+            lowest = min(known.get(best + step, -math.inf), known.get(best - step, -math.inf))
+            step = 0 if known[best] - lowest < _FLAT * abs(known[best]) else step / 2
     free = best < -math.log(_PRICE_RANGE) / 2 and height(0.0) >= known[best]
     return _Summit(0.0 if free else start * math.exp(best), len(known) < most, len(known))
 
@@ -87,6 +90,8 @@ class _Relaxation:
         self._kinds = {index: FadingKind(fleet, index, cycles[index]) for index in fading}
         self.steps = _STEPS / max(len(fading), 1) + _STEPS_A_KIND
         self.gridded = {k for k, kind in self._kinds.items() if kind.fits(_OVERRUN * self.steps)}
+        few = len(self.gridded) <= _SAMPLED_KINDS
+        self.is_slow = few and not all(self._kinds[k].fits(self.steps / 2) for k in self.gridded)
         self._waste = np.ones(len(weights))
         # A slot spent on sampling is never wasted.
         for index in self._kinds.keys() - self.gridded:
@@ -116,14 +121,14 @@ class _Relaxation:
             )
             return float(gain - price * self._duty[index])
 
-        return _climb(height, planned, self._max_prices).price
+        return _climb(height, planned, self._max_prices, self.is_slow).price
 
-    def grid_gain(self, index: int, price: float, steps: float) -> float:
+    def grid_gain(self, index: int, price: float, steps: float, coarser: bool = False) -> float:
         """One kind's gain from its grids, or 0."""
         if index not in self.gridded:
             return 0.0
         paid = max(price, self._duty_price(index)) if self._duty[index] < 1 else price
-        gain = self._kinds[index].gain(paid, steps, self._guess(index, paid))
+        gain = self._kinds[index].gain(paid, steps, self._guess(index, paid), coarser)
         return float(gain - (paid - price) * self._duty[index])
 
     def gains(self, kinds: Array, price: float, steps: float, tables: bool = False) -> Array:
@@ -142,7 +147,7 @@ class _Relaxation:
 
         With grids that is what coarser ones would lose, and else the way up to the plan's cost.
         """
-        coarse = [self.grid_gain(index, price, self.steps / 3) for index in kinds.tolist()]
+        coarse = [self.grid_gain(index, price, self.steps, True) for index in kinds.tolist()]
         planned = [self._guess(index, price) for index in kinds.tolist()]
         at_will = np.array([self._fleet.kinds[k].shape.source == AT_WILL for k in kinds.tolist()])
         trusted = np.isin(kinds, list(self.gridded)) & at_will
@@ -167,7 +172,7 @@ def bound_with_fading(fleet: Fleet, max_prices: int) -> FadingBound:
         start = plan.price or float(fleet.counts @ plan.costs) / fleet.size or 1.0
         contended = fleet.size > fleet.channels
         price, converged, iterations = (
-            _climb(height, start, max_prices) if contended else (0, True, 1)
+            _climb(height, start, max_prices, relaxation.is_slow) if contended else (0, True, 1)
         )
         gains = relaxation.gains(np.arange(len(fleet.kinds)), price, relaxation.steps, tables=True)
         error = float(counts @ relaxation.shortfall(kinds, gains[kinds], price))

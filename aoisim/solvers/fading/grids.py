@@ -111,7 +111,7 @@ class FadingKind:
         self._decays, basis = self._chain.modes()
         roots = np.sqrt(self._chain.shares)
         self._parts = (basis / roots[:, None])[:, None] * (basis * roots[:, None])
-        memory = 1 / max(1 - np.abs(self._decays[1:]).max(), 1e-12)
+        memory = 1 / max(1 - self._decays[1], 1e-12)
         outage = max(1 / self._chain.moves[1:, 0].min(), memory) + 1 / kind.device.reliability
         service = shape.packets / kind.device.reliability
         flat = self._curves.forms[curve, FLAT_FROM] + 1
@@ -138,7 +138,9 @@ class FadingKind:
         """About the work of one sweep."""
         ages, lost, waits, pauses = map(len, self._points(fineness))
         each = waits + (self._sender.packets - 1) * lost * (pauses + 4)
-        return float(ages * each * len(self._decays) ** 1.5)
+        # A cost with no chord needs fine grids most, so it may take more than its share.
+        favour = 1 if self._sender.power or self._sender.growth else 4
+        return float(ages * each * len(self._decays) ** 1.5 / favour)
 
     def fits(self, steps: float) -> bool:
         """Whether the coarsest grids take at most so many steps a sweep."""
@@ -166,13 +168,14 @@ class FadingKind:
         _fill_chances(self._sender, self._decays, self._parts, waits)
         return waits
 
-    def gain(self, price: float, steps: float, guess: float) -> float:
+    def gain(self, price: float, steps: float, guess: float, coarser: bool = False) -> float:
         """A mean cost, with the price of its channel slots, that such a device cannot beat.
 
-        The grids are the finest that take so many steps a sweep, or else the coarsest.
+        The grids are the finest that take so many steps a sweep, or else the coarsest. They
+        can be made `coarser` than that, to see what that loses.
         """
         fitting = bisect.bisect(_FINENESSES, steps, key=self._steps)
-        fineness = _FINENESSES[max(fitting - 1, 0)]
+        fineness = _FINENESSES[max(fitting - 1, 0)] * (0.7 if coarser else 1)
         (ages, lost, waits, pauses), states = self._points(fineness), len(self._decays)
         idle = np.zeros((len(ages), states, MEASURES))
         problem = Problem(

@@ -27,7 +27,7 @@ from aoisim.model.cost_curves import cost_at, cost_between
 VALUE, SLOTS, ENDS_BAD = range(3)
 MEASURES = 3
 
-_MOST_SWEEPS, _CLOSE, _ROUGHLY = 40, 1e-6, 0.01
+_MOST_SWEEPS, _CLOSE, _ROUGHLY = 30, 1e-5, 0.01
 # Covers rounding, and keeps a loop that never ends from dividing by zero.
 ROUNDING = 1e-11
 

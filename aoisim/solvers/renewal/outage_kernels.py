@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.cost_curves import cost_at
+from aoisim.model.cost_curves import DEADLINE, FORM, TABLE, cost_at
 from aoisim.model.link_belief import chance_after, forget, observe, tries_after
 
 # An update may not outlive an outage, so only this share of what a pause costs it counts there, as
@@ -53,6 +53,11 @@ def retry_wait(
         wait = (low + high) // 2 if found else min(2 * low - 1, high - 1)
         late = stakes.weight * cost_at(forms, sums, stakes.curve, peak + wait)
         delay = max(late - stakes.peak_cost, 0.0) + pause
+        if forms[stakes.curve, FORM] in (DEADLINE, TABLE):
+            # A step in the cost says little about the price, and trying too often is the worse
+            # mistake. So a delay counts no more than under the linear cost with this threshold.
+            overdue = max(peak + wait - stakes.threshold - stakes.lead, 0) + bool(pause) * peak / 2
+            delay = min(delay, overdue * stakes.price * stakes.lead / stakes.threshold**2)
         now, later = tries_after(link, belief, wait), tries_after(link, belief, wait + 1)
         # A belief that has as good as settled is not worth waiting for, however cheap that is.
         settled = (now - later) * wait <= _SETTLED * now

@@ -5,6 +5,7 @@ the slot of its next try by `solvers/renewal/outage_kernels.py`. Until then its 
 so it gets only a channel that others want even less.
 """
 
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -29,8 +30,9 @@ from aoisim.solvers.renewal.outage_kernels import fill_updates
 from aoisim.solvers.renewal.plan import serving_all
 
 _ROUNDS = 5
-# A try is charged this many times the price of a slot, as found by simulation.
-TRY_PRICE_FACTOR = 1.7
+# A try is charged so many times the price of a slot, as found by simulation: on a link whose state
+# each outcome reveals, and on any other.
+_SURE_FACTOR, UNSURE_FACTOR = 1.25, 2.2
 
 
 def answer_links(fleet: Fleet) -> Array:
@@ -55,6 +57,14 @@ def held_tries(fleet: Fleet) -> Array:
     return np.asarray(np.sqrt(np.minimum(packets, typical)) * np.minimum(1.35, 7 / crowd))
 
 
+def slot_prices(fleet: Fleet, arrays: Mapping[str, Array], least: float = 0.0) -> Array:
+    """What a slot is worth for each kind. Even where the price is 0, others may be waiting."""
+    if fleet.size > fleet.channels:
+        rates = fleet.counts / np.maximum(cycle_slots(fleet), arrays["thresholds"])
+        least = max(least, np.average(arrays["pauses"], weights=rates))
+    return np.asarray(np.maximum(arrays["prices"], least))
+
+
 def probing_arrays(fleet: Fleet, price: float, max_prices: int) -> dict[str, Array]:
     """Plan for devices with independent losses that load the channels as the bursty ones do.
 
@@ -66,7 +76,8 @@ def probing_arrays(fleet: Fleet, price: float, max_prices: int) -> dict[str, Arr
     reliabilities, shares = fleet.by_kind("reliability"), np.ones(len(links))
     duty, fades = fleet.by_kind("duty_cycle", 1.0), links[:, 0] > 1
     belief, updates = np.empty(2 * int(links[:, 0].max())), np.empty((len(links), 3))
-    held = held_tries(fleet)
+    sure = [sorted(chain.reliabilities) == [0, 1] for chain in fleet.chains]
+    factors, held = np.where(sure, _SURE_FACTOR, UNSURE_FACTOR), held_tries(fleet)
     for _ in range(_ROUNDS + 1):
         planned = fleet.recast(
             counts=fleet.counts * shares,
@@ -75,7 +86,7 @@ def probing_arrays(fleet: Fleet, price: float, max_prices: int) -> dict[str, Arr
         )
         plan = serving_all(planned, plan_with_queues(planned, max_prices))
         arrays = plan_arrays(planned, plan) | {"links": links, "reliabilities": reliabilities}
-        arrays["try_prices"] = TRY_PRICE_FACTOR * np.maximum(arrays["prices"], price)
+        arrays["try_prices"] = factors * slot_prices(planned, arrays, price)
         stakes = [arrays[name] for name in ("try_prices", "peak_costs", "thresholds")]
         stakes += [packets / reliabilities + fleet.by_kind("generation_slots", 0)]
         stakes += [fleet.by_kind("weight"), fleet.curve_of_kind, held, packets, arrays["pauses"]]

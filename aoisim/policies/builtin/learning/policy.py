@@ -18,7 +18,12 @@ from aoisim.model.link_belief import link_rows
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin.lagrangian import probing_kernels as probing
 from aoisim.policies.builtin.lagrangian.overdue import kind_table, plan_arrays, plan_with_queues
-from aoisim.policies.builtin.lagrangian.probing import TRY_PRICE_FACTOR, held_tries, open_beliefs
+from aoisim.policies.builtin.lagrangian.probing import (
+    UNSURE_FACTOR,
+    held_tries,
+    open_beliefs,
+    slot_prices,
+)
 from aoisim.policies.builtin.learning import kernels
 from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
 from aoisim.policies.ranking.formula import FormulaPolicy, Rules
@@ -32,9 +37,9 @@ _LEVELS, _FEWEST_LEVELS, _ROWS = 28, 8, 100_000
 _LOWEST = 0.02
 # The price is that of a network whose reliabilities are spread evenly over these levels and up.
 _TYPICAL = 0.4
-# Each of these kinds of outage is taken to hold a link for 1% of the time.
+# Each of these kinds of outage is taken to hold a link for 0.5% of the time.
 _OUTAGES = Link(burst_slots=(8, 64, 512), burst_shares=(64 / 73, 8 / 73, 1 / 73))
-_UPTIME = 0.97
+_UPTIME = 0.985
 
 
 def _unknown(fleet: Fleet) -> Fleet:
@@ -78,11 +83,12 @@ class Learning(FormulaPolicy):
         step = -math.log(expect(levels[-1:], (1,), 0, _TYPICAL)[0]) / max(len(levels) - 1, 1)
         chain, kinds = _OUTAGES.chain(_UPTIME), len(fleet.kinds)
         links = link_rows([chain._replace(reliabilities=p * chain.reliabilities) for p in levels])
+        ladder = _ladder(fleet, levels)
         places = [(level, len(levels), step) for level in range(len(levels))]
         self._table = np.column_stack(
             [
-                kind_table(_ladder(fleet, levels), self._arrays),
-                TRY_PRICE_FACTOR * self._arrays["prices"],
+                kind_table(ladder, self._arrays),
+                UNSURE_FACTOR * slot_prices(ladder, self._arrays),
                 held_tries(fleet).repeat(len(levels)),
                 np.tile(np.hstack([links, places]), (kinds, 1)),
             ]
