@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 _POLICY = (
-    "optimal, lagrangian, decomposed, greedy, randomized, round-robin, whittle, max-weight, a "
-    "saved policy, or file.py:Class. Options follow a colon: randomized:probabilities=optimised."
+    "optimal, lagrangian, decomposed, greedy, randomized, round-robin, whittle, max-weight, "
+    "learning, a saved policy, or file.py:Class. Options follow a colon: "
+    "randomized:probabilities=optimised."
 )
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]

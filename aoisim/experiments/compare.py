@@ -49,9 +49,10 @@ def _yardsticks(scenario: Scenario, selection: Selection, parts: PartList) -> Ya
     if parts.alters_network:
         note = f"The lower bound describes {found.model}, so it certifies no gap with {parts}."
         return found._replace(notes=[*found.notes, note])
-    if not has_independent_losses(scenario.fleet):
-        return found
     optimal = next((each for each in solved.values() if each.is_exact), None)
+    if not has_independent_losses(scenario.fleet):
+        note = "optimal is the best policy for independent losses, and may not be on these links."
+        return found._replace(notes=[*found.notes, *[note] * bool(optimal)])
     if optimal is None and "optimal" not in selection.left_out and optimum_is_cheap(scenario):
         optimal = builtin_policy("optimal").solved_for(scenario, {})
     costs = {n: p.cost_bounds for n, p in solved.items() if optimal or p.report.cost_bounds}

@@ -105,7 +105,8 @@ class PolicyRun:
     def succeeded_by(self, policy: "CompiledPolicy") -> "PolicyRun":
         """A run of another policy from here on. One of the same kind inherits the memory."""
         run = PolicyRun(policy, *self._start)
-        if type(policy) is type(self.policy):
+        shapes = [[each.shape for each in one.memory] for one in (self, run)]
+        if type(policy) is type(self.policy) and shapes[0] == shapes[1]:
             run.remember(self.memory, self._slots_used)
         run.forget()
         return run

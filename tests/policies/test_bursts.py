@@ -223,6 +223,27 @@ def test_learning_follows_a_link_that_changes():
     assert spans == pytest.approx([0.9, 0.2, 0.9], abs=0.08)
 
 
+@pytest.mark.parametrize("name", ["lagrangian", "learning"])
+def test_beliefs_outlive_changes_to_the_network(name):
+    scenario = classes((3, 1, 0.7, BURSTS), (1, 1, 0.6, SHORT_AND_LONG), (1, 2, 0.3))
+    simulation = aoisim.Simulation(scenario, name, trace=True)
+    simulation.run(3000)
+    simulation.change(0, weight=3)
+    simulation.run(1)
+    simulation.change(3, reliability=1.0)
+    slots = simulation.run(3000).trace.slots
+    beliefs = slots.pivot(index="slot", columns="device", values="belief").to_numpy()
+    assert beliefs[3000, 4] == pytest.approx(0.3, abs=0.12)
+    assert beliefs[5000:, 3].mean() > 0.85
+
+
+def test_learning_finds_out_that_links_fade():
+    scenario = classes((10, 1, 0.7, {"link": {"burst_slots": 20}}))
+    assert (
+        aoisim.simulate(scenario, "learning", slots=300_000, warmup=20_000).mean_age < 1.1 * 13.37
+    )
+
+
 def test_learning_does_not_let_a_dead_link_hold_the_channel():
     scenario = network((1, 1e-6), *[(1, 0.9)] * 4)
     ages = aoisim.simulate(scenario, "learning", slots=3000).summary()["mean_age"]

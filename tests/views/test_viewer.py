@@ -125,3 +125,11 @@ def test_the_page_shows_queues_a_part_s_values_and_changes(show):
         assert float(door["charge"]) == rows["charge"].iloc[1]
         assert ("reliability" in page.text_content(".sentence")) == (slot == 10)
         page.keyboard.press("ArrowRight")
+
+
+def test_the_page_shows_what_the_policy_believed(show):
+    device = aoisim.Device(count=3, packets=1, reliability=0.6, link={"burst_slots": 9})
+    view = aoisim.view(aoisim.Scenario(devices=[device]), slots=80)
+    beliefs = view.traces[0].slots.query("slot == 60")["belief"]
+    cells = show(view.html, "#slot=60").locator('td[data-column="belief"]').all_inner_texts()
+    assert cells == [f"{each:.0%}" for each in beliefs] and len(set(cells)) > 1

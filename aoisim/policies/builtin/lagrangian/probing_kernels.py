@@ -15,11 +15,9 @@ from aoisim.solvers.renewal.outage_kernels import Stakes, retry_wait
 
 # The table of kinds goes on with two of the `Stakes`, and a link of `model/link_belief.py`.
 TRY_PRICE, HELD_TRIES, LINK = range(overdue.KIND_COLUMNS, overdue.KIND_COLUMNS + 3)
-# An account goes on with the last answer that was taken in, the wait that it calls for, two
-# columns that a learner counts in, the device's row of the table, and its belief.
-ANSWER, WAIT, RECEIVED, TRIED, ROW, BELIEF = range(
-    overdue.ACCOUNT_COLUMNS, overdue.ACCOUNT_COLUMNS + 6
-)
+# An account goes on with the last answer that was taken in, the wait that it calls for, and the
+# device's belief.
+ANSWER, WAIT, BELIEF = range(overdue.ACCOUNT_COLUMNS, overdue.ACCOUNT_COLUMNS + 3)
 
 
 @kernel

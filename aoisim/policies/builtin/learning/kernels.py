@@ -5,40 +5,81 @@ import math
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
 from aoisim.model.clocks import LAST_ANSWER, read_answer
+from aoisim.model.link_belief import forget
 from aoisim.policies.builtin.lagrangian import probing_kernels as probing
-from aoisim.policies.builtin.lagrangian.probing_kernels import ANSWER, RECEIVED, ROW, TRIED
+from aoisim.policies.builtin.lagrangian.probing_kernels import ANSWER, BELIEF, LINK
 from aoisim.policies.ranking.formula import Rules, Scores
 
-# The table has a row for each kind at each reliability, from 1 down by equal factors. The row ends
-# with its own level, the number of levels, and the logarithm of that factor.
+# The table has a row for each kind at each reliability, from 1 down by equal factors: in its first
+# half on steady links, and in its second on links that fade. A row ends with its own level, the
+# number of levels, and the logarithm of that factor.
 LEVEL, LEVELS, STEP = range(-3, 0)
-# An outcome counts for less with each later one, so about this many make the estimate.
-MEMORY = 64
+# An account ends with the device's level, whether its link fades, its counts of packets received
+# and tried while the link was up, the share of all that were received, and the summed correlation
+# of successive outcomes.
+OWN_LEVEL, FADING, RECEIVED, TRIED, MEAN, CLUSTERING = range(-6, 0)
+# An outcome counts for less with each later one, so about this many make the estimate. On a poor
+# link it takes as many more as hold this many receptions.
+MEMORY, _RECEPTIONS = 64, 32
 # The estimate starts from so many packets' worth of this reliability.
 PRIOR, _PRIOR_PACKETS = 0.7, 2
+# Over this many outcomes, chance alone gives the summed correlation a spread of about 11. A link
+# counts as fading from when it passes the higher mark until it falls below the lower.
+_LONG_MEMORY, _FADES, _STEADY = 256, 45, 15
+
+
+@kernel
+def _fades(accounts: Array, device: int, arrived: int, faded: bool) -> bool:
+    """Whether a device's losses cluster, now that it has one more outcome."""
+    mean = min(max(accounts[device, MEAN], 0.1), 0.9)
+    centre, before = accounts[device, MEAN], read_answer(int(accounts[device, ANSWER]))[1]
+    alike = (arrived - centre) * (before - centre) / (mean * (1 - mean))
+    accounts[device, CLUSTERING] += alike - accounts[device, CLUSTERING] / _LONG_MEMORY
+    accounts[device, MEAN] += (arrived - centre) / MEMORY
+    # A link that loses nearly all shows no correlation, and is best taken to be down.
+    return bool(centre < 0.03 or accounts[device, CLUSTERING] > (_STEADY if faded else _FADES))
 
 
 @outlined_kernel
 def _learn(rules: Rules, code: int, device: int) -> None:
-    """Count an outcome, and move the device to the row of its new estimate."""
+    """Count an outcome, and find the level of the new estimate."""
     accounts, row, (sent, arrived) = rules.accounts, rules.kind_of[device], read_answer(code)
-    level, levels, step = rules.kinds[row, LEVEL], rules.kinds[row, LEVELS], rules.kinds[row, STEP]
+    level, step = rules.kinds[row, LEVEL], rules.kinds[row, STEP]
     # A loss counts only as far as no outage explains it.
     chance, when_up = probing.chance_of_answer(rules, device, sent), math.exp(-step * level)
     counted = 1.0 if arrived else min(max(chance / when_up - chance, 0.05) / (1.05 - chance), 1.0)
-    accounts[device, RECEIVED] += arrived - accounts[device, RECEIVED] / MEMORY
-    accounts[device, TRIED] += counted - accounts[device, TRIED] / MEMORY
+    memory = max(MEMORY, _RECEPTIONS / max(accounts[device, MEAN], 0.05))
+    accounts[device, RECEIVED] += arrived - accounts[device, RECEIVED] / memory
+    accounts[device, TRIED] += counted - accounts[device, TRIED] / memory
     estimate = accounts[device, RECEIVED] + PRIOR * _PRIOR_PACKETS
     estimate /= accounts[device, TRIED] + _PRIOR_PACKETS
-    accounts[device, ROW] = row - level + min(round(-math.log(estimate) / step), levels - 1)
+    fades = _fades(accounts, device, arrived, accounts[device, FADING] > 0)
+    if fades != accounts[device, FADING]:
+        forget(rules.kinds[row, LINK:], accounts[device, BELIEF:])
+    accounts[device, OWN_LEVEL], accounts[device, FADING] = round(-math.log(estimate) / step), fades
+
+
+@kernel
+def _take_row(rules: Rules, device: int) -> None:
+    """Accounts outlive a change to the network, which renumbers the rows, so they name none."""
+    kinds, accounts, row, half = (
+        rules.kinds,
+        rules.accounts,
+        rules.kind_of[device],
+        len(rules.kinds) // 2,
+    )
+    level = min(accounts[device, OWN_LEVEL], kinds[row, LEVELS] - 1)
+    rules.kind_of[device] = int(
+        row % half - kinds[row, LEVEL] + level + half * accounts[device, FADING]
+    )
 
 
 @kernel
 def _catch_up(rules: Rules, clocks: Array, device: int) -> None:
-    rules.kind_of[device] = int(rules.accounts[device, ROW])
+    _take_row(rules, device)
     if rules.accounts[device, ANSWER] != clocks[LAST_ANSWER, device]:
         _learn(rules, clocks[LAST_ANSWER, device], device)
-        rules.kind_of[device] = int(rules.accounts[device, ROW])
+        _take_row(rules, device)
 
 
 @kernel

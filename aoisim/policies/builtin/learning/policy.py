@@ -3,6 +3,7 @@
 It reads neither `reliability` nor `link`. It plans each kind of device at a ladder of
 reliabilities under one price, and a device follows the plan nearest to its recent outcomes. Each
 link is also taken to have rare outages, so a run of losses cannot hold a channel for ever.
+Once its losses are seen to cluster, it is taken to have frequent ones.
 """
 
 import math
@@ -37,9 +38,10 @@ _LEVELS, _FEWEST_LEVELS, _ROWS = 28, 8, 100_000
 _LOWEST = 0.02
 # The price is that of a network whose reliabilities are spread evenly over these levels and up.
 _TYPICAL = 0.4
-# Each of these kinds of outage is taken to hold a link for 0.5% of the time.
+# Each of these kinds of outage takes an equal share of the time that a link is down.
 _OUTAGES = Link(burst_slots=(8, 64, 512), burst_shares=(64 / 73, 8 / 73, 1 / 73))
-_UPTIME = 0.985
+# The share of the time that a steady link is taken to be up, and one that fades.
+_UPTIMES = 0.9997, 0.75
 
 
 def _unknown(fleet: Fleet) -> Fleet:
@@ -55,6 +57,11 @@ def _ladder(fleet: Fleet, reliabilities: Array) -> Fleet:
         np.outer(fleet.counts, typical / typical.sum()).ravel(),
         reliability=np.tile(reliabilities, len(kinds)),
     )
+
+
+def _links(uptime: float, reliabilities: Array) -> Array:
+    chain = _OUTAGES.chain(uptime)
+    return link_rows([chain._replace(reliabilities=p * chain.reliabilities) for p in reliabilities])
 
 
 class Learning(FormulaPolicy):
@@ -81,18 +88,17 @@ class Learning(FormulaPolicy):
         self.fleet = fleet = _unknown(self.fleet)
         levels = expect(self._arrays["levels"], (len(self._arrays["levels"]),), 1e-9, 1)
         step = -math.log(expect(levels[-1:], (1,), 0, _TYPICAL)[0]) / max(len(levels) - 1, 1)
-        chain, kinds = _OUTAGES.chain(_UPTIME), len(fleet.kinds)
-        links = link_rows([chain._replace(reliabilities=p * chain.reliabilities) for p in levels])
-        ladder = _ladder(fleet, levels)
-        places = [(level, len(levels), step) for level in range(len(levels))]
-        self._table = np.column_stack(
+        ladder, kinds = _ladder(fleet, levels), len(fleet.kinds)
+        plans = np.column_stack(
             [
                 kind_table(ladder, self._arrays),
                 UNSURE_FACTOR * slot_prices(ladder, self._arrays),
                 held_tries(fleet).repeat(len(levels)),
-                np.tile(np.hstack([links, places]), (kinds, 1)),
             ]
         )
+        places = [(level, len(levels), step) for level in range(len(levels))]
+        links = (np.hstack([_links(uptime, levels), places]) for uptime in _UPTIMES)
+        self._table = np.vstack([np.hstack([plans, np.tile(each, (kinds, 1))]) for each in links])
         first = min(round(-math.log(kernels.PRIOR) / step), len(levels) - 1)
         self._first_rows = np.arange(kinds) * len(levels) + first
 
@@ -101,8 +107,9 @@ class Learning(FormulaPolicy):
 
     def _rules(self, kind_of: Array) -> Rules:
         rows = self._first_rows[kind_of]
-        accounts = open_beliefs(self._table, rows)
-        accounts[:, probing.ROW] = rows
+        accounts = np.pad(open_beliefs(self._table, rows), [(0, 0), (0, -kernels.OWN_LEVEL)])
+        accounts[:, kernels.OWN_LEVEL] = self._table[rows, kernels.LEVEL]
+        accounts[:, kernels.MEAN] = kernels.PRIOR
         return Rules(self._table, rows, accounts, *self.fleet.curves)
 
     def check_fits(self, scenario: Scenario) -> None:
