@@ -182,7 +182,8 @@ class Link(Settings):
         if self.receptions is not None:
             return f"measured over {len(self.receptions):,} slots"
         if isinstance(self.burst_slots, tuple) and len(self.burst_slots) > 1:
-            return f"with bursts of {min(self.burst_slots):g} to {max(self.burst_slots):g} slots"
+            shortest, longest = round(min(self.burst_slots), 1), round(max(self.burst_slots), 1)
+            return f"with bursts of {shortest:g} to {longest:g} slots"
         return f"with bursts of {self.mean_burst:g} slots"
 
 

@@ -26,6 +26,8 @@ PRIOR, _PRIOR_PACKETS = 0.7, 2
 # Over this many outcomes, chance alone gives the summed correlation a spread of about 11. A link
 # counts as fading from when it passes the higher mark until it falls below the lower.
 _LONG_MEMORY, _FADES, _STEADY = 256, 45, 15
+# A link of whose recent packets a smaller share arrived is taken to be down, and not just poor.
+_DEAD = 0.003
 
 
 @kernel
@@ -36,8 +38,7 @@ def _fades(accounts: Array, device: int, arrived: int, faded: bool) -> bool:
     alike = (arrived - centre) * (before - centre) / (mean * (1 - mean))
     accounts[device, CLUSTERING] += alike - accounts[device, CLUSTERING] / _LONG_MEMORY
     accounts[device, MEAN] += (arrived - centre) / MEMORY
-    # A link that loses nearly all shows no correlation, and is best taken to be down.
-    return bool(centre < 0.03 or accounts[device, CLUSTERING] > (_STEADY if faded else _FADES))
+    return bool(centre < _DEAD or accounts[device, CLUSTERING] > (_STEADY if faded else _FADES))
 
 
 @outlined_kernel
@@ -47,10 +48,13 @@ def _learn(rules: Rules, code: int, device: int) -> None:
     level, step = rules.kinds[row, LEVEL], rules.kinds[row, STEP]
     # A loss counts only as far as no outage explains it.
     chance, when_up = probing.chance_of_answer(rules, device, sent), math.exp(-step * level)
-    counted = 1.0 if arrived else min(max(chance / when_up - chance, 0.05) / (1.05 - chance), 1.0)
+    up, lost_when_up = min(chance / when_up, 1.0), max(1 - when_up, 0.05)
+    counted = 1.0 if arrived else up * lost_when_up / (up * lost_when_up + 1 - up)
     memory = max(MEMORY, _RECEPTIONS / max(accounts[device, MEAN], 0.05))
     accounts[device, RECEIVED] += arrived - accounts[device, RECEIVED] / memory
     accounts[device, TRIED] += counted - accounts[device, TRIED] / memory
+    if accounts[device, MEAN] < _DEAD:
+        accounts[device, RECEIVED] = accounts[device, TRIED] = 0
     estimate = accounts[device, RECEIVED] + PRIOR * _PRIOR_PACKETS
     estimate /= accounts[device, TRIED] + _PRIOR_PACKETS
     fades = _fades(accounts, device, arrived, accounts[device, FADING] > 0)
