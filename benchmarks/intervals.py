@@ -14,7 +14,7 @@ def in_turn(count: int, packets: int, reliability: float) -> tuple:
 
 def bursty(reliability: float, slots: int) -> tuple:
     link = {"link": {"burst_slots": slots}}
-    return [(1, 1, reliability, link)], "lagrangian", 1 + (1 - reliability) * slots
+    return [(1, 1, reliability, link)], "round-robin", 1 + (1 - reliability) * slots
 
 
 CASES = [

@@ -2,7 +2,7 @@
 
 At a price on channel time the devices part, and their gains add up as in
 `solvers/tables/relaxation.py`. A bursty device's gain is the higher of two: that of
-`kernels.py`, where its grids can be afforded, and that on a link which is always at its best but
+`sweeps.py`, where its grids can be afforded, and that on a link which is always at its best but
 charges for the fewest slots that the real one must waste.
 """
 

@@ -12,8 +12,17 @@ from aoisim.jit import kernel
 from aoisim.model.cost_curves import FLAT_FROM
 from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
-from aoisim.solvers.fading import kernels
-from aoisim.solvers.fading.kernels import MEASURES, Grid, Problem, Sender, Waits
+from aoisim.solvers.fading.problem import (
+    MEASURES,
+    ROUNDING,
+    Grid,
+    Problem,
+    Sender,
+    Waits,
+    fill_scale,
+    sag_of,
+)
+from aoisim.solvers.fading.sweeps import certified_gain
 
 # A grid of fineness n holds each whole number up to n, and then grows by a factor of 1 + 1 / n.
 _FINENESSES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
@@ -80,7 +89,7 @@ def _fill_chances(sender: Sender, decays: Array, parts: Array, waits: Waits) -> 
                 slots, after = points[choice] + 1, 1.0
                 chance = most = _chance(decays, own, slots)
                 if choice + 1 < len(points):
-                    lag = kernels.sag_of(sender, points[choice], points[choice + 1])
+                    lag = sag_of(sender, points[choice], points[choice + 1])
                     after = _kept_share(decays, own, slots, points[choice + 1] + 1, lag)
                 else:
                     most = own[0]
@@ -155,11 +164,11 @@ class FadingKind:
             after = useful + values
             better = (chances @ np.append(after, after.max())).max(axis=0)
             values, most = better - better.min(), min(most, (better - values).max())
-        return float(1 / (most + kernels.ROUNDING))
+        return float(1 / (most + ROUNDING))
 
     def _grid(self, points: Array) -> Grid:
         grid = Grid(points, np.empty(len(points)))
-        kernels.fill_scale(self._sender, grid)
+        fill_scale(self._sender, grid)
         return grid
 
     def _waits(self, points: Array) -> Waits:
@@ -193,4 +202,4 @@ class FadingKind:
             outcomes=np.zeros((max(len(waits), len(pauses)) + 1, states, MEASURES + 1)),
             system=np.zeros((states, states + MEASURES)),
         )
-        return kernels.certified_gain(problem, float(guess), np.zeros_like(idle))
+        return certified_gain(problem, float(guess), np.zeros_like(idle))
