@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/aoisim compare scenarios/first-look.toml
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 figures: .venv/installed
 	$(BIN)/python analysis/paper_structure.py --out out/figures

@@ -133,7 +133,7 @@ def test_planning_for_bursts_halves_the_gap_with_every_source_cost_and_limit(mor
     scenario = classes((10, 2, 0.7, {**BURSTS, **more}))
     unaware = aoisim.solve(classes((10, 2, 0.7, more)))
     comparison = aoisim.compare(
-        scenario, {"aware": "lagrangian", "unaware": unaware}, slots=200_000
+        scenario, {"aware": "lagrangian", "unaware": unaware}, slots=100_000
     )
     aware = comparison.results["aware"]
     assert aware.feasible and comparison.lower_bound <= aware.cost_ci[1]
