@@ -1,8 +1,7 @@
 """`lagrangian` on measured links that show no outages, among devices that differ in nothing else.
 
-There the plan and max-weight come to one rule, which serves by age times the root of the
-reliability. Max-weight follows it without rounding to whole thresholds, and on few devices that is
-a little better.
+There the plan and max-weight nearly agree: both serve by age times the root of the reliability. In
+simulation max-weight is about as good on such networks, and on some small ones a little better.
 """
 
 from aoisim.model.caveats import has_measured_links
