@@ -45,6 +45,7 @@ class Fleet:
         age_cap: int | None,
         origin: "Fleet | None" = None,
         by_link: bool = False,
+        kind_caps: Array | None = None,
     ) -> None:
         self.entries, self._age_cap, self._origin = entries, age_cap, origin
         table_cap = origin.table_cap if origin else None
@@ -61,7 +62,8 @@ class Fleet:
             self.kind_of_entry[group], count = index, sum(entries[each].count for each in group)
             # Links decide how long a device can stay silent, though not its kind.
             device = next((entries[i] for i in group if entries[i].link), entries[group[0]])
-            kinds.append(kind_of_device(device, count, age_cap, table_cap))
+            own = (table_cap, table_cap) if kind_caps is None else kind_caps[index].tolist()
+            kinds.append(kind_of_device(device, count, age_cap, *own))
         self.kinds = tuple(kinds)
         self._fields: dict[tuple[str, str], Array] = {}
         self._recast: dict[str, Array] = {}
@@ -88,6 +90,10 @@ class Fleet:
         if self.is_capped:
             return self
         return Fleet(self.entries, self.channels, self._age_cap, self)
+
+    def under(self, caps: Array) -> "Fleet":
+        """Like `capped`, with a receiver age cap and a device age cap (columns) for each kind."""
+        return Fleet(self.entries, self.channels, self._age_cap, self, kind_caps=caps)
 
     @property
     def origin(self) -> "Fleet":

@@ -98,8 +98,10 @@ def _planned(device: Device) -> Device:
     return device
 
 
-def kind_of_device(device: Device, count: int, given: int | None, table_cap: int | None) -> Kind:
-    """A kind under the scenario's cap, if one is `given`, or else under the cap for tables."""
+def kind_of_device(
+    device: Device, count: int, given: int | None, table_cap: int | None, device_cap: int | None
+) -> Kind:
+    """A kind under the scenario's cap, if one is `given`, or else under the caps for tables."""
     device = _planned(device)
     given = device.age_cap or given
     cap = given or table_cap or NO_CAP
@@ -109,7 +111,7 @@ def kind_of_device(device: Device, count: int, given: int | None, table_cap: int
         packets=device.packets,
         longest=device.packets + (device.generation_slots or 1) - 1,
         buffer_cap=0 if device.arrival_rate is None else device.buffer_age_cap or unset_buffer_cap,
-        device_cap=device.device_age_cap or cap,
+        device_cap=device.device_age_cap or given or device_cap or NO_CAP,
         receiver_cap=cap,
     )
     return Kind(device, count, shape)

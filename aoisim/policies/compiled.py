@@ -42,6 +42,8 @@ class Effort(NamedTuple):
 
     tolerance: float
     max_iterations: int | None
+    insists: bool = False
+    """Whether the user gave the tolerance."""
 
 
 @dataclass(frozen=True)
@@ -125,13 +127,19 @@ class CompiledPolicy(ResolvedPolicy):
     @classmethod
     def effort_in(cls, options: Mapping[str, Any]) -> Effort:
         """Check the options that a user gave, and say how hard they ask to solve."""
-        known = [*cls.option_names, *Effort._fields]
+        known = [*cls.option_names, "tolerance", "max_iterations"]
         for key in options.keys() - set(known):
             hint = suggestion(key, known)
             raise PolicyError(f"{cls.builtin_name} has no option {shown(key)}. {hint}")
         tolerance = check_tolerance(options.get("tolerance", DEFAULT_TOLERANCE))
         limit = options.get("max_iterations")
-        return Effort(tolerance, None if limit is None else check_iterations(limit))
+        most = None if limit is None else check_iterations(limit)
+        return Effort(tolerance, most, "tolerance" in options)
+
+    @classmethod
+    def posed(cls, fleet: Fleet) -> Fleet:
+        """The fleet as `solve` takes it."""
+        return fleet.check_tables() if cls.tabular else fleet
 
     @classmethod
     def solved_for(cls, scenario: Scenario, options: Mapping[str, Any]) -> "CompiledPolicy":
@@ -141,8 +149,7 @@ class CompiledPolicy(ResolvedPolicy):
         if cls.is_exact:
             require_paper_model(scenario.fleet, cls.builtin_name)
         with stopwatch() as watch:
-            fleet = scenario.fleet.check_tables() if cls.tabular else scenario.fleet
-            policy = cls.from_arrays(scenario, *cls.solve(fleet, effort, **own))
+            policy = cls.from_arrays(scenario, *cls.solve(cls.posed(scenario.fleet), effort, **own))
         policy.solve_seconds, policy.options = watch.seconds, options
         return policy
 
@@ -244,10 +251,14 @@ class CompiledPolicy(ResolvedPolicy):
         # Files of format 1 give the cap that was chosen for their tables as if the user had set it.
         same_tables = not self._arrays or self.tabular
         if not same_tables or scenario.fleet.capped.problem != self.fleet.capped.problem:
-            raise PolicyError(
-                f"The policy {self.name} was solved for another scenario ({self.scenario}), with "
-                "other devices, channels, costs or caps. Solve it again for this one."
-            )
+            raise self.misfit()
+
+    def misfit(self) -> PolicyError:
+        """The error for a scenario that it does not fit."""
+        return PolicyError(
+            f"The policy {self.name} was solved for another scenario ({self.scenario}), with "
+            "other devices, channels, costs or caps. Solve it again for this one."
+        )
 
     def fitted_to(self, scenario: Scenario) -> "CompiledPolicy":
         """This policy, with the costs that it reports being those of `scenario`."""

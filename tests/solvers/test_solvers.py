@@ -5,7 +5,7 @@ from helpers import VALUES, network, reference, scenarios
 from hypothesis import example, given, settings
 
 import aoisim
-from aoisim.policies.builtin.optimal.policy import METHODS
+from aoisim.policies.builtin.optimal.solving import METHODS
 
 
 @pytest.mark.parametrize("name", VALUES)

@@ -19,7 +19,7 @@ from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
 from aoisim.solvers.joint.exact import solve_exact
 from aoisim.solvers.joint.lookahead import JointValues
-from aoisim.solvers.joint.space import USE_LAGRANGIAN, JointSpace, refuse_hopeless
+from aoisim.solvers.joint.space import USE_AUTO, JointSpace, refuse_hopeless
 
 _PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}
 
@@ -53,12 +53,18 @@ def _flows(space: JointSpace, numbers: Array) -> tuple[Array, Array, sparse.csr_
     return states, actions, sparse.csr_array((data, (rows, columns)), (space.size, len(states)))
 
 
-def solve_constrained(fleet: Fleet, tolerance: float, max_iterations: int) -> ConstrainedSolution:
-    """Solve the program with HiGHS, and certify its value by value iteration at its prices."""
+def program_space(fleet: Fleet) -> JointSpace:
+    """The states of the program, unless they are too many."""
     refuse_hopeless(fleet, limits.PROGRAM_STATES, symmetric=False)
     space = JointSpace(fleet, np.arange(fleet.size))
     what = "With duty cycles the exact problem has {} states"
-    limits.require(space.size, limits.PROGRAM_STATES, what, USE_LAGRANGIAN)
+    limits.require(space.size, limits.PROGRAM_STATES, what, USE_AUTO)
+    return space
+
+
+def solve_constrained(fleet: Fleet, tolerance: float, max_iterations: int) -> ConstrainedSolution:
+    """Solve the program with HiGHS, and certify its value by value iteration at its prices."""
+    space = program_space(fleet)
     numbers = space.states()
     states, actions, flows = _flows(space, numbers)
     costs = np.sum([cost[numbers[states, k]] for k, cost in enumerate(space.costs)], axis=0)
@@ -79,7 +85,7 @@ def solve_constrained(fleet: Fleet, tolerance: float, max_iterations: int) -> Co
             if program.success:
                 break
         else:
-            raise AoisimError(f"HiGHS failed ({program.message.strip()}). {USE_LAGRANGIAN}")
+            raise AoisimError(f"HiGHS failed ({program.message.strip()}). {USE_AUTO}")
     mixture = np.zeros((space.size, len(space.terms.actions)))
     mixture[states, actions] = np.where(program.x > 1e-11, program.x, 0.0)
     mixture /= np.maximum(mixture.sum(axis=1, keepdims=True), 1e-300)

@@ -23,9 +23,9 @@ from aoisim.model.kind import Kind, check_grids
 from aoisim.model.state import Shape
 from aoisim.solvers.tables.chain import chain_of, outcome_chances
 
-USE_LAGRANGIAN = (
-    "Use the lagrangian policy (or decomposed, the paper's), with `bound` for its distance from "
-    "optimal, or set a lower age_cap."
+USE_AUTO = (
+    "Use auto or lagrangian (or decomposed, the paper's), with `bound` for the distance from "
+    "optimal."
 )
 # Two value matrices, and what the extrapolation keeps.
 _BYTES_PER_STATE = 36
@@ -74,7 +74,7 @@ def refuse_hopeless(fleet: Fleet, limit: int, symmetric: bool = True) -> None:
         size = f"{10**digits:,.0f}" if digits < 12 else f"10^{digits:.0f}"
         raise TooLargeError(
             f"The exact problem has at least {size} states; the limit is {limit:,}. "
-            + USE_LAGRANGIAN
+            + USE_AUTO
         )
 
 
@@ -85,9 +85,9 @@ def joint_terms(kinds: Sequence[Kind], channels: int) -> Terms:
     for table in chances:
         idle, sending = np.count_nonzero(table[IDLE]), np.count_nonzero(table[1:])
         ways = [int(idle) * a + int(sending) * b for a, b in zip(ways, [0, *ways], strict=False)]
-    limits.require(len(kinds), 64, "The exact problem has {} devices", USE_LAGRANGIAN)
+    limits.require(len(kinds), limits.EXACT_DEVICES, "The exact problem has {} devices", USE_AUTO)
     what = "The exact problem has {} outcomes a state"
-    limits.require(sum(ways), limits.EXACT_TERMS, what, USE_LAGRANGIAN)
+    limits.require(sum(ways), limits.EXACT_TERMS, what, USE_AUTO)
     actions, first_term, outcomes, weights = [], [0], [], []
     possible = [[np.flatnonzero(row).tolist() for row in table] for table in chances]
     for count in range(min(channels, len(kinds)), -1, -1):
@@ -187,6 +187,8 @@ class JointSpace:
         self.columns = self.chains[self.inner].size
         self.width = -(-self.columns // _VECTOR) * _VECTOR
         self.size = self.rows * self.columns
+        self.steps = self.size * len(self.terms.chances)
+        """A measure of the work in one sweep."""
         self._refuse_too_large()
         binomials = np.zeros((fleet.size, max(chain.size for chain in self.chains)), dtype=np.int64)
         for _, rank, _, states in places:
@@ -200,10 +202,8 @@ class JointSpace:
         terms = len(self.terms.chances)
         needed = self.rows * (self.width * _BYTES_PER_STATE + 4 * terms)
         size = f"The exact problem has {limits.amount(self.size)} states and needs {{}}"
-        limits.require(needed, limits.EXACT_BYTES, size + " bytes", USE_LAGRANGIAN)
-        limits.require(
-            self.size * terms, limits.EXACT_WORK, size + " steps a sweep", USE_LAGRANGIAN
-        )
+        limits.require(needed, limits.EXACT_BYTES, size + " bytes", USE_AUTO)
+        limits.require(self.steps, limits.EXACT_WORK, size + " steps a sweep", USE_AUTO)
 
     def states(self) -> Array:
         """Every state's per-device state numbers, row by row, where no devices are grouped."""

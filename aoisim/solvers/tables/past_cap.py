@@ -25,12 +25,17 @@ _MOST_TERMS = 400_000
 _NEGLIGIBLE = 1e-13
 
 
-def _series(capped: Fleet, kind: int, stays: sparse.csr_array) -> Array:
-    """The surcharges, or infinity where the sum does not settle."""
+def surcharge_of_any(
+    capped: Fleet, kind: int, stays: sparse.csr_array, at_cap: Array | int = 1
+) -> Array:
+    """The surcharges, or infinity where the sum does not settle.
+
+    With several devices `at_cap`, each is charged as if it had been there as long as any was.
+    """
     fleet, cap = capped.origin, capped.kinds[kind].shape.receiver_cap
     curve, weight = fleet.curve_of_kind[[kind]], fleet.kinds[kind].device.weight
     cost = fleet.kinds[kind].device.age_cost
-    total, staying = np.zeros(stays.shape[0]), np.ones(stays.shape[0])
+    total, staying = np.zeros(stays.shape[0]), np.ones(stays.shape[0]) * at_cap
     costs, last = np.empty((_TERMS_AT_ONCE + 1, 1)), math.inf
     for first in range(cap, cap + _MOST_TERMS, _TERMS_AT_ONCE):
         if not weight or not staying.any():
@@ -64,9 +69,9 @@ def surcharges(capped: Fleet, kind: int, states: Array, stays: sparse.csr_array)
         return np.zeros((2, states.shape[1]))
     stale = (states[REMAINING] == 1) & (states[DEVICE_AGE] + 1 >= shape.receiver_cap)
     stale |= (shape.packets == 1) & (states[BUFFER_AGE] + 1 >= shape.receiver_cap)
-    high = _series(capped, kind, stays)
+    high = surcharge_of_any(capped, kind, stays)
     certain = sparse.csr_array(stays.multiply(~stale[:, None]))
-    return np.array([_series(capped, kind, certain) if stale.any() else high, high])
+    return np.array([surcharge_of_any(capped, kind, certain) if stale.any() else high, high])
 
 
 def buffer_allowance(capped: Fleet, kind: int) -> float:
@@ -78,5 +83,5 @@ def buffer_allowance(capped: Fleet, kind: int) -> float:
         return 0.0
     waits = 1 - (own.device.arrival_rate or 0)
     return float(
-        waits**own.shape.buffer_cap * _series(capped, kind, sparse.csr_array([[waits]]))[0]
+        waits**own.shape.buffer_cap * surcharge_of_any(capped, kind, sparse.csr_array([[waits]]))[0]
     )

@@ -1,87 +1,40 @@
 """The optimal policy: one step of lookahead on the exact values."""
 
 import functools
+import math
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.errors import AoisimError, shown, suggestion
+from aoisim.errors import TooLargeError
 from aoisim.model import streams
+from aoisim.model.codes import CONTINUE, GENERATION
 from aoisim.model.fleet import Fleet
-from aoisim.policies.builtin.optimal.kernels import best_joint_action, joint_plan
-from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
+from aoisim.model.scenario import Scenario
+from aoisim.model.state import BUFFER_AGE, DEVICE_AGE, REMAINING
+from aoisim.policies.builtin.optimal.choices import action_chances, choices_of
+from aoisim.policies.builtin.optimal.kernels import JointPlan, best_joint_action
+from aoisim.policies.builtin.optimal.solving import METHODS, solve_optimal
+from aoisim.policies.compiled import CompiledPolicy, Effort, Evaluation, Report, Solution
 from aoisim.policies.controller import Controller
-from aoisim.policies.queries import joint_cells
+from aoisim.policies.queries import capped_states, joint_cells
 from aoisim.policies.storage import expect
-from aoisim.solvers.certificate import is_closed, negligible_cost
-from aoisim.solvers.evaluation import Choices, long_run
-from aoisim.solvers.joint.exact import MAX_ITERATIONS, solve_exact
-from aoisim.solvers.joint.grid import solve_on_grid
+from aoisim.solvers.evaluation import Choices
+from aoisim.solvers.joint.greedy import lookahead_on, tidied
 from aoisim.solvers.joint.lookahead import JointValues, distinct_rows, first_best
 from aoisim.solvers.joint.space import JointSpace
-
-METHODS = (
-    "value-iteration",
-    "policy-iteration",
-    "structured-value-iteration",
-    "structured-policy-iteration",
-)
+from aoisim.solvers.joint.true_cost import TidyPolicy
 
 
-def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, Array]:
-    return {
-        "groups": values.space.group_of,
-        "values": values.matrix,
-        "gain": np.array([values.gain]),
-        "prices": values.prices,
-        "mixture": np.zeros((0, len(values.space.terms.actions))) if mixture is None else mixture,
-    }
-
-
-def _mixed_choices(values: JointValues, mixture: Array, cells: Array) -> Array:
-    """The chance of each joint action: the program's in the states that it uses, else the best."""
-    chances = np.zeros((len(cells), mixture.shape[1]))
-    if len(mixture):
-        numbers = values.numbers(cells)
-        solved = (numbers >= 0).all(axis=1)
-        rows, columns = values.space.locate(numbers[solved])
-        chances[solved] = mixture[rows * values.space.columns + columns]
-    if len(open_rows := np.flatnonzero(~chances.any(axis=1))):
-        chances[open_rows, first_best(values.action_costs(cells[open_rows]), values.tie_margin)] = (
-            1.0
-        )
-    return chances
-
-
-def _choices_of(values: JointValues, mixture: Array, cells: Array) -> Choices:
-    chances = _mixed_choices(values, mixture, cells)
-    rows, actions = np.nonzero(chances)
-    return Choices(rows, values.space.terms.actions[actions], chances[rows, actions])
-
-
-def _solve_with_limits(fleet: Fleet, effort: Effort) -> Solution:
-    from aoisim.solvers.joint.constrained import solve_constrained
-
-    values, mixture, low, iterations = solve_constrained(
-        fleet, effort.tolerance, effort.max_iterations or MAX_ITERATIONS
-    )
-    # The program's answer is only a claim until the policy that it gives has been evaluated.
-    run = long_run(fleet, lambda cells: _choices_of(values, mixture, cells))
-    limits = fleet.column("duty_cycle", 1.0)
-    keeps = all(share <= limits[k] * (1 + 1e-4) for k, share in run.duty_cycles.items())
-    bounds = (min(low, run.bounds[0]), run.bounds[1])
-    closed = is_closed(bounds, effort.tolerance, negligible_cost(fleet.kinds))
-    warning = (
-        "The optimum shares time between cycles that never meet, which no stationary policy can "
-        "do, so this one misses a duty cycle. Use lagrangian, or reliabilities below 1."
-    )
-    return Solution(
-        _arrays_of(values, mixture),
-        Report(
-            values.space.size, iterations, closed and keeps, bounds, () if keeps else (warning,)
-        ),
-    )
+def _gains(costs: Array, actions: Array) -> Array:
+    """How far the best joint action with a device's action beats the best with it idle."""
+    best = [[costs[:, own == action].min(axis=1) for own in actions.T] for action in range(3)]
+    least = np.array(best).transpose(2, 0, 1)
+    return np.asarray(least[:, :1] - least)
 
 
 class Optimal(CompiledPolicy):
@@ -92,26 +45,18 @@ class Optimal(CompiledPolicy):
     is_exact = True
 
     @classmethod
+    def posed(cls, fleet: Fleet) -> Fleet:
+        return fleet
+
+    @classmethod
     def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
-        method = options.get("method") or METHODS[0]
-        if method not in METHODS:
-            raise AoisimError(f"Unknown method {shown(method)}. {suggestion(method, METHODS)}")
-        if fleet.has_duty_limits:
-            if method != METHODS[0]:
-                raise AoisimError(f"{method} cannot keep duty cycles. Leave method out.")
-            return _solve_with_limits(fleet, effort)
-        terms = (effort.tolerance, effort.max_iterations or MAX_ITERATIONS)
-        if method == METHODS[0]:
-            solution = solve_exact(JointSpace(fleet), *terms)
-            states, details = solution.values.space.size, {}
-        else:
-            structured, evaluate = "structured" in method, "policy" in method
-            solution, grid = solve_on_grid(fleet, *terms, structured=structured, evaluate=evaluate)
-            states, details = grid.size, {"minimisations": grid.minimisations, "saved": grid.saved}
-        values, bounds, converged, iterations = solution
-        return Solution(
-            _arrays_of(values), Report(states, iterations, converged, bounds, (), details)
-        )
+        return solve_optimal(fleet, effort, options.get("method") or METHODS[0])
+
+    @classmethod
+    def from_arrays(
+        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
+    ) -> CompiledPolicy:
+        return (OnGrownTables if "caps" in arrays else Optimal)(scenario, arrays, report)
 
     def _prepare(self) -> None:
         fleet, arrays = self.fleet, self._arrays
@@ -127,27 +72,28 @@ class Optimal(CompiledPolicy):
 
     @functools.cached_property
     def cost_bounds(self) -> tuple[float, float] | None:
-        """With no age cap, the solver's lower end holds, and the policy's true cost is the upper.
-
-        Where that is out of reach, the upper end is that of ages up to `details["table_cap"]`.
-        """
+        """With no age cap, the solver's lower end holds, and a true cost is the upper."""
         solved = self.report.cost_bounds
         if solved and (self.scenario.fleet.is_capped or self.fleet.has_duty_limits):
             return solved
         true = self._cheap_bounds()
+        if solved and not true:
+            with suppress(TooLargeError):
+                high = TidyPolicy(self._joint).upper_bound((solved[1] - solved[0]) / 8)
+                true = (solved[0], high) if math.isfinite(high) else None
         return (solved[0], max(solved[1], true[1])) if solved and true else solved or true
 
     def start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
-        plan = joint_plan(self._joint, self._mixture, stream)
-        return Controller(best_joint_action, plan)
+        look = lookahead_on(self._joint, tidies="caps" in self._arrays)
+        return Controller(best_joint_action, JointPlan(look, self._mixture, stream))
 
     def _choices(self, cells: Array) -> Choices:
-        return _choices_of(self._joint, self._mixture, cells)
+        return choices_of(self._joint, self._mixture, cells)
 
     def actions_in(self, states: Array) -> Array:
         """The likeliest action, where the policy randomises."""
-        chances = _mixed_choices(self._joint, self._mixture, joint_cells(self.fleet, states))
+        chances = action_chances(self._joint, self._mixture, joint_cells(self.fleet, states))
         actions: Array = self._joint.space.terms.actions[chances.argmax(axis=1)]
         return actions
 
@@ -155,10 +101,54 @@ class Optimal(CompiledPolicy):
         return self._joint.at(joint_cells(self.fleet, states))
 
     def scores_in(self, states: Array) -> Array:
-        """How far the best joint action with a device's action beats the best with it idle."""
         cells, place = distinct_rows(joint_cells(self.fleet, states))
-        costs, actions = self._joint.action_costs(cells), self._joint.space.terms.actions
-        best = [[costs[:, own == action].min(axis=1) for own in actions.T] for action in range(3)]
-        least = np.array(best).transpose(2, 0, 1)
-        scores: Array = (least[:, :1] - least)[place]
-        return scores
+        gains = _gains(self._joint.action_costs(cells), self._joint.space.terms.actions)
+        return np.asarray(gains[place])
+
+
+class OnGrownTables(Optimal):
+    """Follows the values of `solvers/joint/growing.py`, in tidy states."""
+
+    def _prepare(self) -> None:
+        fleet = self.scenario.fleet
+        caps = expect(self._arrays["caps"], (len(fleet.kinds), 2), 1, 2 * limits.AGE_CAP)
+        self.fleet = fleet.under(caps.astype(np.int64))
+        if not fleet.is_capped:
+            self.details["table_cap"] = int(caps[:, 0].max())
+        super()._prepare()
+
+    def check_fits(self, scenario: Scenario) -> None:
+        if not self._solved_for(scenario):
+            raise self.misfit()
+
+    @functools.cached_property
+    def cost_bounds(self) -> tuple[float, float] | None:
+        bounds = self.report.cost_bounds
+        return bounds if bounds and math.isfinite(bounds[1]) else None
+
+    def evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
+        """Its solver has evaluated it, and no policy costs less than the optimum."""
+        bounds = self.report.cost_bounds or (0.0, math.inf)
+        return Evaluation(sum(bounds) / 2, bounds, self.converged, self.states, {})
+
+    def _tidy_costs(self, states: Array) -> tuple[Array, Array]:
+        """Each joint action's cost in the tidy states, and each device's column in them."""
+        look = lookahead_on(self._joint, tidies=True)
+        states, order = tidied(look, capped_states(self.fleet, states))
+        cells, place = distinct_rows(joint_cells(self.fleet, states))
+        costs, actions = self._joint.action_costs(cells)[place], look.terms.actions
+        unbegun = states[:, REMAINING] == self.fleet.shape_row("packets")
+        unbegun &= states[:, DEVICE_AGE] >= states[:, BUFFER_AGE]
+        unbegun &= self.fleet.shape_row("source") != GENERATION
+        costs[unbegun @ (actions == CONTINUE).T] = np.inf
+        return costs, np.argsort(order, axis=1)
+
+    def actions_in(self, states: Array) -> Array:
+        costs, columns = self._tidy_costs(states)
+        actions = self._joint.space.terms.actions[first_best(costs, self._joint.tie_margin)]
+        return np.take_along_axis(actions, columns, axis=1)
+
+    def scores_in(self, states: Array) -> Array:
+        costs, columns = self._tidy_costs(states)
+        gains = _gains(costs, self._joint.space.terms.actions)
+        return np.take_along_axis(gains, columns[:, None], axis=2)

@@ -1,0 +1,126 @@
+"""Which exact solver takes a network, and the arrays that it leaves."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.errors import AoisimError, TooLargeError, shown, suggestion
+from aoisim.model.fleet import Fleet
+from aoisim.policies.builtin.optimal.choices import choices_of
+from aoisim.policies.compiled import Effort, Report, Solution
+from aoisim.solvers.certificate import is_closed, negligible_cost
+from aoisim.solvers.evaluation import long_run
+from aoisim.solvers.joint.exact import MAX_ITERATIONS, solve_exact
+from aoisim.solvers.joint.grid import grid_sizes, solve_on_grid
+from aoisim.solvers.joint.growing import QUICK_STEPS, Aim, caps_of, solve_growing
+from aoisim.solvers.joint.lookahead import JointValues
+from aoisim.solvers.joint.refusal import cap_remedy
+from aoisim.solvers.joint.space import JointSpace, refuse_hopeless
+
+METHODS = (
+    "value-iteration",
+    "policy-iteration",
+    "structured-value-iteration",
+    "structured-policy-iteration",
+)
+# With no tolerance given, large tables for true age are grown only until this one is met.
+ENOUGH = 1e-3
+
+
+def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, Array]:
+    return {
+        "groups": values.space.group_of,
+        "values": values.matrix,
+        "gain": np.array([values.gain]),
+        "prices": values.prices,
+        "mixture": np.zeros((0, len(values.space.terms.actions))) if mixture is None else mixture,
+    }
+
+
+def _solve_with_limits(fleet: Fleet, effort: Effort) -> Solution:
+    from aoisim.solvers.joint.constrained import solve_constrained
+
+    values, mixture, low, iterations = solve_constrained(
+        fleet, effort.tolerance, effort.max_iterations or MAX_ITERATIONS
+    )
+    # The program's answer is only a claim until the policy that it gives has been evaluated.
+    run = long_run(fleet, lambda cells: choices_of(values, mixture, cells))
+    limits = fleet.column("duty_cycle", 1.0)
+    keeps = all(share <= limits[k] * (1 + 1e-4) for k, share in run.duty_cycles.items())
+    bounds = (min(low, run.bounds[0]), run.bounds[1])
+    closed = is_closed(bounds, effort.tolerance, negligible_cost(fleet.kinds))
+    warning = (
+        "The optimum shares time between cycles that never meet, which no stationary policy can "
+        "do, so this one misses a duty cycle. Use lagrangian, or reliabilities below 1."
+    )
+    return Solution(
+        _arrays_of(values, mixture),
+        Report(
+            values.space.size, iterations, closed and keeps, bounds, () if keeps else (warning,)
+        ),
+    )
+
+
+def _solve_capped(fleet: Fleet, effort: Effort, method: str) -> Solution:
+    if fleet.has_duty_limits:
+        return _solve_with_limits(fleet, effort)
+    terms = (effort.tolerance, effort.max_iterations or MAX_ITERATIONS)
+    if method == METHODS[0]:
+        solution = solve_exact(JointSpace(fleet), *terms)
+        states, details = solution.values.space.size, {}
+    else:
+        structured, evaluate = "structured" in method, "policy" in method
+        solution, grid = solve_on_grid(fleet, *terms, structured=structured, evaluate=evaluate)
+        states, details = grid.size, {"minimisations": grid.minimisations, "saved": grid.saved}
+    values, bounds, converged, iterations = solution
+    return Solution(_arrays_of(values), Report(states, iterations, converged, bounds, (), details))
+
+
+def solve_tidy(fleet: Fleet, aim: Aim) -> Solution:
+    """Values on grown tables, to be followed in tidy states."""
+    values, bounds, converged, iterations = solve_growing(fleet, aim)
+    warnings: tuple[str, ...] = ()
+    if not converged and iterations < aim.max_iterations:
+        warnings = ("Larger tables would not fit, so the bounds on the optimum stay this wide.",)
+    arrays = _arrays_of(values) | {"caps": caps_of(values.space.fleet)}
+    return Solution(arrays, Report(values.space.size, iterations, converged, bounds, warnings))
+
+
+def _table_cap_is_quick(fleet: Fleet) -> bool:
+    with suppress(TooLargeError):
+        refuse_hopeless(fleet.check_tables(), QUICK_STEPS // 4)
+        return JointSpace(fleet.capped).steps <= QUICK_STEPS
+    return False
+
+
+def _size_check(fleet: Fleet, method: str) -> Callable[[Fleet], object]:
+    """What refuses a capped fleet that is too large for a method."""
+    from aoisim.solvers.joint.constrained import program_space
+
+    if method != METHODS[0]:
+        return lambda capped: (grid_sizes(capped, ""), JointSpace(capped, np.arange(capped.size)))
+    return program_space if fleet.has_duty_limits else JointSpace
+
+
+def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:
+    """Solve under the user's caps or the cap for tables, or else on tables that grow."""
+    if method not in METHODS:
+        raise AoisimError(f"Unknown method {shown(method)}. {suggestion(method, METHODS)}")
+    if fleet.has_duty_limits and method != METHODS[0]:
+        raise AoisimError(f"{method} cannot keep duty cycles. Leave method out.")
+    refusals = []
+    grows = method == METHODS[0] and not fleet.is_capped and not fleet.has_duty_limits
+    if grows and not _table_cap_is_quick(fleet):
+        enough = effort.tolerance if effort.insists else ENOUGH
+        aim = Aim(effort.tolerance, enough, effort.max_iterations or MAX_ITERATIONS)
+        try:
+            return solve_tidy(fleet, aim)
+        except TooLargeError as refusal:
+            refusals.append(str(refusal))
+    try:
+        return _solve_capped(fleet.check_tables(), effort, method)
+    except TooLargeError as refusal:
+        refusals.append(str(refusal))
+    raise TooLargeError(f"{refusals[0]} {cap_remedy(fleet, _size_check(fleet, method))}")
