@@ -58,7 +58,7 @@ class Bellman:
         self._layer_start = np.empty(space.rows, dtype=np.int64)
         kernels.mark_layers(targets[:, terms.first_term[-2]].copy(), self._layer_start)
         self._never = np.zeros_like(self._layer_start)
-        self._scratch = [aligned(5, space.width) for _ in range(cores())]
+        self._scratch = [aligned(3, space.width) for _ in range(cores())]
         self._whole = self._stages([0, space.rows], space.width)
         self._layers = self._stages([*np.unique(self._layer_start), space.rows], space.width)
         self._pool = ThreadPoolExecutor(cores())

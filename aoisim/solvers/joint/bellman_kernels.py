@@ -9,6 +9,7 @@ from aoisim.arrays import Array
 from aoisim.jit import inline_kernel, kernel, vector_kernel
 from aoisim.model.codes import CONTINUE, IDLE, RESTART
 from aoisim.solvers.certificate import SLACK
+from aoisim.solvers.joint.extremes import greater, lesser
 from aoisim.solvers.joint.space import advance_row, row_of
 
 _HUGE = 1e300
@@ -70,7 +71,7 @@ def _blend(out: Array, base: float, a: float, first: Array, b: float, second: Ar
 @inline_kernel
 def _least_blend(out: Array, base: float, a: float, first: Array, b: float, second: Array) -> None:
     for column in range(len(out)):
-        out[column] = min(out[column], base + a * first[column] + b * second[column])
+        out[column] = lesser(out[column], base + a * first[column] + b * second[column])
 
 
 @inline_kernel
@@ -86,19 +87,23 @@ def _fill(out: Array, value: float) -> None:
 
 
 @inline_kernel
-def _inner_any(best: Array, mixed: Array, steps: Array, chances: Array, price: float) -> None:
-    """The best of the three actions of an inner device without arrivals."""
+def _inner_any(
+    best: Array, busy: Array, mixed: Array, steps: Array, chances: Array, price: float
+) -> None:
+    """The best of `busy`, and of the three actions of an inner device without arrivals."""
     through, lost = chances[CONTINUE, 0], chances[CONTINUE, 1]
     waits, goes_on = steps[IDLE, 0], steps[CONTINUE, 0]
     begins, fails = steps[RESTART, 0], steps[RESTART, 1]
     for column in range(len(best)):
         # A lost CONTINUE leads where idling does.
         idle = mixed[waits[column]]
-        sending = min(
+        sending = lesser(
             through * mixed[goes_on[column]] + lost * idle,
             through * mixed[begins[column]] + lost * mixed[fails[column]],
         )
-        best[column] = min(best[column], min(idle, price + sending))
+        best[column] = lesser(
+            lesser(best[column], busy[waits[column]]), lesser(idle, price + sending)
+        )
 
 
 @inline_kernel
@@ -108,21 +113,21 @@ def _inner_one(best: Array, mixed: Array, steps: Array, chances: Array, price: f
     for column in range(len(best)):
         arrival = a * mixed[steps[0, column]] + b * mixed[steps[1, column]]
         none = c * mixed[steps[2, column]] + d * mixed[steps[3, column]]
-        best[column] = min(best[column], price + arrival + none)
+        best[column] = lesser(best[column], price + arrival + none)
 
 
 @inline_kernel
 def _finish(
-    new: Array, old: Array, row_cost: float, costs: Array, gain: float, damping: float, work: Array
-) -> None:
-    # Extremes are kept for each column, since a running minimum would not vectorise.
-    best, least, greatest = work[0], work[3], work[4]
+    new: Array, old: Array, best: Array, row_cost: float, costs: Array, gain: float, damping: float
+) -> tuple[float, float]:
+    least, greatest = _HUGE, -_HUGE
     for column in range(len(new)):
         cost = row_cost + costs[column]
         change = cost + best[column] - old[column] - gain
-        new[column] = old[column] + damping * change
-        least[column] = min(least[column], change + SLACK * cost)
-        greatest[column] = max(greatest[column], change - SLACK * cost)
+        new[column], best[column] = old[column] + damping * change, _HUGE
+        least = lesser(least, change + SLACK * cost)
+        greatest = greater(greatest, change - SLACK * cost)
+    return least, greatest
 
 
 @vector_kernel
@@ -152,12 +157,11 @@ def sweep_rows(
     """
     best, mixed, busy = scratch[0], scratch[1], scratch[2]
     simple = inner_chances.shape[1] == 2
-    waits = inner_steps[IDLE, 0]
-    _fill(scratch[3], _HUGE)
-    _fill(scratch[4], -_HUGE)
+    least, greatest = _HUGE, -_HUGE
+    _fill(best, _HUGE)
     for row in range(start, stop):
-        _fill(best, _HUGE)
         _fill(busy, _HUGE)
+        # Actions come with the most senders first, so `busy` is whole before one with a spare.
         for action in range(len(prices)):
             first, end = first_term[action], first_term[action + 1]
             if targets[row, first] < 0:
@@ -178,16 +182,13 @@ def sweep_rows(
             if deferred:
                 _least_blend(busy, 0.0, 1.0, mixed, 0.0, mixed)
             elif simple:
-                _inner_any(best, mixed, inner_steps, inner_chances, inner_price)
+                _inner_any(best, busy, mixed, inner_steps, inner_chances, inner_price)
             else:
                 for own in range(3 if has_spare[action] else 1):
                     price = 0.0 if own == IDLE else inner_price
                     _inner_one(best, mixed, inner_steps[own], inner_chances[own], price)
-        if simple:
-            for column in range(len(best)):
-                best[column] = min(best[column], busy[waits[column]])
-        _finish(updated[row], values[row], row_costs[row], column_costs, gain, damping, scratch)
-    least, greatest = _HUGE, -_HUGE
-    for column in range(len(best)):
-        least, greatest = min(least, scratch[3, column]), max(greatest, scratch[4, column])
+        low, high = _finish(
+            updated[row], values[row], best, row_costs[row], column_costs, gain, damping
+        )
+        least, greatest = min(least, low), max(greatest, high)
     return least, greatest

@@ -2,7 +2,8 @@
 
     gain + h(s) = c(s) + min over joint actions a of [prices(a) + E h(s')]
 
-It starts from the relaxation's values, sweeps from old states to young, and extrapolates. None
+It starts from the relaxation's values, and sweeps from old states to young. Between sweeps it
+solves the states that the policy reaches, or extrapolates if those are many. None
 of that can make the answer wrong: the bounds come from the residuals of the values returned.
 """
 
@@ -16,11 +17,14 @@ from aoisim.arrays import Array
 from aoisim.solvers.certificate import is_closed, negligible_cost, share_done
 from aoisim.solvers.extrapolation import Extrapolation
 from aoisim.solvers.joint.bellman import Bellman, aligned
+from aoisim.solvers.joint.core import Core
 from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.space import JointSpace
 from aoisim.solvers.tables.relaxation import relax
 
 MAX_ITERATIONS = 100_000
+# Solving the core goes on while it cuts the gap to this share within its patience.
+_CORE_PACE = 0.1
 
 
 class ExactSolution(NamedTuple):
@@ -38,10 +42,12 @@ class _Tactic(NamedTuple):
     sweeps_between_jumps: int
     patience: int
     """Sweeps within which the gap must halve."""
+    solves_core: bool = False
 
 
 # Each is slower and safer than the one before. The last always converges, also on perfect links.
 _TACTICS = (
+    _Tactic(True, 1.0, 2, 7, solves_core=True),
     _Tactic(True, 1.0, 3, 18),
     _Tactic(True, 0.7, 3, 45),
     _Tactic(False, 0.7, 10, 200),
@@ -53,9 +59,9 @@ _TACTICS = (
 class _Iteration:
     """The values and gain being improved. `proved` holds the values that the last bounds fit."""
 
-    def __init__(self, space: JointSpace, bellman: Bellman) -> None:
+    def __init__(self, space: JointSpace, bellman: Bellman, prices: Array) -> None:
         fleet = space.fleet
-        self._bellman = bellman
+        self._space, self._bellman, self._prices = space, bellman, prices
         start = relax(fleet, 1e-2)
         by_row, by_column = space.additive([start.devices[kind].values for kind in fleet.kind_of])
         self._values, self._spare = (
@@ -65,7 +71,6 @@ class _Iteration:
         np.add(by_row[:, None], by_column, out=self._values)
         self.proved = self._values
         self._gain = start.bounds[0]
-        self._history = Extrapolation(self._values, space.additive(space.costs))
         # A sweep in age order covers about the slots between the slowest group's deliveries.
         # Overstating them damps the gain, which converges faster than overshooting.
         slowest = space.outer[-1] if space.outer else space.inner
@@ -75,9 +80,28 @@ class _Iteration:
         self._slots = max(3 * min(cycle, kind.shape.receiver_cap) / twins, 1.0) if twins else 1.0
 
     def sweeps(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
-        """Sweep without end, yielding each sweep's bounds."""
-        history, slots = self._history, self._slots if tactic.in_age_order else 1.0
-        history.rounds = 0
+        """Sweep, and yield each sweep's bounds. Only solving the core can give up."""
+        return self._with_core(tactic) if tactic.solves_core else self._extrapolated(tactic)
+
+    def _with_core(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
+        core = Core(self._space, self._values, self._gain, self._prices)
+        gaps: list[float] = []
+        while True:
+            for _ in range(tactic.sweeps_between_jumps + core.cost_in_sweeps):
+                self._values, self._spare = self._spare, self._values
+                self.proved = self._values
+                low, high = self._bellman.apply_in_age_order(self._spare, self._values, self._gain)
+                gaps.append(high - low)
+                yield low, high
+            # Runs can also go round for long outside the core, as in another order of turns.
+            stalls = len(gaps) > tactic.patience and gaps[-1] > _CORE_PACE * gaps[-tactic.patience]
+            if stalls or (gain := core.correct(self._values, self._gain)) is None:
+                return
+            self._gain = gain
+
+    def _extrapolated(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
+        history = Extrapolation(self._values, self._space.additive(self._space.costs))
+        slots = self._slots if tactic.in_age_order else 1.0
         while True:
             before = history.sketch(self._values, self._gain * slots)
             for _ in range(tactic.sweeps_between_jumps):
@@ -113,7 +137,7 @@ def solve_exact(
     negligible = negligible_cost(space.fleet.kinds)
     low, iterations = 0.0, 0
     with Bellman(space, prices) as bellman, progress.task("Solving exactly") as report:
-        iteration = _Iteration(space, bellman)
+        iteration = _Iteration(space, bellman, prices)
         # One device has one row, so there is no order of rows to gain from.
         for tactic in (each for each in _TACTICS if space.outer or not each.in_age_order):
             best_gap, since = np.inf, iterations

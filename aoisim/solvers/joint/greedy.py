@@ -40,8 +40,9 @@ class Lookahead(NamedTuple):
     """Of equal devices in one state, the one that has had fewer turns stands first."""
     state: Array
     order: Array
-    """Which device stands in each column of `state`."""
+    """Which device stands in each device's place."""
     steps: Array
+    """The next state number for each place, action and outcome, or -1 if the action is barred."""
     local: Array
     expected: Array
 
@@ -83,44 +84,55 @@ def number_of(look: Lookahead, device: int, state: State) -> int:
     return int(look.numbers[look.offsets[device] + cell_of(shape_at(look.shapes, device), state)])
 
 
-@outlined_kernel
-def tidy(look: Lookahead) -> None:
-    """Tidy `look.state`, and set `look.order`."""
-    state, order, numbers, turns = look.state, look.order, look.local, look.turns
+@kernel
+def sort_equals(previous: Array, turns: Array, numbers: Array, order: Array) -> None:
+    """Sort the state numbers of equal devices, and set which device stands in each place."""
     for device in range(len(order)):
-        shape, own = shape_at(look.shapes, device), state_at(state, device)
-        if own.device_age >= look.drops_at[device]:
-            own = State(own.buffer_age, 0, own.receiver_age, shape.longest)
-        own = representative(shape, own)
-        number, at = number_of(look, device, own), device
+        number, at = numbers[device], device
         for _ in range(device):
-            before = look.previous[at]
+            before = previous[at]
             if before < 0 or numbers[before] < number:
                 break
             if numbers[before] == number and turns[order[before]] <= turns[device]:
                 break
-            set_state(state, at, state_at(state, before))
             numbers[at], order[at] = numbers[before], order[before]
             at = before
-        set_state(state, at, own)
         numbers[at], order[at] = number, device
 
 
-@outlined_kernel
-def cheapest(look: Lookahead) -> int:
-    """The first of the best joint actions in `look.state`. `look.expected` gets each one's cost."""
-    steps, local, expected = look.steps, look.local, look.expected
-    (actions, first_term, outcomes, chances), (places, binomials) = look.terms, look.numbering
-    devices, best = len(local), np.inf
-    for k in range(devices):
-        shape, own = shape_at(look.shapes, k), state_at(look.state, k)
+@kernel
+def tidy(look: Lookahead) -> None:
+    """Tidy each device's column of `look.state`, and set `look.order`."""
+    for device in range(len(look.order)):
+        shape, own = shape_at(look.shapes, device), state_at(look.state, device)
+        if own.device_age >= look.drops_at[device]:
+            own = State(own.buffer_age, 0, own.receiver_age, shape.longest)
+        own = representative(shape, own)
+        set_state(look.state, device, own)
+        look.local[device] = number_of(look, device, own)
+    sort_equals(look.previous, look.turns, look.local, look.order)
+
+
+@kernel
+def fill_steps(look: Lookahead) -> None:
+    """Set `look.steps` from `look.state`."""
+    for k in range(len(look.order)):
+        shape, own = shape_at(look.shapes, k), state_at(look.state, look.order[k])
         for action in range(3):
             usable = action == IDLE or own.remaining <= shape.packets
             # A tidy state may stand for one whose update is stale, and only RESTART replaces that.
             usable &= not (look.tidies and action == CONTINUE and restart_dominates(shape, own))
             for outcome in range(outcome_count(shape)):
                 number = number_of(look, k, after(shape, own, action, outcome))
-                steps[k, action, outcome] = number if usable else -1
+                look.steps[k, action, outcome] = number if usable else -1
+
+
+@kernel
+def cheapest(look: Lookahead) -> int:
+    """The first of the best joint actions for `look.steps`. `look.expected` gets their costs."""
+    steps, local, expected = look.steps, look.local, look.expected
+    (actions, first_term, outcomes, chances), (places, binomials) = look.terms, look.numbering
+    devices, best = len(local), np.inf
     for action in range(len(actions)):
         total = 0.0
         for term in range(first_term[action], first_term[action + 1]):
@@ -149,9 +161,9 @@ def _tidy_all(look: Lookahead, states: Array, orders: Array) -> None:
         for device in range(len(look.order)):
             set_state(look.state, device, state_at(states[row], device))
         tidy(look)
-        for device in range(len(look.order)):
-            set_state(states[row], device, state_at(look.state, device))
-            orders[row, device] = look.order[device]
+        for k in range(len(look.order)):
+            set_state(states[row], k, state_at(look.state, look.order[k]))
+            orders[row, k] = look.order[k]
 
 
 def tidied(look: Lookahead, states: Array) -> tuple[Array, Array]:

@@ -73,8 +73,7 @@ def refuse_hopeless(fleet: Fleet, limit: int, symmetric: bool = True) -> None:
     if digits > math.log10(limit):
         size = f"{10**digits:,.0f}" if digits < 12 else f"10^{digits:.0f}"
         raise TooLargeError(
-            f"The exact problem has at least {size} states; the limit is {limit:,}. "
-            + USE_AUTO
+            f"The exact problem has at least {size} states; the limit is {limit:,}. " + USE_AUTO
         )
 
 

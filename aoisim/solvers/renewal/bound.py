@@ -170,7 +170,7 @@ def _snug_kind(kind: Kind, peak: float, spread: float) -> Kind | None:
     cap = math.ceil(1.2 ** math.ceil(math.log(peak + 9 * spread + 3, 1.2)))
     if kind.has_cap or cap > limits.AGE_CAP:
         return kind if kind.has_cap else None
-    return kind_of_device(kind.device, kind.count, None, cap)
+    return kind_of_device(kind.device, kind.count, None, cap, cap)
 
 
 def _table_gains(fleet: Fleet, plan: Plan, prices: Array, shortfalls: Array) -> Array:

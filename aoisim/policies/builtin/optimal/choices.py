@@ -27,5 +27,3 @@ def choices_of(values: JointValues, mixture: Array, cells: Array) -> Choices:
     chances = action_chances(values, mixture, cells)
     rows, actions = np.nonzero(chances)
     return Choices(rows, values.space.terms.actions[actions], chances[rows, actions])
-
-

@@ -8,7 +8,7 @@ from aoisim.model.clocks import DELIVERIES, read_states
 from aoisim.model.codes import IDLE
 from aoisim.model.state import state_at
 from aoisim.model.streams import uniform
-from aoisim.solvers.joint.greedy import Lookahead, cheapest, number_of, tidy
+from aoisim.solvers.joint.greedy import Lookahead, cheapest, fill_steps, number_of, tidy
 from aoisim.solvers.joint.space import DEVICE, row_of
 
 
@@ -50,6 +50,7 @@ def best_joint_action(
         tidy(look)
     action = _drawn(plan, slot) if len(plan.mixture) else -1
     if action < 0:
+        fill_steps(look)
         action = cheapest(look)
     for device in range(scores.shape[1]):
         scores[IDLE, device] = 0.0

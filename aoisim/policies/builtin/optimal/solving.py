@@ -14,7 +14,7 @@ from aoisim.solvers.certificate import is_closed, negligible_cost
 from aoisim.solvers.evaluation import long_run
 from aoisim.solvers.joint.exact import MAX_ITERATIONS, solve_exact
 from aoisim.solvers.joint.grid import grid_sizes, solve_on_grid
-from aoisim.solvers.joint.growing import QUICK_STEPS, Aim, caps_of, solve_growing
+from aoisim.solvers.joint.growing import Aim, caps_of, solve_growing
 from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.refusal import cap_remedy
 from aoisim.solvers.joint.space import JointSpace, refuse_hopeless
@@ -27,6 +27,8 @@ METHODS = (
 )
 # With no tolerance given, large tables for true age are grown only until this one is met.
 ENOUGH = 1e-3
+# Up to so many steps a sweep, the one cap that all tables share is kept.
+_TABLE_CAP_STEPS = 30_000_000
 
 
 def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, Array]:
@@ -90,8 +92,8 @@ def solve_tidy(fleet: Fleet, aim: Aim) -> Solution:
 
 def _table_cap_is_quick(fleet: Fleet) -> bool:
     with suppress(TooLargeError):
-        refuse_hopeless(fleet.check_tables(), QUICK_STEPS // 4)
-        return JointSpace(fleet.capped).steps <= QUICK_STEPS
+        refuse_hopeless(fleet.check_tables(), _TABLE_CAP_STEPS // 4)
+        return JointSpace(fleet.capped).steps <= _TABLE_CAP_STEPS
     return False
 
 
