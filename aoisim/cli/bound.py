@@ -12,16 +12,23 @@ def command(
     scenario: flags.ScenarioFile,
     tolerance: Annotated[float, Option(help="Relative. The bound holds at any.")] = 1e-8,
     max_iterations: flags.MaxIterations = None,
+    tighten: Annotated[
+        bool | None,
+        Option(help="Spend a few seconds on a higher bound. Default: where sizes are unequal."),
+    ] = None,
     as_json: flags.Json = False,
 ) -> None:
     """A cost that no policy can beat, at any size."""
     with working() as shown_later:
         from aoisim.experiments.solved_costs import lower_bound
         from aoisim.model.scenario import Scenario
+        from aoisim.solvers.tighter import PRICES
         from aoisim.views.terminal import say, warn
 
         network = Scenario.load(scenario)
-        bound = lower_bound(network, tolerance=tolerance, max_iterations=max_iterations)
+        bound = lower_bound(
+            network, tolerance=tolerance, max_iterations=max_iterations, tighten=tighten
+        )
         shown_later += bound.warnings
     if as_json:
         figures = {key: value for key, value in vars(bound).items() if key != "value"}
@@ -34,8 +41,9 @@ def command(
         f"Lower bound on the cost: {bound.value:.8g}, "
         f"or {bound.value / network.fleet.size:.6g} a device"
     )
-    say(
-        f"A channel slot is priced at {bound.price:.6g}; "
-        f"the relaxed problem's optimum is at most {bound.error:.2g} higher."
-    )
+    price = f"A channel slot is priced at {bound.price:.6g}"
+    if bound.method == PRICES:
+        say(f"{price}; the relaxed problem's optimum is at most {bound.error:.2g} higher.")
+    else:
+        say(f"{price}. The bound is from {bound.method}, since prices alone give a lower one.")
     warn(bound.warnings)

@@ -6,13 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 _POLICY = (
-    "optimal, lagrangian, decomposed, greedy, randomized, round-robin, whittle, max-weight, "
-    "learning, a saved policy, or file.py:Class. Options follow a colon: "
+    "auto, optimal, cut-in, lagrangian, decomposed, greedy, randomized, round-robin, whittle, "
+    "max-weight, learning, a saved policy, or file.py:Class. Options follow a colon: "
     "randomized:probabilities=optimised."
 )
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
-Policy = Annotated[str | None, Option("--policy", "-p", help=f"{_POLICY} Default: lagrangian.")]
+Policy = Annotated[str | None, Option("--policy", "-p", help=f"{_POLICY} Default: auto.")]
 Policies = Annotated[list[str] | None, Option("--policy", "-p", help=f"{_POLICY} Repeatable.")]
 Slots = Annotated[
     int | None, Option(help="Slots to measure. Default: enough for a sound interval.")

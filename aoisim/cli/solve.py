@@ -15,11 +15,19 @@ _METHODS = (
 
 
 def _show(scenario: object, figures: dict[str, Any]) -> None:
+    from aoisim.metrics.result import with_interval
+    from aoisim.policies.gaps import choice_line
     from aoisim.views.terminal import say, warn
 
     say(f"{figures['policy']} on {scenario}", "bold")
+    if chose := choice_line(figures["policy"], figures):
+        say(chose)
     if bounds := figures["cost_bounds"]:
         say(f"Cost {figures['cost']:.7g}, certainly between {bounds[0]:.8g} and {bounds[1]:.8g}")
+    elif interval := figures.get("simulated_cost_ci"):
+        say(
+            f"Cost {with_interval(figures['simulated_cost'], interval)} in a trial run (95% interval)"
+        )
     else:
         say("Its exact cost is out of reach here. Measure it with: aoisim run")
     if "lower_bound" in figures:

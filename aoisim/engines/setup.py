@@ -42,8 +42,8 @@ def check_policy(policy: ResolvedPolicy | type[ResolvedPolicy], parts: PartList)
     """Refuse an exact solution for a network that it does not describe."""
     if policy.is_exact and parts.alters_network:
         raise PolicyError(
-            f"optimal needs the exact MDP, which has no parts of your own ({parts}). Use "
-            "lagrangian, or a policy of your own."
+            f"optimal needs the exact MDP, which has no parts of your own ({parts}). Give "
+            "auto or lagrangian by name, or a policy of your own."
         )
 
 

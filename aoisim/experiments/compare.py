@@ -18,6 +18,7 @@ from aoisim.model.caveats import bound_model, has_independent_losses, has_measur
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.solvers.tighter import Tight, tightened, tightens_unasked
 
 
 def trace_for(trace: bool | PathLike, policy: str) -> bool | Path:
@@ -34,8 +35,10 @@ def _bound(scenario: Scenario, policies: Iterable[CompiledPolicy], parts: PartLi
     applies = not has_measured_links(scenario.fleet) and not parts.alters_network
     for policy in policies:
         if policy.converged and policy.knows_bound_of(scenario):
-            value, error = policy.details["lower_bound"], policy.details.get("lower_bound_error", 0)
-            return Yardsticks(float(value), float(error), model, applies)
+            known = Tight(policy.details["lower_bound"], policy.details.get("lower_bound_error", 0))
+            if tightens_unasked(scenario.fleet):
+                known = tightened(scenario.fleet, known)
+            return Yardsticks(float(known.value), float(known.error), model, applies)
     try:
         bound = lower_bound(scenario)
     except TooLargeError as refusal:

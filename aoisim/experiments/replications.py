@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from aoisim import progress
-from aoisim.engines.compiled.engine import CompiledEngine
+from aoisim.engines.compiled import CompiledEngine
 from aoisim.engines.run import Replication, Run
 from aoisim.engines.setup import Setup
 from aoisim.engines.simpy.run import SimpyRun

@@ -7,15 +7,17 @@ from aoisim.errors import AoisimError, TooLargeError
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin import builtin_names
+from aoisim.policies.builtin.optimal.solving import is_quick_under_one_cap
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.registry import PolicyLike, Recipe, find
 from aoisim.policies.resolved import ResolvedPolicy
-from aoisim.solvers.joint.space import JointSpace, refuse_hopeless
 
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike] | None
 
 _ORDER = (
+    "auto",
     "optimal",
+    "cut-in",
     "lagrangian",
     "max-weight",
     "whittle",
@@ -29,10 +31,8 @@ _BASE_STATES = dict.fromkeys(("decomposed", "greedy", "randomized"), 20_000_000)
 _QUICK_STATES = {**_BASE_STATES, "whittle": 40_000}
 # These need no word of warning when left out, since most networks are too large for them.
 RARELY_FIT = ("optimal", "whittle")
-# It is told less than the others, so it runs only when it is asked for.
-_UNASKED = "learning"
-_CHEAP_STEPS = 30_000_000
-_CHEAP_PROGRAM_STATES = 5_000
+# These run only when asked for: auto stands for the first, and the second is told less.
+_UNASKED = ("cut-in", "learning")
 
 
 class Selection(NamedTuple):
@@ -54,18 +54,7 @@ class _Wish(NamedTuple):
 
 def optimum_is_cheap(scenario: Scenario) -> bool:
     """Whether the exact solver needs about a second or less."""
-    if not scenario.fleet.follows_the_paper:
-        return False
-    try:
-        fleet = scenario.fleet.check_tables()
-        if fleet.has_duty_limits:
-            refuse_hopeless(fleet, _CHEAP_PROGRAM_STATES, symmetric=False)
-        refuse_hopeless(fleet, _CHEAP_STEPS // 4)
-        space = JointSpace(fleet)
-    except TooLargeError:
-        return False
-    small_program = not fleet.has_duty_limits or space.size <= _CHEAP_PROGRAM_STATES
-    return small_program and space.size * len(space.terms.chances) <= _CHEAP_STEPS
+    return scenario.fleet.follows_the_paper and is_quick_under_one_cap(scenario.fleet)
 
 
 def labelled(policies: Policies) -> list[tuple[str | None, PolicyLike]]:
@@ -99,7 +88,7 @@ def select_policies(scenario: Scenario, policies: Policies, own_parts: bool) -> 
     for name, policy in labelled(policies):
         if policy is None or (isinstance(policy, str) and policy == "all"):
             for each in (*_ORDER, *(n for n in builtin_names() if n not in _ORDER)):
-                if policy is None and each == _UNASKED:
+                if policy is None and each in _UNASKED:
                     continue
                 slow = policy is None and not _is_quick(scenario.fleet, each)
                 if slow or (each == "optimal" and not (has_mdp and optimum_is_cheap(scenario))):
@@ -111,7 +100,7 @@ def select_policies(scenario: Scenario, policies: Policies, own_parts: bool) -> 
     selection = Selection({}, {}, left_out, has_mdp)
     for name, recipe, optional in wanted:
         try:
-            policy = recipe.resolved(scenario)
+            policy = recipe.resolved(scenario, own_parts)
         except TooLargeError:
             if not optional:
                 raise
@@ -122,6 +111,8 @@ def select_policies(scenario: Scenario, policies: Policies, own_parts: bool) -> 
             )
             if optional and isinstance(policy, CompiledPolicy):
                 selection.remarks[name] = policy.warnings
+    if "optimal" in left_out and any(each.is_exact for each in selection.policies.values()):
+        left_out.remove("optimal")
     if not selection.policies:
         raise AoisimError("policies is empty. Name one or more, or leave it out for all that fit.")
     return selection

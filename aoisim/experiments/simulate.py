@@ -99,7 +99,9 @@ def simulate(
             raise AoisimError("trace must be True, False or the path of a file.")
         check_trace(scenario, settings.slots, None if trace is True else trace)
     name = own.scheduler_name if policy is None else None
-    setup = set_up(scenario, resolve(scenario, policy), settings, own, engine, name)
+    setup = set_up(
+        scenario, resolve(scenario, policy, own.alters_network), settings, own, engine, name
+    )
     [result] = measure_together([setup], [trace])
     for alarm in result.alarms:
         warnings.warn(alarm, AoisimWarning, stacklevel=2)

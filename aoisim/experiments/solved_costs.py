@@ -21,6 +21,7 @@ from aoisim.policies.registry import PolicyLike, resolve
 from aoisim.solvers.bound import relax_fleet
 from aoisim.solvers.certificate import check_iterations, check_tolerance
 from aoisim.solvers.tables.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
+from aoisim.solvers.tighter import PRICES, Tight, tightened, tightens_unasked
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Bound:
     solve_seconds : float
     model : str
         The network that it describes, in words.
+    method : str
+        What proves it: ``"prices"``, ``"prices and forced waits"`` or ``"the exact solver"``.
     """
 
     value: float
@@ -53,6 +56,7 @@ class Bound:
     warnings: tuple[str, ...]
     solve_seconds: float
     model: str = THIS_SCENARIO
+    method: str = PRICES
 
     def __float__(self) -> float:
         return self.value
@@ -63,6 +67,7 @@ def lower_bound(
     *,
     tolerance: float = DEFAULT_TOLERANCE,
     max_iterations: int | None = None,
+    tighten: bool | None = None,
 ) -> Bound:
     """Compute a cost that no policy which keeps the duty cycles can beat, at any size.
 
@@ -74,6 +79,9 @@ def lower_bound(
         Relative. The bound holds at any.
     max_iterations : int, optional
         The most prices to try.
+    tighten : bool, optional
+        Whether to spend up to a few seconds on a higher bound than prices alone give. By default
+        it does where updates of unequal sizes share channels, unless every device has a cap.
 
     Returns
     -------
@@ -89,6 +97,9 @@ def lower_bound(
     limit = MAX_PRICES if max_iterations is None else check_iterations(max_iterations)
     with stopwatch() as watch:
         relaxed = relax_fleet(fleet, check_tolerance(tolerance), limit)
+        bound = Tight(relaxed.value, relaxed.error)
+        if tightens_unasked(fleet) if tighten is None else tighten:
+            bound = tightened(fleet, bound)
     notes = scenario_caveats(fleet) + bound_caveats(fleet)
     tables = relaxed.tables if fleet.is_capped else None
     if tables and (abandoned := tables.abandoned(fleet.idealised)).any():
@@ -103,14 +114,15 @@ def lower_bound(
         )
         warnings.warn(notes[-1], AoisimWarning, stacklevel=2)
     return Bound(
-        value=relaxed.value,
-        error=relaxed.error,
+        value=bound.value,
+        error=bound.error,
         price=relaxed.price,
         converged=relaxed.converged,
         iterations=relaxed.iterations,
         warnings=tuple(notes),
         solve_seconds=watch.seconds,
         model=bound_model(fleet),
+        method=bound.method,
     )
 
 

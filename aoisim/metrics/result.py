@@ -19,6 +19,7 @@ from aoisim.metrics.totals import Totals
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.changes import Change, changes_frame
 from aoisim.model.scenario import RunSettings, Scenario
+from aoisim.policies.gaps import choice_in_run, choice_line
 from aoisim.policies.resolved import ResolvedPolicy
 
 if TYPE_CHECKING:
@@ -68,6 +69,9 @@ class Result:
     scenario : Scenario
         The network as the run began.
     policy, engine : str
+    choice : dict
+        For `auto` and `cut-in`: the policy that was ``chosen``, and its ``gap`` and
+        ``gap_interval`` as shares of what ``gap_to`` names. Empty for other policies.
     slots, warmup, seed, replications : int
         The run's settings.
     simulate_seconds : float
@@ -102,6 +106,8 @@ class Result:
         self.cost = float(totals.mean(columns.COSTS).sum())
         self.mean_age_ci = totals.batches("mean_age").interval(self.mean_age)
         self.cost_ci = totals.batches("cost").interval(self.cost)
+        steady = None if changes else self.cost_ci
+        self.choice = {} if later else choice_in_run(policy, scenario, self.cost, steady)
         fleet = scenario.fleet
         found = diagnose(totals, run.slots, run.warmup, policy.cycle_slots())
         self.diagnosis, self.notes, self.feasible = found, policy.notes(), found.feasible
@@ -231,6 +237,7 @@ class Result:
             **{name: plain(value) for name, value in self.overall(deadline).items()},
             "mean_age_ci": self.mean_age_ci and list(self.mean_age_ci),
             "cost_ci": self.cost_ci and list(self.cost_ci),
+            "choice": self.choice or None,
             "age_cap": self.scenario.fleet.age_cap,
             "feasible": self.feasible,
             "warnings": self.warnings,
@@ -248,7 +255,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         table = self.summary().dropna(axis=1, how="all")
-        return notebook_html(f"{self} ({self.scenario})", table, self.warnings)
+        chose = choice_line(self.policy, self.choice)
+        return notebook_html(
+            f"{self} ({self.scenario}){'. ' * bool(chose)}{chose}", table, self.warnings
+        )
 
 
 class _NoTrace(AoisimError, AttributeError):

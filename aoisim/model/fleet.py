@@ -234,7 +234,10 @@ class Fleet:
 
     def with_entries(self, **fields: object) -> "Fleet":
         """The same network, with some fields of every entry replaced."""
-        entries = [entry.unchecked(**fields) for entry in self.entries]
+        return self.of_entries([entry.unchecked(**fields) for entry in self.entries])
+
+    def of_entries(self, entries: Sequence[Device]) -> "Fleet":
+        """Other devices on the same channels, and under the same cap."""
         return Fleet(entries, self.channels, self._age_cap)
 
     @functools.cached_property

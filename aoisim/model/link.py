@@ -141,6 +141,15 @@ class Link(Settings):
         return (1 - bad) * self.good_reliability + bad * self.bad_reliability
 
     @property
+    def model(self) -> "Link | None":
+        """The link, or the model fitted to its record. None stands for independent losses."""
+        if self.receptions is None:
+            return self
+        fit = _fitted(self.receptions)
+        bursts = {"burst_slots": tuple(fit.burst_slots), "burst_shares": tuple(fit.burst_shares)}
+        return self.unchecked(receptions=None, **bursts) if len(fit.burst_slots) else None
+
+    @property
     def mean_burst(self) -> float:
         """The mean slots that a modelled link stays bad, over all kinds of outage."""
         if isinstance(self.burst_slots, tuple):

@@ -30,7 +30,7 @@ _LENGTHS = {"slots", "warmup"}
 class RunSettings(Settings):
     """A scenario's `[run]` table: the defaults for a run's arguments and flags."""
 
-    policy: str = "lagrangian"
+    policy: str = "auto"
     slots: Annotated[int, BeforeValidator(whole(1, limits.SLOTS))] = 10_000
     warmup: Annotated[int, BeforeValidator(whole(0, limits.SLOTS))] = 0
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0

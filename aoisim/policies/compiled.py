@@ -108,7 +108,8 @@ class CompiledPolicy(ResolvedPolicy):
 
     def __init__(self, scenario: Scenario, arrays: Mapping[str, Array], report: Report) -> None:
         self.scenario = scenario
-        self.name = self.builtin_name
+        self.name = self.maker = self.builtin_name
+        """`maker` is the built-in policy that solved it, which may have chosen this form."""
         self.states, self.iterations = report.states, report.iterations
         self.converged, self.details = report.converged, dict(report.details)
         if self.tabular and not scenario.fleet.is_capped:
@@ -137,9 +138,10 @@ class CompiledPolicy(ResolvedPolicy):
         return Effort(tolerance, most, "tolerance" in options)
 
     @classmethod
-    def posed(cls, fleet: Fleet) -> Fleet:
-        """The fleet as `solve` takes it."""
-        return fleet.check_tables() if cls.tabular else fleet
+    def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
+        """`solve`, on the fleet under the cap for tables if the policy has any."""
+        fleet = scenario.fleet.check_tables() if cls.tabular else scenario.fleet
+        return cls.solve(fleet, effort, **options)
 
     @classmethod
     def solved_for(cls, scenario: Scenario, options: Mapping[str, Any]) -> "CompiledPolicy":
@@ -149,13 +151,29 @@ class CompiledPolicy(ResolvedPolicy):
         if cls.is_exact:
             require_paper_model(scenario.fleet, cls.builtin_name)
         with stopwatch() as watch:
-            policy = cls.from_arrays(scenario, *cls.solve(cls.posed(scenario.fleet), effort, **own))
+            policy = cls.from_arrays(scenario, *cls.solution_for(scenario, effort, **own))
         policy.solve_seconds, policy.options = watch.seconds, options
         return policy
 
+    @classmethod
+    def solved_beside_parts(
+        cls, scenario: Scenario, options: Mapping[str, Any]
+    ) -> "CompiledPolicy":
+        """Solve for a network that has parts of the user's own, which no solver knows."""
+        return cls.solved_for(scenario, options)
+
     def replanned(self, scenario: Scenario) -> "CompiledPolicy":
-        maker = builtin_policy(self.builtin_name)
-        return maker.solved_for(scenario, self.options).renamed(self.name)
+        return builtin_policy(self.maker).solved_again(self, scenario).renamed(self.name)
+
+    @classmethod
+    def solved_again(cls, old: "CompiledPolicy", scenario: Scenario) -> "CompiledPolicy":
+        """What follows a policy that this class made, after a change in mid-run."""
+        return cls.solved_for(scenario, old.options)
+
+    def made_by(self, maker: str) -> Self:
+        """Give a new policy the name of the built-in one that chose it."""
+        self.name = self.maker = maker
+        return self
 
     def renamed(self, name: str) -> Self:
         """The same policy under another name."""
@@ -184,6 +202,11 @@ class CompiledPolicy(ResolvedPolicy):
     ) -> "CompiledPolicy":
         """The policy that some solved or loaded arrays stand for."""
         return cls(scenario, arrays, report)
+
+    @property
+    def solution(self) -> Solution:
+        """What it was made from."""
+        return Solution(dict(self._arrays), self.report)
 
     def _prepare(self) -> None:
         """Build what runs need from `_arrays`."""
@@ -269,7 +292,8 @@ class CompiledPolicy(ResolvedPolicy):
         for cached in ("cost_bounds", "for_any_state"):
             vars(fitted).pop(cached, None)
         fitted.scenario, fitted.report = scenario, replace(self.report, cost_bounds=None)
-        fitted.details = {key: value for key, value in self.details.items() if "bound" not in key}
+        stale = ("bound", "gap", "simulated")
+        fitted.details = {k: v for k, v in self.details.items() if not any(s in k for s in stale)}
         fitted.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
         return fitted
 
@@ -303,7 +327,7 @@ class CompiledPolicy(ResolvedPolicy):
 
     def save(self, path: PathLike) -> None:
         """Write the policy and its scenario to a file for `load_policy` or `--policy`."""
-        header = {"policy": self.builtin_name, "name": self.name, "report": vars(self.report)}
+        header = {"policy": self.maker, "name": self.name, "report": vars(self.report)}
         header["options"] = {key: np.asarray(value).tolist() for key, value in self.options.items()}
         write_policy(path, self.scenario, header, self._arrays)
 
@@ -316,11 +340,13 @@ class CompiledPolicy(ResolvedPolicy):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = {name: getattr(self, name) for name in ("name", "solve_seconds", "options")}
+        kept = {name: getattr(self, name) for name in ("name", "maker", "solve_seconds", "options")}
         return type(self), (self.scenario, self._arrays, self.report), kept
 
     def __repr__(self) -> str:
         bounds = self.report.cost_bounds and self.cost_bounds
         cost = f", cost {bounds[0]:.7g} to {bounds[1]:.7g}" if bounds else ""
         stopped = "" if self.converged else ", not converged"
-        return f"<{self.name} policy for {self.scenario}{cost}{stopped}>"
+        chosen = self.details.get("chosen", self.name)
+        name = self.name if chosen == self.name else f"{self.name} ({chosen})"
+        return f"<{name} policy for {self.scenario}{cost}{stopped}>"

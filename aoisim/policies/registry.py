@@ -41,11 +41,12 @@ class Recipe(NamedTuple):
         """Whether it is a built-in policy that is still to be solved."""
         return isinstance(self.maker, type) and issubclass(self.maker, CompiledPolicy)
 
-    def resolved(self, scenario: Scenario) -> ResolvedPolicy:
-        """The policy, ready to run."""
+    def resolved(self, scenario: Scenario, own_parts: bool = False) -> ResolvedPolicy:
+        """The policy, ready to run. With `own_parts`, the scenario is not the whole network."""
         maker, options, label = self
         if self.is_builtin:
-            solved: CompiledPolicy = maker.solved_for(scenario, options)
+            solve = maker.solved_beside_parts if own_parts else maker.solved_for
+            solved: CompiledPolicy = solve(scenario, options)
             return solved.renamed(label or solved.name)
         policy = plugins.instantiate(maker, scenario, options)
         if isinstance(policy, SolvedPolicy):
@@ -94,9 +95,11 @@ def find(policy: PolicyLike) -> Recipe:
     raise PolicyError(f"Unknown policy {shown(text)}. {hint}")
 
 
-def resolve(scenario: Scenario, policy: PolicyLike = None) -> ResolvedPolicy:
+def resolve(
+    scenario: Scenario, policy: PolicyLike = None, own_parts: bool = False
+) -> ResolvedPolicy:
     """A policy that is ready to run; by default, the scenario's own."""
-    return find(scenario.run.policy if policy is None else policy).resolved(scenario)
+    return find(scenario.run.policy if policy is None else policy).resolved(scenario, own_parts)
 
 
 def as_users_hold(policy: ResolvedPolicy, held: object) -> object:

@@ -85,7 +85,7 @@ def _perform(task: Task) -> Done:
     if task.policy is None:
         return Done({0: {"lower_bound": lower_bound(scenario).value}}, {})
     policy, parts = _unpacked(task.policy) if task.solved else pickle.loads(task.policy)
-    policy = policy if task.solved else policy.resolved(scenario)
+    policy = policy if task.solved else policy.resolved(scenario, parts.alters_network)
     settings = RunSettings(**task.settings).replace(replications=1)
     setup = set_up(scenario, policy, settings, parts, None)
     records, errors, start = {}, {}, time.perf_counter()

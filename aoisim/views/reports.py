@@ -8,6 +8,7 @@ from aoisim.experiments.comparison import Comparison
 from aoisim.metrics.ledger_kernels import AGES
 from aoisim.metrics.result import Result, with_interval
 from aoisim.model.caveats import THIS_SCENARIO
+from aoisim.policies.gaps import choice_line
 from aoisim.views.terminal import figure, percent, say, show_table, warn
 
 _MOST_DEVICES = 40
@@ -52,6 +53,8 @@ def show_result(result: Result, deadline: int | None) -> None:
         f"\nMean age {age}, cost {with_interval(result.cost, result.cost_ci)} (95% intervals)",
         "bold",
     )
+    if chose := choice_line(result.policy, result.choice):
+        say(chose)
     warn(result.warnings)
 
 
@@ -89,6 +92,9 @@ def show_comparison(comparison: Comparison) -> None:
             say(f"It is loose here: a tighter one could be up to {higher:.0%} higher.")
     if bounds := comparison.optimum_bounds:
         say(f"Optimal cost{model}: between {bounds[0]:.6g} and {bounds[1]:.6g}")
+    for name, result in comparison.results.items():
+        if chose := choice_line(name, result.choice):
+            say(chose)
     say("Intervals are 95%. All policies met the same losses and arrivals.")
     if any(row["tied"] for row in figures):
         say("= marks a tie: the run cannot tell these policies apart.")

@@ -106,7 +106,14 @@ def _simulated(
     traces, alarms = [], {}
     for name, spec in chosen:
         name = name or (parts.scheduler_name if spec is None else None)
-        setup = set_up(scenario, resolve(scenario, spec), run, parts, given["engine"], name)
+        setup = set_up(
+            scenario,
+            resolve(scenario, spec, parts.alters_network),
+            run,
+            parts,
+            given["engine"],
+            name,
+        )
         own = setup.unused_copy().with_settings(warmup=start, slots=count, replications=1)
         result = measure(own, trace=True)
         traces.append(result.trace)

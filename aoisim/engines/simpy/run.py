@@ -123,7 +123,8 @@ class SimpyRun(Run):
             )
         following = before.policy
         if policy is not None:
-            check_policy(following := resolve(scenario, policy), self._parts)
+            following = resolve(scenario, policy, self._parts.alters_network)
+            check_policy(following, self._parts)
             changes.append(Change(slot, None, "policy", before.policy.name, following.name))
         elif changes and (replan or scenario.channels != before.scenario.channels):
             following = following.replanned(scenario)

@@ -74,7 +74,7 @@ class Simulation:
             )
         name = own.scheduler_name if policy is None else None
         self._setup = setup = set_up(
-            scenario, resolve(scenario, policy), settings, own, "simpy", name
+            scenario, resolve(scenario, policy, own.alters_network), settings, own, "simpy", name
         )
         self._policy = as_users_hold(setup.policy, policy)
         self._recorders: list[Callable[[Step], object]] = []

@@ -26,7 +26,11 @@ from aoisim.solvers.renewal.plan import check_costs, cycles_of, plan_cycles
 _MOST_ROUNDS = 16
 _MOST_GROWTH = 0.3
 # Tables of this many steps a sweep are solved in about a second.
-QUICK_STEPS = 60_000_000
+_QUICK_STEPS = 20_000_000
+# Evaluating a state that the policy reaches takes as long as so many steps of every sweep.
+_STEPS_A_REACHED_STATE = 100
+# With no tolerance given, large tables are grown only until this one is met.
+ENOUGH = 1e-3
 
 
 class Aim(NamedTuple):
@@ -123,11 +127,14 @@ def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution:
     iterations, work, low = 0, aim.most_work, 0.0
     with progress.task("Growing the tables") as report:
         while True:
-            tolerance = aim.tolerance if space.steps <= QUICK_STEPS else aim.enough
+            tolerance = aim.tolerance if space.steps <= _QUICK_STEPS else aim.enough
             solved = solve_exact(space, max(tolerance / 4, 1e-10), aim.max_iterations - iterations)
             iterations, low = iterations + solved.iterations, max(low, solved.bounds[0])
             allowed, work = tolerance * low + negligible, work - space.steps
-            policy = TidyPolicy(solved.values)
+            try:
+                policy = TidyPolicy(solved.values, aim.most_work / _STEPS_A_REACHED_STATE)
+            except TooLargeError:
+                return ExactSolution(solved.values, (low, math.inf), False, iterations)
             caps, gap = caps_of(space.fleet), policy.estimate - low
             report(share_done((low, low + gap), tolerance), f"{space.size:,} states")
             rounds.append((caps, policy.losses))
@@ -135,7 +142,7 @@ def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution:
             if gap > 0.8 * allowed and iterations < aim.max_iterations:
                 will_do = gap <= 0.8 * aim.enough * low
                 wanted = _raised(fleet, rounds, allowed / 3)
-                following = _next_space(fleet, caps, wanted, min(work, QUICK_STEPS))
+                following = _next_space(fleet, caps, wanted, min(work, _QUICK_STEPS))
                 if not will_do and (following is None or (caps_of(following.fleet) < wanted).any()):
                     wanted = _raised(fleet, rounds, (aim.enough * low + negligible) / 3)
                     following = _next_space(fleet, caps, wanted, work)

@@ -106,9 +106,10 @@ class TidyPolicy:
     `losses` has a row a kind: the loss at its receiver age cap, and that at its device age cap.
     """
 
-    def __init__(self, values: JointValues) -> None:
+    def __init__(self, values: JointValues, most_states: float = math.inf) -> None:
         fleet, outcomes = values.space.fleet, int(np.diff(values.space.terms.first_term).max())
-        room = min(values.space.size, _BYTES // (100 + 12 * fleet.size + 12 * outcomes))
+        fitting = _BYTES // (100 + 12 * fleet.size + 12 * outcomes)
+        room = int(min(values.space.size, fitting, most_states))
         explorer = Explorer(values, True, room)
         if (chain := explorer.reached(values.matrix)) is None:
             raise TooLargeError(f"The optimal policy reaches over {room:,} states. {USE_AUTO}")

@@ -106,6 +106,8 @@ def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
     )
     expect(np.array([due, ages]), (2, len(due)), 0, 1e18)
     expect(slopes, due.shape, 1e-305)
+    untuned = np.zeros((len(due), kernels.KIND_COLUMNS - kernels.DELAY))
+    tuned = expect(arrays.get("cutting", untuned), untuned.shape)
     service, making = service_slots(fleet), fleet.by_kind("generation_slots", 0)
     devices, periodic = (
         [kind.device for kind in fleet.kinds],
@@ -119,7 +121,7 @@ def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
         kernels.PEAK_COST: peaks,
         kernels.DELIVERY_AGE: ages,
         kernels.PAUSE_COST: pauses,
-        kernels.SPARE: np.full(len(due), (slopes * due).max()),
+        kernels.SPARE: np.full(len(due), (slopes * (due + np.maximum(tuned[:, 0], 0))).max()),
         kernels.WAITS: (fleet.by_kind("arrival_rate", 1.0) < 1) | periodic | (queues > 0),
         kernels.PERIODIC: periodic,
         kernels.QUEUE: queues,
@@ -135,7 +137,7 @@ def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
         kernels.RATE: fleet.by_kind("arrival_rate", 1.0),
         kernels.DUTY: fleet.by_kind("duty_cycle", 1.0),
     }
-    return np.column_stack([columns[column] for column in range(len(columns))])
+    return np.column_stack([*(columns[column] for column in range(len(columns))), tuned])
 
 
 class MostOverdue(FormulaPolicy):

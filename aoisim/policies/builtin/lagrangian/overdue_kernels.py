@@ -33,7 +33,12 @@ PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, DUTY, PAUSE_COST, SPARE = range(8, 15)
 # get a channel only if nobody else wants it.
 WAITS, PERIODIC, QUEUE, QUEUE_SIZE, ANSWER_DELAY, UNHEARD = range(15, 21)
 # UNHEARD is the chance that a one-packet update has arrived, given that no answer came.
-KIND_COLUMNS = 21
+# The rest are 0 unless `cut-in` has tuned them: slots added to the threshold; and what an update
+# under way scores more for each slot that it is late, for each that it is stale, over the slots
+# that it still needs, and at each of some even steps from its end back to its beginning.
+DELAY, FOR_LATENESS, FOR_STALENESS, FOR_NEARNESS, LEVELS = range(21, 26)
+LEVEL_COUNT = 5
+KIND_COLUMNS = LEVELS + LEVEL_COUNT
 NO_QUEUE, FIFO, LIFO = range(3)
 
 # The columns of a device's account of its channel slots and its unanswered packets.
@@ -249,7 +254,22 @@ def _terms(rules: Rules, clocks: Array, device: int, slot: int) -> Terms:
         due += accounts[device, _SHIFT] * (kinds[kind, RELEASE] > due - 1e-3)
     newest = clocks[NEWEST, device]
     jitter = _JITTER * uniform(device << 40, newest) if newest >= 0 else 0.0
-    return Terms(due + jitter, release, opens)
+    return Terms(due + kinds[kind, DELAY] + jitter, release, opens)
+
+
+@kernel
+def _tuned_urgency(
+    kinds: Array, kind: int, clocks: Array, device: int, slot: int, due: float
+) -> float:
+    """What `cut-in` adds to the score of an update under way."""
+    rest = clocks[PACKETS_LEFT, device] * kinds[kind, PACKET_SLOTS]
+    late = slot - clocks[NEWEST, device] + rest - kinds[kind, LEAD] - due
+    stale = slot - clocks[HELD, device] + rest - kinds[kind, DELIVERY_AGE]
+    place = min(rest / kinds[kind, CHANNEL_SLOTS], 0.999999) * (LEVEL_COUNT - 1)
+    step = int(place)
+    low, high = kinds[kind, LEVELS + step], kinds[kind, LEVELS + step + 1]
+    slopes = kinds[kind, FOR_LATENESS] * late + kinds[kind, FOR_STALENESS] * stale
+    return float(low + (place - step) * (high - low) + slopes + kinds[kind, FOR_NEARNESS] / rest)
 
 
 @kernel
@@ -278,6 +298,8 @@ def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot:
     idle = math.inf if standing < release or slot < opens else 0.0
     score = _lateness(kinds, kind, clocks, device, slot, standing, due)
     finishes, urgency = in_hand(rules, shapes, clocks, device, slot)
+    if kinds[kind, FOR_NEARNESS] and urgency > -math.inf:
+        urgency += _tuned_urgency(kinds, kind, clocks, device, slot, due)
     score = max(score, urgency)
     wait = clocks[ANSWERED_BY, device] - slot if kinds[kind, ANSWER_DELAY] else 0
     if wait > 0:

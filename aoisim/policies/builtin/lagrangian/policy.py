@@ -1,4 +1,4 @@
-"""The default policy: put the lower bound's price on channel time, and serve who is worth it."""
+"""Put the lower bound's price on channel time, and serve who is worth it."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -13,7 +13,6 @@ from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
 from aoisim.model import streams
 from aoisim.model.codes import CONTINUE, GENERATION
-from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
 from aoisim.model.state import BUFFER_AGE, DEVICE_AGE, REMAINING
 from aoisim.policies.builtin.optimal.choices import action_chances, choices_of
@@ -45,12 +44,8 @@ class Optimal(CompiledPolicy):
     is_exact = True
 
     @classmethod
-    def posed(cls, fleet: Fleet) -> Fleet:
-        return fleet
-
-    @classmethod
-    def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
-        return solve_optimal(fleet, effort, options.get("method") or METHODS[0])
+    def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
+        return solve_optimal(scenario.fleet, effort, options.get("method") or METHODS[0])
 
     @classmethod
     def from_arrays(

@@ -1,5 +1,6 @@
 """Which exact solver takes a network, and the arrays that it leaves."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -12,9 +13,9 @@ from aoisim.policies.builtin.optimal.choices import choices_of
 from aoisim.policies.compiled import Effort, Report, Solution
 from aoisim.solvers.certificate import is_closed, negligible_cost
 from aoisim.solvers.evaluation import long_run
-from aoisim.solvers.joint.exact import MAX_ITERATIONS, solve_exact
+from aoisim.solvers.joint.exact import MAX_ITERATIONS, ExactSolution, solve_exact
 from aoisim.solvers.joint.grid import grid_sizes, solve_on_grid
-from aoisim.solvers.joint.growing import Aim, caps_of, solve_growing
+from aoisim.solvers.joint.growing import ENOUGH, Aim, caps_of, solve_growing
 from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.refusal import cap_remedy
 from aoisim.solvers.joint.space import JointSpace, refuse_hopeless
@@ -25,10 +26,9 @@ METHODS = (
     "structured-value-iteration",
     "structured-policy-iteration",
 )
-# With no tolerance given, large tables for true age are grown only until this one is met.
-ENOUGH = 1e-3
 # Up to so many steps a sweep, the one cap that all tables share is kept.
 _TABLE_CAP_STEPS = 30_000_000
+_QUICK_PROGRAM_STATES = 5_000
 
 
 def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, Array]:
@@ -80,9 +80,9 @@ def _solve_capped(fleet: Fleet, effort: Effort, method: str) -> Solution:
     return Solution(_arrays_of(values), Report(states, iterations, converged, bounds, (), details))
 
 
-def solve_tidy(fleet: Fleet, aim: Aim) -> Solution:
-    """Values on grown tables, to be followed in tidy states."""
-    values, bounds, converged, iterations = solve_growing(fleet, aim)
+def tidy_solution(solved: ExactSolution, aim: Aim) -> Solution:
+    """The arrays of values on grown tables, to be followed in tidy states."""
+    values, bounds, converged, iterations = solved
     warnings: tuple[str, ...] = ()
     if not converged and iterations < aim.max_iterations:
         warnings = ("Larger tables would not fit, so the bounds on the optimum stay this wide.",)
@@ -90,10 +90,16 @@ def solve_tidy(fleet: Fleet, aim: Aim) -> Solution:
     return Solution(arrays, Report(values.space.size, iterations, converged, bounds, warnings))
 
 
-def _table_cap_is_quick(fleet: Fleet) -> bool:
+def is_quick_under_one_cap(fleet: Fleet) -> bool:
+    """Whether the exact solver needs about a second or less for `Fleet.capped`."""
     with suppress(TooLargeError):
-        refuse_hopeless(fleet.check_tables(), _TABLE_CAP_STEPS // 4)
-        return JointSpace(fleet.capped).steps <= _TABLE_CAP_STEPS
+        capped, limited = fleet.check_tables(), fleet.has_duty_limits
+        if limited:
+            refuse_hopeless(capped, _QUICK_PROGRAM_STATES, symmetric=False)
+        refuse_hopeless(capped, _TABLE_CAP_STEPS // 4)
+        space = JointSpace(capped)
+        small_program = not limited or space.size <= _QUICK_PROGRAM_STATES
+        return small_program and space.steps <= _TABLE_CAP_STEPS
     return False
 
 
@@ -112,17 +118,21 @@ def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:
         raise AoisimError(f"Unknown method {shown(method)}. {suggestion(method, METHODS)}")
     if fleet.has_duty_limits and method != METHODS[0]:
         raise AoisimError(f"{method} cannot keep duty cycles. Leave method out.")
-    refusals = []
+    refusals, unproved = [], None
     grows = method == METHODS[0] and not fleet.is_capped and not fleet.has_duty_limits
-    if grows and not _table_cap_is_quick(fleet):
+    if grows and not is_quick_under_one_cap(fleet):
         enough = effort.tolerance if effort.insists else ENOUGH
         aim = Aim(effort.tolerance, enough, effort.max_iterations or MAX_ITERATIONS)
         try:
-            return solve_tidy(fleet, aim)
+            unproved = tidy_solution(solved := solve_growing(fleet, aim), aim)
+            if math.isfinite(solved.bounds[1]):
+                return unproved
         except TooLargeError as refusal:
             refusals.append(str(refusal))
     try:
         return _solve_capped(fleet.check_tables(), effort, method)
     except TooLargeError as refusal:
         refusals.append(str(refusal))
+    if unproved:
+        return unproved
     raise TooLargeError(f"{refusals[0]} {cap_remedy(fleet, _size_check(fleet, method))}")

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from aoisim.arrays import Array
-from aoisim.engines.compiled.arrivals import Arrivals
-from aoisim.engines.compiled.queues import LAST_SENT, Queues, has_queue, show, take_next
 from aoisim.jit import kernel
 from aoisim.model import codes
 from aoisim.model import events as columns
@@ -28,6 +26,8 @@ from aoisim.model.clocks import (
 from aoisim.model.law import step
 from aoisim.model.losses import Links, gets_through
 from aoisim.model.state import Shape, State, shape_at
+from aoisim.slots.arrivals import Arrivals
+from aoisim.slots.queues import LAST_SENT, Queues, has_queue, show, take_next
 
 # Bound by aoisim.jit.specialise, so that a network pays for queues only if it has some.
 choose: Callable[..., int]

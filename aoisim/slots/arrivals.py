@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array, spans_of
-from aoisim.engines.compiled.queues import Queues, admit, has_queue
 from aoisim.jit import kernel
 from aoisim.model import streams
 from aoisim.model.clocks import BUFFER_STAMP, NEXT_SAMPLE
@@ -13,6 +12,7 @@ from aoisim.model.codes import NO_CAP
 from aoisim.model.events import ARRIVED
 from aoisim.model.fleet import Fleet
 from aoisim.model.streams import STRETCH, draw_bits
+from aoisim.slots.queues import Queues, admit, has_queue
 
 
 class Draws(NamedTuple):

@@ -1,1 +1,0 @@
-"""The numba engine for long runs."""

@@ -1,0 +1,5 @@
+"""The default: the best policy that can be had for a network in seconds."""
+
+from aoisim.policies.builtin.auto.policy import Auto
+
+POLICY = Auto

@@ -1,0 +1,95 @@
+"""The optimum as `auto` takes it: only where it is quick, true to the network, and fair."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.errors import AoisimError
+from aoisim.model.caveats import has_independent_losses
+from aoisim.model.kind import check_grids
+from aoisim.model.scenario import Scenario
+from aoisim.model.state import states_of
+from aoisim.policies.builtin.optimal.policy import OnGrownTables, Optimal
+from aoisim.policies.builtin.optimal.solving import (
+    METHODS,
+    is_quick_under_one_cap,
+    solve_optimal,
+    tidy_solution,
+)
+from aoisim.policies.compiled import CompiledPolicy, Effort, Report
+from aoisim.policies.gaps import SCREENING_SEED
+from aoisim.policies.table import threshold_frame
+from aoisim.policies.trials import Estimate, Trial, Trials
+from aoisim.solvers.joint.growing import Aim
+from aoisim.solvers.joint.quick import quick_optimum
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TRIAL_SLOTS, _TRIAL_BATCHES = 5_000, 10
+# Equal devices' costs may differ by this share, beyond noise.
+_UNEQUAL = 0.005
+
+
+class _AnswersByDevice(Optimal):
+    """Gives thresholds in the form that `lagrangian` does, whatever `auto` has chosen."""
+
+    def thresholds(self, device: int | str = 0) -> "pd.DataFrame":
+        """The least device age at which RESTART is the better action, with the others fresh."""
+        fleet = self.scenario.fleet.capped
+        index = fleet.index(device)
+        kind = fleet.kinds[fleet.kind_of[index]]
+        check_grids([kind])
+        own = states_of(kind.shape, np.arange(kind.shape.size)).T
+        highest = self.fleet.kinds[fleet.kind_of[index]].shape.highest
+        own, place = np.unique(np.minimum(own, highest), axis=0, return_inverse=True)
+        states = np.repeat(self.fleet.start_state()[None], len(own), axis=0)
+        states[:, :, index] = own
+        _, going_on, restarting = self.scores_in(states)[:, :, index].T
+        restarts = restarting > going_on + self._joint.tie_margin
+        return threshold_frame(kind.shape, restarts[place.ravel()], {})
+
+
+class _OnGrownTables(_AnswersByDevice, OnGrownTables):
+    pass
+
+
+def exact_policy(scenario: Scenario, arrays: dict[str, Array], report: Report) -> CompiledPolicy:
+    """The policy that the arrays of `optimal` stand for."""
+    return (_OnGrownTables if "caps" in arrays else _AnswersByDevice)(scenario, arrays, report)
+
+
+def _serves_all_alike(scenario: Scenario, trial: Trial) -> bool:
+    """Whether equal devices fare alike, and only a device with a cap of its own is abandoned."""
+    fleet = scenario.fleet
+    for index, kind in enumerate(fleet.kinds):
+        own = fleet.kind_of == index
+        if not kind.has_cap and not trial.deliveries[_TRIAL_BATCHES // 2 :, own].any(axis=0).all():
+            return False
+        costs = trial.costs[:, own]
+        for excess in (costs - costs.mean(axis=1, keepdims=True)).T:
+            mean, half_width = Estimate.of(excess)
+            if mean > _UNEQUAL * costs.mean() + 2 * half_width:
+                return False
+    return True
+
+
+def fair_optimum(scenario: Scenario, effort: Effort, aim: Aim) -> CompiledPolicy | None:
+    """The optimal policy, or None if `auto` must choose another."""
+    fleet, policy = scenario.fleet, None
+    if not fleet.follows_the_paper or not has_independent_losses(fleet):
+        return None
+    if not fleet.has_duty_limits:
+        if solved := quick_optimum(fleet, aim):
+            policy = exact_policy(scenario, *tidy_solution(solved, aim))
+    elif fleet.is_capped and is_quick_under_one_cap(fleet):
+        with suppress(AoisimError):
+            policy = exact_policy(scenario, *solve_optimal(fleet, effort, METHODS[0]))
+    if policy is None or not policy.converged:
+        return None
+    trials = Trials(policy)
+    slots = int(max(_TRIAL_SLOTS, min(20 * trials.cycle, 50 * _TRIAL_SLOTS)))
+    trial = trials.run(policy, slots, SCREENING_SEED, _TRIAL_BATCHES)
+    return policy if _serves_all_alike(scenario, trial) else None

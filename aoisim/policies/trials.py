@@ -1,0 +1,127 @@
+"""Trial runs of a policy while it is being solved, on draws that no user's run meets."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from aoisim.arrays import Array
+from aoisim.jit import outlined_kernel
+from aoisim.model.codes import DELIVERED, LOST
+from aoisim.model.cost_curves import cost_between
+from aoisim.model.events import DEVICE, FRAME_HEIGHT, NEXT_RECEIVER_AGE, OUTCOME, SLOT
+from aoisim.model.fleet import Fleet
+from aoisim.model.state import RECEIVER_AGE
+from aoisim.model.timescales import silences
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.slots.loop import SlotLoop
+
+# Users' replications are numbered far below this.
+_REPLICATION = 2**40
+_EVENTS_AT_ONCE = 8192
+_WARMUP_SHARE, _WARMUP_CYCLES = 0.05, 3
+_BATCHES, _FEWEST_BATCHES, _BATCH_CYCLES = 20, 6, 3
+_NO_FRAMES, _NO_SCORES = np.zeros((0, FRAME_HEIGHT, 0), np.int64), np.zeros((0, 4, 0))
+
+# The rows of a tally: the slot up to which a device's cost is summed, its age then, and its sums.
+_SINCE, _AGE, _COST, _SENT, _RECEIVED, _DELIVERIES = range(6)
+
+
+class Trial(NamedTuple):
+    """Figures a slot, with a row for each batch and a column for each device."""
+
+    costs: Array
+    sent: Array
+    received: Array
+    deliveries: Array
+
+    @property
+    def totals(self) -> Array:
+        """Each batch's cost."""
+        return np.asarray(self.costs.sum(axis=1))
+
+
+class Estimate(NamedTuple):
+    """A mean of batches, and the half-width of its 95% interval."""
+
+    mean: float
+    half_width: float
+
+    @classmethod
+    def of(cls, batches: Array) -> "Estimate":
+        """From each batch's figure."""
+        error = batches.std(ddof=1) / math.sqrt(len(batches))
+        return cls(float(batches.mean()), float(stdtrit(len(batches) - 1, 0.975) * error))
+
+
+@outlined_kernel
+def _count(events: Array, end: int, forms: Array, sums: Array, curves: Array, tally: Array) -> None:
+    """Take in some events. With an `end` of 0 or more, sum every cost up to that slot."""
+    closing = tally.shape[1] if end >= 0 else 0
+    for row in range(len(events) + closing):
+        device, until, delivers = row - len(events), end, False
+        if row < len(events):
+            device, outcome = events[row, DEVICE], events[row, OUTCOME]
+            tally[_SENT, device] += outcome >= LOST
+            tally[_RECEIVED, device] += outcome > LOST
+            if outcome != DELIVERED:
+                continue
+            until, delivers = events[row, SLOT] + 1, True
+        age = tally[_AGE, device]
+        later = age + until - tally[_SINCE, device]
+        tally[_COST, device] += cost_between(forms, sums, curves[device], age, later)
+        tally[_AGE, device] = events[row, NEXT_RECEIVER_AGE] if delivers else later
+        tally[_SINCE, device] = until
+        tally[_DELIVERIES, device] += delivers
+
+
+def _on_models(fleet: Fleet) -> Fleet:
+    """The fleet with fitted links in place of measured ones, whose records no policy may see."""
+    if not any(entry.link and entry.link.receptions for entry in fleet.entries):
+        return fleet
+    entries = [entry.unchecked(link=entry.link and entry.link.model) for entry in fleet.entries]
+    return fleet.of_entries(entries)
+
+
+class Trials:
+    """Runs policies like a first one on its network, which must have perfect feedback."""
+
+    def __init__(self, first: CompiledPolicy) -> None:
+        self.fleet = fleet = _on_models(first.scenario.fleet)
+        self.cycle = float(max(first.cycle_slots().max(), silences(fleet).slots.max(initial=0)))
+        """The longest that a device usually goes without a delivery."""
+        self._curves = self.fleet.curve_of_kind[self.fleet.kind_of]
+        self._weights = self.fleet.column("weight")
+        arrivals = np.count_nonzero(fleet.has_buffer) * (2 if fleet.follows_the_paper else 5)
+        choosing = fleet.channels * (90 + 8 * math.log2(fleet.size) + 300 / fleet.size)
+        self.nanoseconds_a_slot = choosing * (3 if fleet.has_fading else 1) + arrivals
+        """A rough figure, which sets lengths. Unlike a clock, it is the same on any machine."""
+        cycles = _WARMUP_CYCLES + _FEWEST_BATCHES * _BATCH_CYCLES + 1
+        self.least_nanoseconds = cycles * self.cycle * self.nanoseconds_a_slot
+        """What the shortest run with an interval takes."""
+
+    def run(self, policy: CompiledPolicy, slots: int, seed: int, batches: int = 1) -> Trial:
+        """Some batches of slots in a row, after a warm-up."""
+        fleet, controller = self.fleet, policy.start(seed, _REPLICATION)
+        loop = SlotLoop(fleet, controller.choose, controller.plan, seed, _REPLICATION)
+        tally, figures = np.zeros((6, fleet.size)), []
+        tally[_AGE] = fleet.start_state()[RECEIVER_AGE]
+        warmup = int(max(_WARMUP_SHARE * slots, _WARMUP_CYCLES * self.cycle))
+        for batch in range(batches + 1):
+            end, tally[_COST:] = warmup + batch * slots, 0
+            while loop.slot < end:
+                stop = min(loop.slot + max(_EVENTS_AT_ONCE // fleet.channels, 1), end)
+                events = loop.run_to(stop, _NO_FRAMES, _NO_SCORES)
+                _count(events, end if loop.slot == end else -1, *fleet.curves, self._curves, tally)
+            figures.append(tally[_COST:] / slots)
+        costs, *counts = np.stack(figures[1:], axis=1)
+        return Trial(costs * self._weights, *counts)
+
+    def run_within(self, policy: CompiledPolicy, nanoseconds: float, seed: int) -> Trial | None:
+        """A run in batches that are long enough to give an interval, if there is time for one."""
+        slots = nanoseconds / self.nanoseconds_a_slot - _WARMUP_CYCLES * self.cycle
+        batches = int(min(slots / (_BATCH_CYCLES * self.cycle), _BATCHES))
+        if batches < _FEWEST_BATCHES:
+            return None
+        return self.run(policy, int(slots / batches), seed, batches)
