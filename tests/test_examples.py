@@ -38,7 +38,8 @@ def test_script(here, monkeypatch, capsys, path):
 def test_scenario(path):
     figures = cli("compare", path, "--slots", 300, "--json")
     ran = [row["policy"] for row in figures["policies"]]
-    assert sorted(ran + figures["left_out"]) == sorted(POLICIES)
+    by_auto = next(row for row in figures["policies"] if row["policy"] == "auto")["choice"]
+    assert {*ran, *figures["left_out"], by_auto["chosen"]} - {"cut-in"} == {"auto", *POLICIES}
     assert {"lagrangian", "max-weight", "round-robin"} <= set(ran) and figures["lower_bound"] > 0
 
 

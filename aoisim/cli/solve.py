@@ -25,9 +25,8 @@ def _show(scenario: object, figures: dict[str, Any]) -> None:
     if bounds := figures["cost_bounds"]:
         say(f"Cost {figures['cost']:.7g}, certainly between {bounds[0]:.8g} and {bounds[1]:.8g}")
     elif interval := figures.get("simulated_cost_ci"):
-        say(
-            f"Cost {with_interval(figures['simulated_cost'], interval)} in a trial run (95% interval)"
-        )
+        cost = with_interval(figures["simulated_cost"], interval)
+        say(f"Cost {cost} in a trial run (95% interval)")
     else:
         say("Its exact cost is out of reach here. Measure it with: aoisim run")
     if "lower_bound" in figures:

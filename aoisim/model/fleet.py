@@ -26,7 +26,7 @@ from aoisim.model.device import Device
 from aoisim.model.kind import Kind, check_grids, kind_of_device
 from aoisim.model.link import LinkChain
 from aoisim.model.names import device_name, device_names, duplicate_name
-from aoisim.model.state import Shape
+from aoisim.model.state import Shape, kernel_shapes
 
 _NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset")
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in _NOT_OF_THE_KIND)
@@ -170,6 +170,11 @@ class Fleet:
         """A row for each field of `Shape` and a column for each device."""
         # Each device's column lies in one cache line.
         return np.array([kind.shape for kind in self.kinds], dtype=np.int64)[self.kind_of].T
+
+    @functools.cached_property
+    def kernel_shapes(self) -> Array:
+        """`shapes`, as kernels take them."""
+        return kernel_shapes(self.shapes)
 
     def shape_row(self, field: str) -> Array:
         """One field of `Shape`, for each device."""

@@ -103,6 +103,14 @@ def set_state(states: Array, device: int, state: State) -> None:
     states[0, device], states[1, device], states[2, device], states[3, device] = state
 
 
+def kernel_shapes(shapes: Array) -> Array:
+    """A fleet's shapes as kernels take them.
+
+    numba would type a single column as stored by rows, and compile every kernel again for it.
+    """
+    return np.asfortranarray(shapes.repeat(2, axis=1)) if shapes.shape[1] == 1 else shapes
+
+
 @kernel
 def shape_at(shapes: Array, device: int) -> Shape:
     """One device's column of a fleet's shapes."""

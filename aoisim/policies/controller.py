@@ -56,7 +56,10 @@ class PolicyRun:
         fleet = policy.scenario.fleet
         ready = policy.for_any_state if any_state or not fleet.follows_the_paper else policy
         choose, self._plan, self.memory, self.forget = ready.start(seed, replication)
-        self._shapes, self._picks = fleet.shapes, np.zeros((2, fleet.channels), dtype=np.int64)
+        self._shapes, self._picks = (
+            fleet.kernel_shapes,
+            np.zeros((2, fleet.channels), dtype=np.int64),
+        )
         self._keeps_updates = any_state or fleet.has_feedback.any()
         clocks = np.zeros((rows.CLOCK_ROWS, 2), dtype=np.int64)
         self._choose = bound_to_types(

@@ -65,7 +65,8 @@ def choice_line(name: str, details: Mapping[str, Any]) -> str:
         return f"{chose}."
     gap, high = 100 * details["gap"], 100 * details["gap_interval"][1]
     if details["gap_to"] == "optimum":
-        return f"{chose}. Its cost is certainly within {math.ceil(100 * high) / 100:.2f}% of the optimum."
+        most = math.ceil(100 * high) / 100
+        return f"{chose}. Its cost is certainly within {most:.2f}% of the optimum."
     if gap > _TELLING_PERCENT:
         return f"{chose}. The lower bound is too low here to tell its gap."
     above = f"{round(gap, 1) + 0:.1f} ± {max(high - gap, 0.1):.1f}%"

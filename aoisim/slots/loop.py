@@ -27,7 +27,7 @@ class SlotLoop:
         self._plan, self._channels, self.slot = plan, fleet.channels, 0
         self._run_slots = specialise(run_slots, choose=choose, arrive=arrive, send=send)
         self.network = Network(
-            shapes=fleet.shapes,
+            shapes=fleet.kernel_shapes,
             clocks=fleet.start_clocks(),
             links=open_links(fleet, seed, replication),
             arrivals=open_arrivals(fleet, seed, replication),

@@ -187,7 +187,7 @@ class Network:
     def planned_state(self, slot: int) -> Array:
         """The state matrix as built-in policies read it off the clocks."""
         state = np.empty((len(STATE_FIELDS), self.fleet.size), dtype=np.int64)
-        rows.read_states(self.fleet.shapes, self.clocks, slot, state)
+        rows.read_states(self.fleet.kernel_shapes, self.clocks, slot, state)
         return state
 
     def observe(self) -> Observation:

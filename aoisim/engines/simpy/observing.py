@@ -61,7 +61,7 @@ def observe(
     """What the clocks show at the start of a slot."""
     counts = np.empty((len(_COUNTS), fleet.size), dtype=np.int64)
     flags = np.empty((len(_FLAGS), fleet.size), dtype=np.bool_)
-    _read(fleet.shapes, clocks, slot, counts, flags)
+    _read(fleet.kernel_shapes, clocks, slot, counts, flags)
     if in_hand is not None:
         counts[REMAINING], flags[_GENERATING] = (
             really_remaining(in_hand, slot),

@@ -63,7 +63,7 @@ def lookahead_on(values: JointValues, tidies: bool) -> Lookahead:
         terms=space.terms,
         prices=values.action_prices,
         tie_margin=values.tie_margin,
-        shapes=fleet.shapes,
+        shapes=fleet.kernel_shapes,
         tidies=tidies,
         drops_at=own.device_cap + ~cut,
         previous=np.array(

@@ -31,6 +31,10 @@ class Reached(NamedTuple):
     chances: Array
     """A row for each joint action."""
 
+    def rows(self, chosen: slice | Array) -> "Reached":
+        """Some states, with their targets numbered as before."""
+        return self._make([*(each[chosen] for each in self[:-1]), self.chances])
+
 
 class _Search(NamedTuple):
     steps: Array
@@ -41,7 +45,7 @@ class _Search(NamedTuple):
     seen: Array
     """For each place in the matrix, 0, or one more than its number among the reached states."""
     numbers: Array
-    count: Array
+    found: Array
 
 
 @kernel
@@ -55,8 +59,8 @@ def _visit(look: Lookahead, search: _Search, chain: Reached) -> int:
     at = row_of(places, binomials, local) * look.values.shape[1] + local[len(local) - 1]
     if search.seen[at]:
         return int(search.seen[at] - 1)
-    new = int(search.count[0])
-    search.count[0] += 1
+    new = int(search.found[0])
+    search.found[0] += 1
     if new < len(chain.places):
         chain.places[new], search.seen[at] = at, new + 1
         for k in range(len(numbers)):
@@ -69,7 +73,7 @@ def _explore(look: Lookahead, search: _Search, chain: Reached) -> None:
     """Follow the policy from `search.numbers`, until nothing is new or there is no more room."""
     (actions, first_term, outcomes, _), offsets = look.terms, search.offsets
     done = _visit(look, search, chain)
-    while done < search.count[0] <= len(chain.places):
+    while done < search.found[0] <= len(chain.places):
         for k in range(len(offsets)):
             state = offsets[k] + chain.numbers[done, k]
             for action in range(3):
@@ -111,7 +115,7 @@ class Explorer:
             offsets=np.cumsum([0, *(chain.size for chain in chains[:-1])]),
             seen=np.zeros(values.matrix.size, np.int32),
             numbers=np.zeros(len(chains), np.int64),
-            count=np.zeros(1, np.int64),
+            found=np.zeros(1, np.int64),
         )
 
     def reached(self, matrix: Array) -> Reached | None:
@@ -125,13 +129,13 @@ class Explorer:
             targets=np.zeros((room, self._chances.shape[1]), np.uint32),
             chances=self._chances,
         )
-        search.numbers[:], search.count[0] = [own.start for own in self._space.chains], 0
+        search.numbers[:], search.found[0] = [own.start for own in self._space.chains], 0
         _explore(self.look._replace(values=matrix), search, chain)
-        count = search.count[0]
+        count = search.found[0]
         search.seen[chain.places[:count]] = 0
         if count > room:
             return None
-        return Reached(*(each[:count] for each in chain[:-1]), self._chances)
+        return chain.rows(slice(count))
 
     def costs(self, chain: Reached) -> Array:
         """Each state's cost."""

@@ -68,7 +68,7 @@ def _in_age_order(values: JointValues, chain: Reached) -> tuple[Reached, int]:
     order = np.argsort(keys, kind="stable")
     place = np.empty(len(order), np.uint32)
     place[order] = np.arange(len(order))
-    chain = Reached(*(each[order] for each in chain[:-1]), chain.chances)
+    chain = chain.rows(order)
     return chain._replace(targets=place[chain.targets]), int(place[0])
 
 
