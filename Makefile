@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Workers wait for each other's kernels and for subprocesses, so even two cores need three.
+WORKERS ?= 3
 
 .PHONY: run test figures lint
 
@@ -7,7 +9,7 @@ run: .venv/installed
 	$(BIN)/aoisim compare scenarios/first-look.toml
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist worksteal
 
 figures: .venv/installed
 	$(BIN)/python analysis/paper_structure.py --out out/figures

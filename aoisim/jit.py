@@ -69,8 +69,9 @@ def cache_folder() -> Path | None:
 def _compile(function: Function, **options: Any) -> Function:
     folder = cache_folder()
     # Without numba's runtime a kernel cannot allocate, and pays for no reference counts. No
-    # public option turns it off.
-    options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy", "_nrt": False}
+    # public option turns it off. No kernel is called from C, so it needs no wrapper for that.
+    options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy"}
+    options |= {"_nrt": False, "no_cfunc_wrapper": True}
     with _decorating:
         previous = numba.config.CACHE_DIR
         # numba reads this setting once, while decorating, so other code's caches stay put.

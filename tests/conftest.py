@@ -1,13 +1,19 @@
+import gc
 import os
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 
+from aoisim.jit import cache_folder
 from aoisim.policies.builtin.auto.policy import CHOSEN
 from aoisim.policies.builtin.cut_in import tuning
 
 matplotlib.use("Agg")
+# Compiling makes many short-lived objects, and the collector would pass over all others each time.
+gc.set_threshold(100_000, 20, 100)
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -17,6 +23,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Let a worker wait for a kernel that another is compiling, and then load it from the cache."""
+    if not hasattr(config, "workerinput") or os.name != "posix" or not cache_folder():
+        return
+    import fcntl
+
+    compile_alone = Dispatcher.compile
+
+    def compile_once(self, signature):
+        if not self.py_func.__module__.startswith("aoisim"):
+            return compile_alone(self, signature)
+        lock = cache_folder() / f"{self.py_func.__module__}.{self.py_func.__name__}.lock"
+        with global_compiler_lock, lock.open("w") as held:
+            fcntl.flock(held, fcntl.LOCK_EX)
+            return compile_alone(self, signature)
+
+    Dispatcher.compile = compile_once
 
 
 @pytest.hookimpl(wrapper=True)

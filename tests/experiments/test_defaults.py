@@ -1,5 +1,6 @@
 """What a run chooses for itself, and what it warns of."""
 
+import re
 import subprocess
 import sys
 import threading
@@ -141,5 +142,6 @@ def test_the_first_look_has_a_winner_no_warning_and_nothing_on_standard_error():
     path = (ROOT / "Makefile").read_text().split("aoisim compare ")[1].split()[0]
     command = [sys.executable, "-m", "aoisim", "compare", ROOT / path]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
-    assert done.stderr == "" and "Warning" not in done.stdout and "\n1   optimal" in done.stdout
+    assert done.stderr == "" and "Warning" not in done.stdout
+    assert re.findall(r"^1= +(\w+)", done.stdout, re.MULTILINE) == ["auto", "optimal"]
     assert max(map(len, done.stdout.splitlines())) <= 80

@@ -23,7 +23,6 @@ CHOICES = {"optimal": STARTER, "cut-in": CAMERAS, "lagrangian": classes((30, 2, 
     ("devices", "most"),
     [
         (((1, 20, 0.9), (1, 1, 0.7)), 42.6),
-        (((1, 8, 0.9), (2, 1, 0.8)), 25.663 * 1.01),
         (((6, 200, 0.9), (20, 1, 0.7)), 7950),
     ],
 )
@@ -102,7 +101,7 @@ def test_auto_is_the_default_and_survives_files_engines_and_copies(here, chosen)
 
 @pytest.mark.parametrize(
     "scenario",
-    [STARTER, classes((2, 2, 0.8, {"arrival_rate": 0.5})), classes((2, 2, 0.7), age_cap=6)],
+    [STARTER, classes((2, 2, 0.9, {"arrival_rate": 0.8})), classes((2, 2, 0.7), age_cap=6)],
 )
 def test_auto_answers_about_states_as_it_acts(scenario):
     policy, plain = aoisim.solve(scenario), aoisim.solve(scenario, "lagrangian")

@@ -154,7 +154,7 @@ def test_planning_for_bursts_halves_the_gap_with_every_source_cost_and_limit(mor
 def test_it_does_not_wait_where_waiting_cannot_pay(scenario):
     plain = scenario.replace(devices=[each.replace(link=None) for each in scenario.devices])
     own, unaware = (
-        aoisim.simulate(scenario, aoisim.solve(each), slots=400_000).cost
+        aoisim.simulate(scenario, aoisim.solve(each, "lagrangian"), slots=400_000).cost
         for each in (scenario, plain)
     )
     assert own < 1.02 * unaware
@@ -180,7 +180,9 @@ def test_measured_links_with_no_outages_are_ranked_as_max_weight_does():
 
 
 def test_questions_about_states_are_answered_for_independent_losses():
-    bursty, plain = (aoisim.solve(classes((2, 2, 0.7, more), age_cap=8)) for more in (BURSTS, {}))
+    bursty, plain = (
+        aoisim.solve(classes((2, 2, 0.7, more), age_cap=8), "lagrangian") for more in (BURSTS, {})
+    )
     assert bursty.cost is None
     assert (bursty.action(receiver_age=[5, 3]) == plain.action(receiver_age=[5, 3])).all()
     assert bursty.value(receiver_age=[5, 3]) == plain.value(receiver_age=[5, 3])

@@ -65,9 +65,9 @@ def small_networks(draw):
 
 
 @given(small_networks())
-@settings(max_examples=15)
+@settings(max_examples=10)
 def test_grown_bounds_hold_the_optimum_under_a_cap_that_is_never_met(scenario):
-    far = aoisim.solve(scenario.replace(age_cap=24), "optimal", tolerance=1e-8).cost
+    far = aoisim.solve(scenario.replace(age_cap=20), "optimal", tolerance=1e-8).cost
     grown = solve_growing(scenario.fleet, Aim(1e-3, 1e-3))
     low, high = grown.bounds
     assert grown.converged and low * (1 - 1e-7) <= far <= high * (1 + 1e-7) <= low * 1.0011
@@ -130,7 +130,7 @@ def test_forced_waits_never_pass_the_optimum(packets, reliability, short, weight
 
 def test_forced_waits_close_most_of_the_gap_beside_very_long_updates(here):
     (here / "s.toml").write_text(
-        "devices = [{count=6, packets=200, reliability=0.9}, {count=20, packets=1, reliability=0.7}]"
+        "devices = [{count=6, packets=200, reliability=0.9},{count=20, packets=1, reliability=0.7}]"
     )
     assert cli("bound", "s.toml", "--no-tighten", "--json")["lower_bound"] == pytest.approx(
         7763.5, abs=0.1

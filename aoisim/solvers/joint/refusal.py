@@ -7,17 +7,23 @@ from aoisim.errors import AoisimError
 from aoisim.model.fleet import Fleet
 from aoisim.model.timescales import cycle_slots, service_slots
 
+# Each try builds the devices' tables, and a refusal must be quick.
+_QUICK_CELLS = 3_000_000
+
 
 def _under_one_cap(fleet: Fleet, cap: int) -> Fleet:
     return Fleet([entry.unchecked(age_cap=None) for entry in fleet.entries], fleet.channels, cap)
 
 
-def highest_cap(fleet: Fleet, check: Callable[[Fleet], object]) -> int:
-    """The highest `age_cap` at which `check` refuses nothing, or 0."""
+def _fitting_cap(fleet: Fleet, check: Callable[[Fleet], object]) -> int:
+    """An `age_cap` at which `check` refuses nothing, or 0. It is about the highest."""
 
     def fits(cap: int) -> bool:
         try:
-            check(_under_one_cap(fleet, cap))
+            capped = _under_one_cap(fleet, cap)
+            if max(kind.shape.size for kind in capped.kinds) > _QUICK_CELLS:
+                return False
+            check(capped)
         except AoisimError:
             return False
         return True
@@ -25,7 +31,6 @@ def highest_cap(fleet: Fleet, check: Callable[[Fleet], object]) -> int:
     low, high = 0, 1
     while high <= limits.AGE_CAP and fits(high):
         low, high = high, 2 * high
-    # Each try builds tables, so a high cap is found only to within a few percent.
     while high - low > 1 + low // 32:
         middle = (low + high) // 2
         low, high = (middle, high) if middle <= limits.AGE_CAP and fits(middle) else (low, middle)
@@ -34,7 +39,7 @@ def highest_cap(fleet: Fleet, check: Callable[[Fleet], object]) -> int:
 
 def cap_remedy(fleet: Fleet, check: Callable[[Fleet], object]) -> str:
     """A sentence that names a cap which would fit, and says what it would be worth."""
-    if fleet.size > limits.EXACT_DEVICES or not (cap := highest_cap(fleet, check)):
+    if fleet.size > limits.EXACT_DEVICES or not (cap := _fitting_cap(fleet, check)):
         return "No age_cap would make it fit."
     own = any(entry.age_cap for entry in fleet.entries)
     remedy = f"It would fit with age_cap = {cap}" + ", in place of the devices' own caps" * own

@@ -54,12 +54,12 @@ class Terms(NamedTuple):
 def fewest_states(shape: Shape) -> int:
     """A lower bound on the size of a shape's chain, found without building it."""
     cap, longest = shape.receiver_cap, shape.longest
-    total = max(cap - longest + 1, 1)
-    for remaining in range(1, min(shape.packets + (shape.source == GENERATION), 30)):
-        ages = np.arange(longest - remaining, min(shape.device_cap + 1, cap - remaining))
-        buffers = np.minimum(ages, shape.buffer_cap) if shape.source == ARRIVALS else 1
-        total += int((buffers * np.maximum(cap - ages - longest + 1, 1)).sum())
-    return total
+    ages = np.arange(min(shape.device_cap + 1, cap), dtype=float)
+    buffers = np.minimum(ages, shape.buffer_cap) if shape.source == ARRIVALS else 1
+    below = np.append(0, np.cumsum(buffers * np.maximum(cap - ages - longest + 1, 1)))
+    remaining = np.arange(1, shape.packets + (shape.source == GENERATION))
+    first, stop = (np.clip(each - remaining, 0, len(ages)) for each in (longest, cap))
+    return max(cap - longest + 1, 1) + int(np.maximum(below[stop] - below[first], 0).sum())
 
 
 def refuse_hopeless(fleet: Fleet, limit: int, symmetric: bool = True) -> None:

@@ -25,7 +25,7 @@ _LONG = 0.1
 _FEW_DEVICES = 8
 # The nanoseconds of a trial that does for most networks, and of the longest.
 _BRIEF, _THOROUGH = 2e7, 6e8
-_AT_A_CHANGE = QUICK._replace(most_work=2_000_000)
+_AT_A_CHANGE = QUICK._replace(most_work=10_000_000)
 
 CHOSEN: Memo[Solution] = Memo(4)
 

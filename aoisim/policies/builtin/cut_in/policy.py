@@ -41,7 +41,7 @@ def solved_lagrangian(scenario: Scenario, effort: Effort, exactly: bool = False)
     return Lagrangian.from_arrays(scenario, arrays, replace(report, details=details))
 
 
-def _planned(base: CompiledPolicy) -> CompiledPolicy:
+def planned_form(base: CompiledPolicy) -> CompiledPolicy:
     """`lagrangian` in the form that follows a plan."""
     if isinstance(base, MostOverdue):
         return base
@@ -50,7 +50,8 @@ def _planned(base: CompiledPolicy) -> CompiledPolicy:
     return MostOverdue(base.scenario, plan_arrays(fleet, plan), replace(base.report, states=0))
 
 
-def _with_dials(planned: CompiledPolicy, dials: Array) -> CompiledPolicy:
+def with_dials(planned: CompiledPolicy, dials: Array) -> CompiledPolicy:
+    """A planned policy under dials with a row a kind."""
     arrays = turned(planned.fleet, planned.solution.arrays, dials)
     return type(planned)(planned.scenario, arrays, planned.report)
 
@@ -73,12 +74,12 @@ def improved(base: CompiledPolicy) -> Solution:
     """The tuned policy or else `lagrangian` itself, with its cost on draws that chose neither."""
     best, trial = base, None
     if not base.scenario.fleet.has_feedback.any():
-        planned = _planned(base)
+        planned = planned_form(base)
         trials = Trials(planned)
         if not isinstance(base, Steady):
             plan = planned.solution.arrays
-            dials = tuned_dials(planned.fleet, plan, lambda own: _with_dials(planned, own), trials)
-            if dials is not None and _wins(tuned := _with_dials(planned, dials), base, trials):
+            dials = tuned_dials(planned.fleet, plan, lambda own: with_dials(planned, own), trials)
+            if dials is not None and _wins(tuned := with_dials(planned, dials), base, trials):
                 best = tuned
         trial = trials.run_within(best, _REPORT_NANOSECONDS, REPORT_SEED)
     details = {**base.report.details, "chosen": "lagrangian" if best is base else "cut-in"}
@@ -90,9 +91,9 @@ def with_dials_of(old: CompiledPolicy, scenario: Scenario) -> Solution:
     """A new plan for changed devices, each of which keeps its dials."""
     base = solved_lagrangian(scenario, old.effort_in(old.options))
     if "dials" in (arrays := old.solution.arrays):
-        planned, dials = _planned(base), expect(arrays["dials"], (len(old.fleet.kinds), DIALS))
+        planned, dials = planned_form(base), expect(arrays["dials"], (len(old.fleet.kinds), DIALS))
         firsts = np.unique(planned.fleet.kind_of, return_index=True)[1]
-        base = _with_dials(planned, dials[old.fleet.kind_of[firsts]])
+        base = with_dials(planned, dials[old.fleet.kind_of[firsts]])
     details = {**base.report.details, "chosen": "cut-in" if "dials" in arrays else "lagrangian"}
     return Solution(base.solution.arrays, replace(base.report, details=details))
 
