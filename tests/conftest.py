@@ -8,7 +8,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
 from aoisim.jit import cache_folder
-from aoisim.policies.builtin.auto.policy import CHOSEN
+from aoisim.policies.builtin.auto import policy as auto
+from aoisim.policies.builtin.cut_in import policy as cut_in
 from aoisim.policies.builtin.cut_in import tuning
 
 matplotlib.use("Agg")
@@ -62,6 +63,9 @@ def here(tmp_path, monkeypatch):
 def brief_tuning(request, monkeypatch):
     """Tuning takes seconds, so it is cut short except where a test measures what it reaches."""
     if request.node.get_closest_marker("full_tuning"):
-        CHOSEN.clear()
+        auto.CHOSEN.clear()
     else:
-        monkeypatch.setattr(tuning, "_NANOSECONDS", 3e8)
+        monkeypatch.setattr(tuning, "_NANOSECONDS", 2e8)
+        monkeypatch.setattr(cut_in, "_RACE_NANOSECONDS", 5e7)
+        monkeypatch.setattr(cut_in, "_REPORT_NANOSECONDS", 2e7)
+        monkeypatch.setattr(auto, "_THOROUGH", 3e7)

@@ -20,6 +20,7 @@ from aoisim.slots.loop import SlotLoop
 # Users' replications are numbered far below this.
 _REPLICATION = 2**40
 _EVENTS_AT_ONCE = 8192
+_MOST_QUEUED = 1_000_000
 _WARMUP_SHARE, _WARMUP_CYCLES = 0.05, 3
 _BATCHES, _FEWEST_BATCHES, _BATCH_CYCLES = 20, 6, 3
 _NO_FRAMES, _NO_SCORES = np.zeros((0, FRAME_HEIGHT, 0), np.int64), np.zeros((0, 4, 0))
@@ -84,8 +85,15 @@ def _on_models(fleet: Fleet) -> Fleet:
     return fleet.of_entries(entries)
 
 
+def can_try(fleet: Fleet) -> bool:
+    """Whether the compiled loop runs a network, with no risk that its queues fill the memory."""
+    queues = [(kind.count, kind.device.queue) for kind in fleet.kinds if kind.device.queue]
+    room = sum(count * (queue.size or math.inf) for count, queue in queues)
+    return room <= _MOST_QUEUED and not fleet.has_feedback.any()
+
+
 class Trials:
-    """Runs policies like a first one on its network, which must have perfect feedback."""
+    """Runs policies like a first one on its network, if `can_try` allows."""
 
     def __init__(self, first: CompiledPolicy) -> None:
         self.fleet = fleet = _on_models(first.scenario.fleet)

@@ -51,9 +51,17 @@ def test_init_run_and_inspect(here):
     assert "sensor-2" in cli("inspect", "t.parquet")
 
 
-@pytest.mark.parametrize("lesson", ["dropping", "unequal-packets", "buffer", "starvation"])
+LESSONS = ["dropping", "unequal-packets", "buffer", "starvation"]
+
+
+def test_the_demo_uses_auto_and_lists_the_lessons():
+    printed = cli("demo", "--slots", 100)
+    assert "auto chose optimal" in printed
+    assert all(f"aoisim demo {lesson}" in printed for lesson in LESSONS)
+
+
+@pytest.mark.parametrize("lesson", LESSONS)
 def test_a_lesson_shows_what_it_says(here, lesson):
-    assert f"aoisim demo {lesson}" in cli("demo", "--slots", 100)
     assert f"{lesson}.html" in cli("demo", lesson, "--slots", 100)
     [path] = ROOT.glob(f"scenarios/lessons/*-{lesson}.toml")
     policies = path.read_text().split("Policies: ")[1].split("\n")[0].split(", ")

@@ -172,7 +172,7 @@ def test_a_process_changes_as_the_script_does(time, slot, stepped):
         yield within.env.timeout(time)
         change(within)
 
-    script, within = (aoisim.Simulation(MIXED, trace=True) for _ in "ab")
+    script, within = (aoisim.Simulation(MIXED, "max-weight", trace=True) for _ in "ab")
     within.env.process(process())
     if stepped:
         within.add_recorder(lambda step: None)

@@ -195,7 +195,7 @@ def test_parts_go_through_every_door(here, monkeypatch):
 def test_a_recorder_hears_just_the_run_that_is_reported(length):
     recorder = Busy()
     for _ in range(2):
-        result = aoisim.simulate(network((1, 0.5)), "optimal", parts=[recorder], **length)
+        result = aoisim.simulate(network((1, 0.5)), "greedy", parts=[recorder], **length)
         assert result.recorders == [recorder] and recorder.slots == result.slots
         assert result.recorded["cost"].tolist() == [result.slots] * result.replications
 

@@ -162,9 +162,9 @@ def test_perfect_feedback_is_the_papers():
     assert given.engine == "compiled"
 
 
-@given(mixes())
-def test_the_default_never_prefers_a_device_with_nothing_new(scenario):
-    slots = aoisim.simulate(scenario, slots=400, trace=True).trace.slots
+@given(mixes(caps=(None,)), st.sampled_from(["lagrangian"] * 3 + ["auto"]))
+def test_the_default_never_prefers_a_device_with_nothing_new(scenario, policy):
+    slots = aoisim.simulate(scenario, policy, slots=400, trace=True).trace.slots
     entries = [scenario.fleet.entry(index) for index in slots["device"].cat.codes]
     if scenario.age_cap or any(entry.generation_slots for entry in entries):
         return

@@ -160,10 +160,10 @@ def test_a_change_keeps_the_choice_without_tuning_again(monkeypatch, chosen):
     simulation = aoisim.Simulation(CHOICES[chosen])
     simulation.run(20)
     monkeypatch.setattr("aoisim.policies.builtin.cut_in.policy.tuned_dials", None)
-    simulation.change(0, reliability=0.5)
+    simulation.change(0, reliability=0.85)
     twin = copy.deepcopy(simulation)
     assert simulation.policy.details["chosen"] == chosen
-    assert simulation.policy.scenario.fleet.column("reliability")[0] == 0.5
+    assert simulation.policy.scenario.fleet.column("reliability")[0] == 0.85
     assert simulation.run(200).cost == twin.run(200).cost
 
 
@@ -184,3 +184,9 @@ def test_commands_name_the_choice_and_its_gap(here):
     figures = cli("compare", "scenario.toml", "--slots", 100, "--json")
     assert "optimal" not in figures["left_out"]
     assert figures["lower_bound"] <= figures["optimum"] == pytest.approx(21.9876, abs=1e-3)
+
+
+def test_no_trial_is_run_where_queues_could_fill_the_memory():
+    endless = {"arrival_rate": 1, "queue": {"order": "fifo"}}
+    details = aoisim.solve(classes((500, 1, 0.8, endless), (2, 200, 0.9)), "cut-in").details
+    assert details["chosen"] == "lagrangian" and "simulated_cost" not in details

@@ -3,8 +3,8 @@
     gain + h(s) = c(s) + min over joint actions a of [prices(a) + E h(s')]
 
 It starts from the relaxation's values, and sweeps from old states to young. Between sweeps it
-solves the states that the policy reaches, or extrapolates if those are many. None
-of that can make the answer wrong: the bounds come from the residuals of the values returned.
+solves the states that the policy reaches, or extrapolates if those are many. None of that can make
+the answer wrong: the bounds come from the residuals of the values returned.
 """
 
 from collections.abc import Iterator

@@ -33,7 +33,7 @@ class Reached(NamedTuple):
 
     def rows(self, chosen: slice | Array) -> "Reached":
         """Some states, with their targets numbered as before."""
-        return self._make([*(each[chosen] for each in self[:-1]), self.chances])
+        return self._replace(**{name: getattr(self, name)[chosen] for name in self._fields[:-1]})
 
 
 class _Search(NamedTuple):

@@ -22,7 +22,8 @@ from aoisim.policies.compiled import CompiledPolicy, Effort, Report
 from aoisim.policies.gaps import SCREENING_SEED
 from aoisim.policies.table import threshold_frame
 from aoisim.policies.trials import Estimate, Trial, Trials
-from aoisim.solvers.joint.growing import Aim
+from aoisim.solvers.certificate import is_closed
+from aoisim.solvers.joint.growing import ENOUGH, Aim
 from aoisim.solvers.joint.quick import quick_optimum
 
 if TYPE_CHECKING:
@@ -87,7 +88,10 @@ def fair_optimum(scenario: Scenario, effort: Effort, aim: Aim) -> CompiledPolicy
     elif fleet.is_capped and is_quick_under_one_cap(fleet):
         with suppress(AoisimError):
             policy = exact_policy(scenario, *solve_optimal(fleet, effort, METHODS[0]))
-    if policy is None or not policy.converged:
+    bounds = policy and policy.report.cost_bounds
+    if not policy or not bounds or (policy.warnings and fleet.has_duty_limits):
+        return None
+    if not policy.converged and not is_closed(bounds, ENOUGH, 0.0):
         return None
     trials = Trials(policy)
     slots = int(max(_TRIAL_SLOTS, min(20 * trials.cycle, 50 * _TRIAL_SLOTS)))

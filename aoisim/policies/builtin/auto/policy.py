@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
 from aoisim.model.memo import Memo
@@ -15,7 +16,7 @@ from aoisim.policies.builtin.auto.exact import exact_policy, fair_optimum
 from aoisim.policies.builtin.cut_in.policy import CutIn, improved, solved_lagrangian
 from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
 from aoisim.policies.gaps import REPORT_SEED, SCREENING_SEED, gap_to_bound, gap_to_optimum
-from aoisim.policies.trials import Estimate, Trial, Trials
+from aoisim.policies.trials import Estimate, Trial, Trials, can_try
 from aoisim.solvers.joint.quick import QUICK
 
 # Within this share of the bound, there is too little for tuning to gain.
@@ -32,7 +33,7 @@ CHOSEN: Memo[Solution] = Memo(4)
 
 def _may_cut_in(fleet: Fleet) -> bool:
     """Whether one device's update is long enough to hold others up."""
-    if fleet.size <= fleet.channels or fleet.has_feedback.any():
+    if fleet.size <= fleet.channels or not can_try(fleet):
         return False
     if fleet.size <= _FEW_DEVICES:
         return len(fleet.kinds) > 1 or fleet.kinds[0].device.packets > 1
@@ -53,7 +54,7 @@ def _exact(base: CompiledPolicy, best: CompiledPolicy) -> Solution:
 
 
 def _brief_trial(policy: CompiledPolicy, seed: int) -> Trial | None:
-    if policy.scenario.fleet.has_feedback.any():
+    if not can_try(policy.scenario.fleet):
         return None
     trials = Trials(policy)
     return trials.run_within(policy, np.clip(trials.least_nanoseconds, _BRIEF, _THOROUGH), seed)
@@ -73,7 +74,7 @@ def _is_close(policy: CompiledPolicy, bound: float) -> bool:
 def _choose(scenario: Scenario, effort: Effort) -> Solution:
     fleet, aim = scenario.fleet, QUICK
     if effort.insists:
-        aim = aim._replace(tolerance=effort.tolerance, enough=max(effort.tolerance, aim.enough))
+        aim = aim._replace(tolerance=effort.tolerance, enough=effort.tolerance)
     aim = aim._replace(max_iterations=effort.max_iterations or aim.max_iterations)
     base = solved_lagrangian(scenario, effort, exactly=True)
     bound = base.details["lower_bound"]
@@ -92,8 +93,10 @@ class Auto(CutIn):
 
     @classmethod
     def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
-        terms = effort, scenario.fleet.table_cap
-        return CHOSEN.answer(scenario.fleet, terms, lambda: _choose(scenario, effort))
+        fleet = scenario.fleet
+        # A stored scenario brings its own cap for tables, which only small networks use.
+        terms = effort, fleet.size <= limits.EXACT_DEVICES and fleet.table_cap
+        return CHOSEN.answer(fleet, terms, lambda: _choose(scenario, effort))
 
     @classmethod
     def from_arrays(
@@ -107,15 +110,16 @@ class Auto(CutIn):
     def solved_beside_parts(cls, scenario: Scenario, options: Mapping[str, Any]) -> CompiledPolicy:
         """Neither the exact MDP nor a trial run knows such parts."""
         base = solved_lagrangian(scenario, cls.effort_in(options))
-        policy = cls.from_arrays(scenario, *_labelled(base, chosen="lagrangian"))
+        policy = cls.from_arrays(scenario, *_labelled(base, chosen="lagrangian", own_parts=True))
         policy.options = options
         return policy
 
     @classmethod
     def solved_again(cls, old: CompiledPolicy, scenario: Scenario) -> CompiledPolicy:
         """An optimum is solved anew only if that takes a moment."""
-        effort = cls.effort_in(old.options)
-        if old.is_exact and (best := fair_optimum(scenario, effort, _AT_A_CHANGE)):
+        if "own_parts" in old.details:
+            return cls.solved_beside_parts(scenario, old.options)
+        if best := fair_optimum(scenario, cls.effort_in(old.options), _AT_A_CHANGE):
             policy = cls.from_arrays(scenario, *_labelled(best, chosen="optimal"))
             policy.options = old.options
             return policy

@@ -20,7 +20,7 @@ from aoisim.policies.builtin.lagrangian.steady import Steady
 from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
 from aoisim.policies.gaps import RACE_SEED, REPORT_SEED, gap_to_bound
 from aoisim.policies.storage import expect
-from aoisim.policies.trials import Estimate, Trials
+from aoisim.policies.trials import Estimate, Trials, can_try
 from aoisim.solvers.renewal.plan import MAX_PRICES, serving_all
 from aoisim.solvers.tighter import Tight, tightened, tightens_unasked
 from aoisim.threads import thread_map
@@ -73,7 +73,7 @@ def _wins(tuned: CompiledPolicy, base: CompiledPolicy, trials: Trials) -> bool:
 def improved(base: CompiledPolicy) -> Solution:
     """The tuned policy or else `lagrangian` itself, with its cost on draws that chose neither."""
     best, trial = base, None
-    if not base.scenario.fleet.has_feedback.any():
+    if can_try(base.scenario.fleet):
         planned = planned_form(base)
         trials = Trials(planned)
         if not isinstance(base, Steady):
