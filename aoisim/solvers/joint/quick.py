@@ -6,7 +6,7 @@ from aoisim.model.memo import Memo
 from aoisim.solvers.joint.exact import ExactSolution
 from aoisim.solvers.joint.growing import ENOUGH, Aim, solve_growing
 
-QUICK = Aim(1e-4, ENOUGH, max_iterations=600, most_work=80_000_000)
+QUICK = Aim(1e-4, ENOUGH, max_iterations=3_000, most_work=80_000_000)
 _MOST_DEVICES = 16
 
 SOLVED: Memo[ExactSolution | None] = Memo(4)

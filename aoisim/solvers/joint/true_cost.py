@@ -24,7 +24,7 @@ from aoisim.solvers.tables.past_cap import buffer_allowance, surcharge_of_any
 
 _BYTES = 3 * 2**29
 _VISIT_SWEEPS, _PROOF_SWEEPS, _MOST_SWEEPS = 12, 25, 400
-_DAMPING = 0.8
+_DAMPING, _LONGEST_STAY = 0.8, 40
 
 
 @outlined_kernel
@@ -86,7 +86,8 @@ def _surcharges(values: JointValues, chain: Reached, kind: int) -> Array:
             (chances.ravel(), place[targets].clip(0).ravel(), starts), (len(at), len(at))
         )
         stays.eliminate_zeros()
-        charges[at] = surcharge_of_any(fleet, kind, stays, at_cap[at])
+        # A stay that goes on for longer calls for a higher cap in any case.
+        charges[at] = surcharge_of_any(fleet, kind, stays, at_cap[at], _LONGEST_STAY * (cap + 20))
     return charges
 
 

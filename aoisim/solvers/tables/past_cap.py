@@ -26,7 +26,11 @@ _NEGLIGIBLE = 1e-13
 
 
 def surcharge_of_any(
-    capped: Fleet, kind: int, stays: sparse.csr_array, at_cap: Array | int = 1
+    capped: Fleet,
+    kind: int,
+    stays: sparse.csr_array,
+    at_cap: Array | int = 1,
+    most_terms: int = _MOST_TERMS,
 ) -> Array:
     """The surcharges, or infinity where the sum does not settle.
 
@@ -37,7 +41,7 @@ def surcharge_of_any(
     cost = fleet.kinds[kind].device.age_cost
     total, staying = np.zeros(stays.shape[0]), np.ones(stays.shape[0]) * at_cap
     costs, last = np.empty((_TERMS_AT_ONCE + 1, 1)), math.inf
-    for first in range(cap, cap + _MOST_TERMS, _TERMS_AT_ONCE):
+    for first in range(cap, cap + most_terms, _TERMS_AT_ONCE):
         if not weight or not staying.any():
             return total
         if first >= fleet.curves.forms[curve[0], FLAT_FROM]:
