@@ -40,9 +40,9 @@ DIFFERING = [(1000, 10, 1), (1000, 10, 3), (1000, 4, 10), (1000, 100, 10)]
 
 
 def above_the_bound(name: str, scenario: aoisim.Scenario) -> None:
-    policy = aoisim.solve(scenario)
+    policy = aoisim.solve(scenario, "lagrangian")
     plain = scenario.replace(devices=[each.replace(link=None) for each in scenario.devices])
-    unaware = aoisim.solve(plain)
+    unaware = aoisim.solve(plain, "lagrangian")
     policies = {"aware": policy, "unaware": unaware}
     comparison = aoisim.compare(scenario, policies, slots=8_000_000 // scenario.channels)
     rows = comparison.summary().set_index("policy")
@@ -80,7 +80,7 @@ def learning(networks: int = 30) -> None:
 
 
 if __name__ == "__main__":
-    aoisim.solve(classes(*CLASSES[0]))
+    aoisim.solve(classes(*CLASSES[0]), "lagrangian")
     for entries, channels in CLASSES:
         above_the_bound(described(entries), classes(entries, channels))
     for count, channels, packets in DIFFERING:

@@ -92,7 +92,7 @@ def on_drawn_queues(networks: int = 100) -> None:
 
 def overheads(devices: int) -> None:
     scenario, slots = classes([(devices, 2, 0.8)], 1), 600_000 // (devices + 60)
-    policy = aoisim.solve(scenario)
+    policy = aoisim.solve(scenario, "lagrangian")
 
     def seconds(parts: object) -> float:
         return aoisim.simulate(

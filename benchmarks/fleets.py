@@ -65,12 +65,14 @@ if __name__ == "__main__":
         )
         rows = comparison.summary().set_index("policy")
         own, peer = rows.loc["lagrangian"], rows.loc["max-weight"]
+        priced = aoisim.lower_bound(scenario, tighten=False).value
         cells = [
             described(devices),
             str(channels),
             f"{own.mean_age:.2f} ± {own.mean_age_high - own.mean_age:.2f}",
             *(
-                f"{100 * row.gap:z.2f} ± {100 * (row.gap_high - row.gap):.2f}"
+                f"{100 * (row.cost / priced - 1):z.2f} ± "
+                f"{100 * (row.cost_high - row.cost) / priced:.2f}"
                 if row.feasible
                 else "infeasible"
                 for row in (own, peer)

@@ -184,3 +184,13 @@ def test_a_policy_stored_for_queues_and_feedback_opens():
     meter, door = policy.scenario.devices
     assert (meter.sample_every, meter.queue.size, door.feedback.delay) == (6, 3, 1)
     assert aoisim.simulate(policy.scenario, policy, slots=500).cost == pytest.approx(7.212)
+
+
+@pytest.mark.parametrize(
+    ("name", "chosen", "cost"),
+    [("auto", "optimal", 19.317999999999998), ("cut-in", "cut-in", 317.32349999999997)],
+)
+def test_a_stored_choice_opens_and_runs_as_it_did(name, chosen, cost):
+    policy = aoisim.load_policy(STORED / f"policy-2-{name}.npz")
+    assert (policy.name, policy.details["chosen"]) == (name, chosen)
+    assert aoisim.simulate(policy.scenario, policy, slots=2000).cost == pytest.approx(cost)

@@ -85,7 +85,7 @@ def tidy_solution(solved: ExactSolution, aim: Aim) -> Solution:
     values, bounds, converged, iterations = solved
     warnings: tuple[str, ...] = ()
     if not converged and iterations < aim.max_iterations:
-        warnings = ("Larger tables would take too much, so the bounds on the optimum stay wide.",)
+        warnings = ("Within the limits on its tables, the bounds on the optimum stay this wide.",)
     arrays = _arrays_of(values) | {"caps": caps_of(values.space.fleet)}
     return Solution(arrays, Report(values.space.size, iterations, converged, bounds, warnings))
 
