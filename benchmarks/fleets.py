@@ -65,7 +65,7 @@ if __name__ == "__main__":
         )
         rows = comparison.summary().set_index("policy")
         own, peer = rows.loc["lagrangian"], rows.loc["max-weight"]
-        priced = aoisim.lower_bound(scenario, tighten=False).value
+        priced = aoisim.lower_bound(comparison.scenario, tighten=False).value
         cells = [
             described(devices),
             str(channels),
