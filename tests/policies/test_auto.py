@@ -116,6 +116,7 @@ def test_auto_answers_about_states_as_it_acts(scenario):
     own, other = policy.thresholds(0), plain.thresholds(0)
     pd.testing.assert_frame_equal(own.drop(columns="threshold"), other.drop(columns="threshold"))
     assert own.query("remaining == 1 and receiver_age == 5")["threshold"].max() > 1
+    assert np.isfinite(own.query("remaining == 1 and receiver_age == 5")["threshold"]).all()
     assert policy.details.keys() >= plain.details.keys()
 
 
@@ -190,3 +191,12 @@ def test_no_trial_is_run_where_queues_could_fill_the_memory():
     endless = {"arrival_rate": 1, "queue": {"order": "fifo"}}
     details = aoisim.solve(classes((500, 1, 0.8, endless), (2, 200, 0.9)), "cut-in").details
     assert details["chosen"] == "lagrangian" and "simulated_cost" not in details
+
+
+def test_the_thresholds_of_one_device_are_where_the_optimum_restarts():
+    scenario = network((3, 0.6), age_cap=16)
+    own = aoisim.solve(scenario).thresholds().query("remaining < 3 and receiver_age < 16")
+    exact = aoisim.solve(scenario, "optimal").thresholds().loc[own.index]
+    reached = exact["threshold"] <= exact["receiver_age"] - 3
+    reached &= exact["threshold"] >= 3 - exact["remaining"]
+    assert reached.sum() > 8 and own["threshold"][reached].equals(exact["threshold"][reached])

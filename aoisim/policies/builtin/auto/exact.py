@@ -10,7 +10,7 @@ from aoisim.errors import AoisimError
 from aoisim.model.caveats import has_independent_losses
 from aoisim.model.kind import check_grids
 from aoisim.model.scenario import Scenario
-from aoisim.model.state import states_of
+from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, cells_of, states_of
 from aoisim.policies.builtin.optimal.policy import OnGrownTables, Optimal
 from aoisim.policies.builtin.optimal.solving import (
     METHODS,
@@ -43,14 +43,19 @@ class _AnswersByDevice(Optimal):
         index = fleet.index(device)
         kind = fleet.kinds[fleet.kind_of[index]]
         check_grids([kind])
-        own = states_of(kind.shape, np.arange(kind.shape.size)).T
-        highest = self.fleet.kinds[fleet.kind_of[index]].shape.highest
-        own, place = np.unique(np.minimum(own, highest), axis=0, return_inverse=True)
-        states = np.repeat(self.fleet.start_state()[None], len(own), axis=0)
-        states[:, :, index] = own
+        chain = self._joint.space.chains[index]
+        own = states_of(kind.shape, np.arange(kind.shape.size))
+        own = np.minimum(own, np.array(chain.shape.highest)[:, None])
+        states = np.repeat(self.fleet.start_state()[None], chain.size, axis=0)
+        states[:, :, index] = states_of(chain.shape, chain.cells).T
         _, going_on, restarting = self.scores_in(states)[:, :, index].T
-        restarts = restarting > going_on + self._joint.tie_margin
-        return threshold_frame(kind.shape, restarts[place.ravel()], {})
+        numbers = chain.index[cells_of(chain.shape, own)]
+        # Looking ahead from a state that no run reaches is slow. Its update is dropped if too old.
+        too_old = own[DEVICE_AGE] > np.minimum(
+            own[RECEIVER_AGE] - chain.shape.longest, chain.shape.device_cap - 1
+        )
+        restarts = (restarting > going_on + self._joint.tie_margin)[numbers]
+        return threshold_frame(kind.shape, np.where(numbers >= 0, restarts, too_old), {})
 
 
 class _OnGrownTables(_AnswersByDevice, OnGrownTables):
