@@ -127,7 +127,8 @@ class Trace:
                 raise AoisimError(f"Choose one or more of the devices {shown(self.devices)}.")
         return Trace(self.header._replace(slot_range=part, devices=chosen), self._rows)
 
-    def _parts(self, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    def row_blocks(self, columns: list[str] | None = None) -> Iterator[pa.Table]:
+        """Private: the rows in bounded blocks of whole slots, in the order of the slots table."""
         span, wanted = self.slot_range, pa.array(self.devices if self._chosen else [], pa.string())
         for rows in self._rows.groups(span, columns):
             slot = rows["slot"]
@@ -158,7 +159,7 @@ class Trace:
     def slots(self) -> "pd.DataFrame":
         """A row for each slot and device."""
         limits.require(len(self), limits.TRACE_ROWS_IN_MEMORY, "The trace has {} rows", _NARROW)
-        return self._frame(list(self._parts()))
+        return self._frame(list(self.row_blocks()))
 
     @functools.cached_property
     def updates(self) -> "pd.DataFrame":
@@ -167,7 +168,7 @@ class Trace:
 
         busy: list[pa.Table] = []
         columns = ["slot", "device", "action", "channel", "outcome", "update", "generated"]
-        for rows in self._parts(columns):
+        for rows in self.row_blocks(columns):
             busy.append(rows.filter(pc.not_equal(rows["action"], "idle")))
             what = "The trace has over {} transmissions"
             limits.require(sum(map(len, busy)), limits.TRACE_ROWS_IN_MEMORY, what, _NARROW)
@@ -184,7 +185,9 @@ class Trace:
         import pandas as pd
 
         totals = None
-        for rows in self._parts(["slot", "device", "age", "action", "outcome", "arrival", "cost"]):
+        for rows in self.row_blocks(
+            ["slot", "device", "age", "action", "outcome", "arrival", "cost"]
+        ):
             frame = self._frame([rows])
             counts = {
                 "mean_age": frame["age"] / len(self.slot_range),
@@ -215,7 +218,7 @@ class Trace:
         """
         sink = csv_sink(path) if is_csv(path) else parquet_sink(path, lambda: self.header)
         with sink as write:
-            for rows in self._parts():
+            for rows in self.row_blocks():
                 write(rows)
 
     def __str__(self) -> str:
