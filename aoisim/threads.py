@@ -7,7 +7,7 @@ leave a process safe to fork and safe to call from several threads.
 import collections
 import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -33,7 +33,7 @@ def thread_map(
     items: Sequence[Item],
     threads: int | None = None,
     stop: Callable[[], None] = lambda: None,
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Like `map`, in order, on several threads, and only a little ahead of the reader.
 
     On an error or Ctrl-C, work not yet begun is dropped and `stop` tells the rest to end.

@@ -55,7 +55,9 @@ class Recording:
         if (path := self._path) is None:
             yield
             return
-        with csv_sink(path) if is_csv(path) else parquet_sink(path, self._header) as self._sink:
+        shape = self._run.slots, self._scenario.fleet.size
+        sink = csv_sink(path) if is_csv(path) else parquet_sink(path, self._header, *shape)
+        with sink as self._sink:
             yield
 
     def trace(self) -> Trace | None:

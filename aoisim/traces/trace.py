@@ -4,6 +4,7 @@ import functools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,7 +16,8 @@ from aoisim.io.values import checked, whole
 from aoisim.model.changes import changes_frame
 from aoisim.model.codes import ACTIONS, DUPLICATE, OUTCOMES
 from aoisim.traces.columns import SCHEMA
-from aoisim.traces.trace_file import Header, TraceFile, csv_sink, is_csv, parquet_sink
+from aoisim.traces.trace_file import Header, csv_sink, is_csv, parquet_sink
+from aoisim.traces.trace_reader import TraceFile
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 SlotRange = range | slice | tuple[int | None, int | None] | None
 Devices = int | str | Iterable[int | str] | None
 
+_BLOCK_ROWS = 1_000_000
 _NARROW = "Select a slot range or some devices first."
 
 
@@ -43,8 +46,13 @@ class Rows(Protocol):
 
     columns: list[str]
 
-    def groups(self, span: range, columns: list[str] | None) -> Iterable[pa.Table]:
-        """Groups of rows that hold at least the slots of `span`."""
+    def groups(
+        self, span: range, columns: list[str], devices: list[int] | None
+    ) -> Iterable[pa.Table]:
+        """Tables of whole slots, in order, that hold at least the slots and devices asked for.
+
+        `columns` has `slot`, and `device` too unless `devices` is None, which means all.
+        """
 
 
 class Trace:
@@ -129,37 +137,33 @@ class Trace:
 
     def row_blocks(self, columns: list[str] | None = None) -> Iterator[pa.Table]:
         """Private: the rows in bounded blocks of whole slots, in the order of the slots table."""
-        span, wanted = self.slot_range, pa.array(self.devices if self._chosen else [], pa.string())
-        for rows in self._rows.groups(span, columns):
-            slot = rows["slot"]
-            if slot[0].as_py() < span.start or slot[-1].as_py() >= span.stop:
-                rows = rows.filter(
-                    pc.and_(pc.greater_equal(slot, span.start), pc.less(slot, span.stop))
-                )
-            if self._chosen:
-                rows = rows.filter(pc.is_in(rows["device"], wanted))
-            if len(rows):
-                yield rows
+        span, chosen, columns = self.slot_range, self._chosen, columns or self._rows.columns
+        needed = list(dict.fromkeys([*columns, "slot", *["device"] * bool(chosen)]))
+        for rows in self._rows.groups(span, needed, chosen):
+            if not len(rows):
+                continue
+            top, end = rows["slot"][0].as_py(), rows["slot"][-1].as_py() + 1
+            width, kept = len(rows) // (end - top), None
+            if chosen and width > len(chosen):
+                kept = pc.is_in(rows["device"].slice(0, width), pa.array(self.devices)).to_numpy()
+            height, stop = max(_BLOCK_ROWS // width, 1), min(end, span.stop)
+            for first in range(max(top, span.start), stop, height):
+                slots = min(height, stop - first)
+                block = rows.select(columns).slice((first - top) * width, slots * width)
+                yield block if kept is None else block.filter(np.tile(kept, slots))
 
-    def _frame(self, parts: list[pa.Table]) -> "pd.DataFrame":
-        import pandas as pd
+    def _frame(self, blocks: Iterable[pa.Table], count: int) -> "pd.DataFrame":
+        from aoisim.traces.slot_frame import slot_frame
 
-        rows = pa.concat_tables(parts) if parts else SCHEMA.empty_table()
-        frame = rows.to_pandas()
-        for name, words in (
-            ("device", self.scenario.names),
-            ("action", ACTIONS),
-            ("outcome", OUTCOMES if "known_age" in self.extra_columns else OUTCOMES[:DUPLICATE]),
-        ):
-            if name in frame:
-                frame[name] = frame[name].cat.set_categories(pd.Index(words))
-        return frame.astype({name: "Int64" for name in ("channel", "update") if name in frame})
+        outcomes = OUTCOMES if "known_age" in self.extra_columns else OUTCOMES[:DUPLICATE]
+        words = {"device": self.scenario.names, "action": ACTIONS, "outcome": outcomes}
+        return slot_frame(blocks, count, words)
 
     @functools.cached_property
     def slots(self) -> "pd.DataFrame":
         """A row for each slot and device."""
         limits.require(len(self), limits.TRACE_ROWS_IN_MEMORY, "The trace has {} rows", _NARROW)
-        return self._frame(list(self.row_blocks()))
+        return self._frame(self.row_blocks(), len(self))
 
     @functools.cached_property
     def updates(self) -> "pd.DataFrame":
@@ -172,7 +176,7 @@ class Trace:
             busy.append(rows.filter(pc.not_equal(rows["action"], "idle")))
             what = "The trace has over {} transmissions"
             limits.require(sum(map(len, busy)), limits.TRACE_ROWS_IN_MEMORY, what, _NARROW)
-        return updates_of(self._frame(busy), self.scenario.fleet)
+        return updates_of(self._frame(busy, sum(map(len, busy))), self.scenario.fleet)
 
     def summary(self) -> "pd.DataFrame":
         """Count each device's figures from the rows, without holding them all.
@@ -184,29 +188,27 @@ class Trace:
         """
         import pandas as pd
 
-        totals = None
-        for rows in self.row_blocks(
-            ["slot", "device", "age", "action", "outcome", "arrival", "cost"]
-        ):
-            frame = self._frame([rows])
+        names = self.devices
+        sums: dict[str, Any] = {}
+        highest = np.zeros(len(names), np.int64)
+        for rows in self.row_blocks(["age", "action", "outcome", "arrival", "cost"]):
+            frame = self._frame([rows], len(rows))
             counts = {
-                "mean_age": frame["age"] / len(self.slot_range),
-                "cost": frame["cost"] / len(self.slot_range),
-                "duty_cycle": (frame["outcome"] != "none") / len(self.slot_range),
+                "mean_age": frame["age"],
+                "cost": frame["cost"],
+                "duty_cycle": frame["outcome"] != "none",
                 "deliveries": frame["outcome"] == "delivered",
                 "restarts": frame["action"] == "restart",
                 "lost_packets": frame["outcome"] == "lost",
                 "arrivals": frame["arrival"],
             }
-            part = pd.DataFrame(counts).groupby(frame["device"], observed=False).sum()
-            part.insert(1, "max_age", frame.groupby("device", observed=False)["age"].max())
-            if totals is not None:
-                highest = totals["max_age"].combine(part["max_age"], max)
-                part = (totals + part).assign(max_age=highest)
-            totals = part
-        assert totals is not None
-        totals = totals.loc[list(self.devices)].astype({"max_age": int})
-        return totals.rename_axis("name").reset_index().astype({"name": str})
+            grids = {key: own.to_numpy().reshape(-1, len(names)) for key, own in counts.items()}
+            sums = {key: sums.get(key, 0) + grid.sum(axis=0) for key, grid in grids.items()}
+            highest = np.maximum(highest, grids["mean_age"].max(axis=0))
+        totals = pd.DataFrame({"name": names, **sums})
+        totals[["mean_age", "cost", "duty_cycle"]] /= len(self.slot_range)
+        totals.insert(2, "max_age", highest)
+        return totals
 
     def save(self, path: PathLike) -> None:
         """Write the trace to a file.
@@ -216,7 +218,8 @@ class Trace:
         path : str or os.PathLike
             Parquet, which `load_trace` opens, or the plain slots table if it ends in ``.csv``.
         """
-        sink = csv_sink(path) if is_csv(path) else parquet_sink(path, lambda: self.header)
+        shape = len(self.slot_range), len(self.devices)
+        sink = csv_sink(path) if is_csv(path) else parquet_sink(path, lambda: self.header, *shape)
         with sink as write:
             for rows in self.row_blocks():
                 write(rows)
@@ -243,9 +246,9 @@ class HeldRows:
         self._rows = pa.concat_tables(parts)
         self.columns: list[str] = self._rows.column_names
 
-    def groups(self, span: range, columns: list[str] | None) -> list[pa.Table]:
+    def groups(self, span: range, columns: list[str], devices: list[int] | None) -> list[pa.Table]:
         """All of them."""
-        return [self._rows.select(columns or self.columns)]
+        return [self._rows.select(columns)]
 
 
 def load_trace(path: PathLike, *, slots: SlotRange = None, devices: Devices = None) -> Trace:

@@ -1,4 +1,4 @@
-"""Trace files: Parquet that holds the slots table with the rest as metadata, or plain CSV."""
+"""Writing a trace: Parquet of the slots table with the rest as metadata, or plain CSV."""
 
 import json
 import platform
@@ -11,18 +11,16 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from aoisim.errors import AoisimError
-from aoisim.io.files import PathLike, atomic, check_version, spreadsheet_text
+from aoisim.io.files import PathLike, atomic, spreadsheet_text
 from aoisim.model.changes import KEYS, Change
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import restore_scenario, store_scenario
-from aoisim.traces.columns import SCHEMA
+from aoisim.traces.layout import Layout, Tiled, layout_for
 from aoisim.version import __version__
 
 FORMAT = "aoisim-trace"
-FORMAT_VERSION = 3
-_KEY = b"aoisim"
-_GROUP_ROWS = 250_000
+FORMAT_VERSION = 4
+METADATA_KEY = b"aoisim"
 _COUNTED = ("slot", "age", "generated")
 
 Sink = Callable[[pa.Table], None]
@@ -42,16 +40,18 @@ class Header(NamedTuple):
     changes: tuple[Change, ...]
 
 
-def _stored(header: Header) -> str:
+def _stored(header: Header, layout: Layout) -> str:
     ends, scenario = (
         [header.slot_range.start, header.slot_range.stop],
         store_scenario(header.scenario),
     )
-    stamp = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    stamp: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    if isinstance(layout, Tiled):
+        stamp["tile"] = {"slots": layout.height, "devices": layout.band}
     return json.dumps({**stamp, **header._asdict(), "slot_range": ends, "scenario": scenario})
 
 
-def _restored(stored: Mapping[str, Any]) -> Header:
+def restore_header(stored: Mapping[str, Any]) -> Header:
     """Formats 1 and 2 have no changes."""
     scenario, changes = restore_scenario(stored["scenario"]), []
     for slot, device, key, *values in stored.get("changes", ()):
@@ -113,84 +113,35 @@ def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
 
 
 @contextmanager
-def parquet_sink(path: PathLike, header: Callable[[], Header]) -> Iterator[Sink]:
-    """Stream rows to a Parquet file, a bounded group at a time. The header is asked for last."""
+def parquet_sink(
+    path: PathLike, header: Callable[[], Header], slots: int, devices: int
+) -> Iterator[Sink]:
+    """Stream whole slots to a Parquet file, a bounded stretch at a time.
+
+    The expected number of `slots` only chooses the layout. The header is asked for last.
+    """
+    layout, held = layout_for(slots, devices), 0
+    stretch = layout.height * devices
     waiting: list[pa.Table] = []
     writers: list[pq.ParquetWriter] = []
     with atomic(path) as draft, ExitStack() as closing:
 
         def flush() -> None:
-            writers[0].write_table(pa.concat_tables(waiting).combine_chunks())
+            for group in layout.split(pa.concat_tables(waiting)):
+                writers[0].write_table(group, row_group_size=len(group))
             waiting.clear()
 
         def write(rows: pa.Table) -> None:
+            nonlocal held
             if not writers:  # only the rows tell which columns this trace has
                 writers.append(closing.enter_context(_writer(draft, rows.schema)))
-            waiting.append(rows)
-            if sum(map(len, waiting)) >= _GROUP_ROWS:
-                flush()
+            while len(rows):
+                waiting.append(rows.slice(0, stretch - held))
+                rows, held = rows.slice(len(waiting[-1])), (held + len(waiting[-1])) % stretch
+                if not held:
+                    flush()
 
         yield write
         if waiting:
             flush()
-        writers[0].add_key_value_metadata({_KEY: _stored(header())})
-
-
-def _damaged(path: PathLike) -> AoisimError:
-    return AoisimError(f"The trace {path} is truncated or damaged. Record it again.")
-
-
-class TraceFile:
-    """A Parquet trace, read a group of rows at a time."""
-
-    def __init__(self, path: PathLike) -> None:
-        self._name, self._path = path, Path(path).absolute()
-        foreign = AoisimError(
-            f"{path} is not an aoisim trace. Record one with `aoisim run --trace FILE.parquet`; "
-            "a CSV export lacks the scenario, so open that with pandas."
-        )
-        try:
-            with self._path.open("rb") as handle:
-                if not b"PAR1".startswith(handle.read(4)):
-                    raise foreign
-            self._stamp = self._path.stat()
-        except OSError as error:
-            raise AoisimError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        try:
-            self._layout = pq.read_metadata(self._path)
-            header = json.loads((self._layout.metadata or {}).get(_KEY, "{}"))
-        except (OSError, ValueError, RecursionError, pa.ArrowException) as error:
-            raise _damaged(path) from error
-        if not isinstance(header, dict) or header.pop("format", None) != FORMAT:
-            raise foreign
-        check_version(header.pop("format_version", None), FORMAT_VERSION, f"The trace {path}")
-        try:
-            self.header = _restored(header)
-            self.columns: list[str] = self._layout.schema.names
-            width = len(self.header.devices or self.header.scenario.names)
-            if (
-                self.columns[: len(SCHEMA)] != SCHEMA.names
-                or (self._layout.num_rows != len(self.header.slot_range) * width)
-                or not all(map(str.isidentifier, self.columns))
-            ):
-                raise ValueError("the rows do not match the header")
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
-            raise _damaged(path) from error
-
-    def groups(self, span: range, columns: list[str] | None) -> Iterator[pa.Table]:
-        """The groups of rows that hold any slot of `span`."""
-        try:
-            now = self._path.stat()
-            if (now.st_mtime_ns, now.st_size) != (self._stamp.st_mtime_ns, self._stamp.st_size):
-                raise AoisimError(f"{self._name} has changed since it was opened. Load it again.")
-            with pq.ParquetFile(self._path, page_checksum_verification=True) as file:
-                for group in range(self._layout.num_row_groups):
-                    slots = self._layout.row_group(group).column(0).statistics
-                    if slots is None or (slots.max >= span.start and slots.min < span.stop):
-                        yield file.read_row_group(group, columns)
-        except FileNotFoundError:
-            raise AoisimError(
-                f"{self._name} was moved since it was opened. Load it again."
-            ) from None
-        except (OSError, pa.ArrowException) as error:
-            raise _damaged(self._name) from error
+        writers[0].add_key_value_metadata({METADATA_KEY: _stored(header(), layout)})
