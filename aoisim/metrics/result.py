@@ -15,6 +15,7 @@ from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.diagnosis import diagnose
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.intervals import Interval
+from aoisim.metrics.seconds import in_seconds, scaled
 from aoisim.metrics.totals import Totals
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.changes import Change, changes_frame
@@ -62,6 +63,8 @@ class Result:
         The mean true age of a device, and the mean cost of a slot over all devices.
     mean_age_ci, cost_ci : tuple of float or None
         Their intervals, or None after too few slots.
+    mean_age_seconds, mean_age_seconds_ci
+        The mean age and its interval in seconds, or None if the scenario has no `slot_seconds`.
     feasible : bool
         Whether the duty cycles were kept.
     warnings : list of str
@@ -106,6 +109,8 @@ class Result:
         self.cost = float(totals.mean(columns.COSTS).sum())
         self.mean_age_ci = totals.batches("mean_age").interval(self.mean_age)
         self.cost_ci = totals.batches("cost").interval(self.cost)
+        self.mean_age_seconds = scaled(self.mean_age, scenario.slot_seconds)
+        self.mean_age_seconds_ci = scaled(self.mean_age_ci, scenario.slot_seconds)
         steady = None if changes else self.cost_ci
         self.choice = {} if later else choice_in_run(policy, scenario, self.cost, steady)
         fleet = scenario.fleet
@@ -144,6 +149,9 @@ class Result:
 
         return pd.DataFrame(list(self.figures)).rename_axis("replication")
 
+    def _with_seconds(self, figures: Mapping[str, Any]) -> dict[str, Any]:
+        return {**figures, **in_seconds(figures, self.scenario.slot_seconds)}
+
     def summary(self, deadline: int | None = None) -> "pd.DataFrame":
         """Give every metric for each device.
 
@@ -159,7 +167,7 @@ class Result:
         """
         import pandas as pd
 
-        metrics = self.totals.by_device(_deadline(deadline))
+        metrics = self._with_seconds(self.totals.by_device(_deadline(deadline)))
         return pd.DataFrame({"name": self.scenario.names, **metrics})
 
     def overall(self, deadline: int | None = None) -> dict[str, float]:
@@ -174,7 +182,7 @@ class Result:
         -------
         dict of str to float
         """
-        return self.totals.overall(_deadline(deadline))
+        return self._with_seconds(self.totals.overall(_deadline(deadline)))
 
     def age_distribution(self, device: int | str | None = None) -> "pd.DataFrame":
         """Give the share of slots at each true age, and above it.
@@ -216,7 +224,8 @@ class Result:
         self, deadline: int | None, devices: Array | None = None
     ) -> Iterator[dict[str, Any]]:
         """Private: the figures of some devices, or of all, a few thousand in memory at a time."""
-        fleet, metrics = self.scenario.fleet, self.totals.by_device(_deadline(deadline))
+        fleet = self.scenario.fleet
+        metrics = self._with_seconds(self.totals.by_device(_deadline(deadline)))
         devices = np.arange(fleet.size) if devices is None else devices
         caps = [kind.caps["age_cap"] for kind in fleet.kinds]
         for part in np.split(devices, range(_ROWS_AT_ONCE, len(devices), _ROWS_AT_ONCE)):
@@ -235,7 +244,7 @@ class Result:
         return {
             **{name: getattr(self, name) for name in settings},
             **{name: plain(value) for name, value in self.overall(deadline).items()},
-            "mean_age_ci": self.mean_age_ci and list(self.mean_age_ci),
+            **self._with_seconds({"mean_age_ci": self.mean_age_ci and list(self.mean_age_ci)}),
             "cost_ci": self.cost_ci and list(self.cost_ci),
             "choice": self.choice or None,
             "age_cap": self.scenario.fleet.age_cap,

@@ -1,7 +1,7 @@
 """The description of one kind of device."""
 
 import unicodedata
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, cast
 
 from pydantic import BeforeValidator, model_validator
 
@@ -35,6 +35,9 @@ class Device(Settings):
     ----------
     packets : int
         The packets in one update.
+    update_bytes : int, optional
+        An update's size, in place of `packets`. A scenario works those out from its
+        `packet_bytes`, rounding up.
     reliability : float
         The chance that a packet arrives. A `link` may give it instead.
     name : str, optional
@@ -75,7 +78,8 @@ class Device(Settings):
 
     name: Annotated[str, BeforeValidator(_name)] | None = None
     count: Annotated[int, BeforeValidator(whole(1, limits.DEVICES))] = 1
-    packets: _Packets
+    # None only beside update_bytes, and only until a scenario takes the device in.
+    packets: _Packets = cast(int, None)
     link: Annotated[Link | None, BeforeValidator(lambda value: as_link(value))] = None
     reliability: PositiveProbability
     weight: Annotated[float, BeforeValidator(between(0, 1e12))] = 1.0
@@ -90,6 +94,7 @@ class Device(Settings):
     sample_offset: Annotated[int, BeforeValidator(whole(0, limits.SLOTS))] | None = None
     queue: Annotated[Queue | None, BeforeValidator(_queue)] = None
     feedback: Annotated[Feedback | None, BeforeValidator(_feedback)] = None
+    update_bytes: Annotated[int, BeforeValidator(whole(1, limits.BYTES))] | None = None
 
     if TYPE_CHECKING:
 
@@ -108,8 +113,21 @@ class Device(Settings):
             fields["reliability"] = link.mean_reliability
         return fields
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_size(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        if fields.get("packets") is None:
+            return {key: value for key, value in fields.items() if key != "packets"}
+        if fields.get("update_bytes") is not None:
+            raise AoisimError("packets and update_bytes both give an update's size. Keep one.")
+        return fields
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not self.packets and not self.update_bytes:
+            raise AoisimError("packets is missing. Add it, or give update_bytes.")
         if len(sources := [key for key in _SOURCE_KEYS if getattr(self, key) is not None]) > 1:
             raise AoisimError(f"{' and '.join(sources)} cannot be set on one device. Keep one.")
         if self.sample_offset is not None and self.sample_every is None:
@@ -138,7 +156,8 @@ class Device(Settings):
         Parameters
         ----------
         **changes
-            Any of the constructor's arguments. A new link brings its own reliability.
+            Any of the constructor's arguments. A new link brings its own reliability, and
+            `packets` and `update_bytes` take each other's place.
 
         Returns
         -------
@@ -148,7 +167,36 @@ class Device(Settings):
             link = changes["link"] = named_link(changes["link"])
             if link and link.mean_reliability is not None:
                 changes["reliability"] = None
-        return super().replace(**changes)
+        if changes.get("packets") is not None:
+            changes.setdefault("update_bytes", None)
+        elif changes.get("update_bytes") is not None:
+            changes.setdefault("packets", None)
+        elif "update_bytes" in changes:
+            changes.setdefault("packets", self.packets)
+        new = super().replace(**changes)
+        same_bytes = self.update_bytes and new.update_bytes == self.update_bytes
+        return new.unchecked(packets=self.packets) if same_bytes else new
+
+    def given(self) -> dict[str, Any]:
+        fields = super().given()
+        if self.update_bytes:
+            fields.pop("packets", None)
+        return fields
+
+    def in_packets_of(self, packet_bytes: int | None) -> Self:
+        """Private: the device with the packets that its `update_bytes` take."""
+        if self.update_bytes is None:
+            return self
+        if packet_bytes is None:
+            raise AoisimError(
+                "update_bytes needs the size of a packet. Give the scenario packet_bytes, such "
+                "as packet_bytes = 100."
+            )
+        packets = -(-self.update_bytes // packet_bytes)
+        what = f"update_bytes = {self.update_bytes} makes {{}} packets"
+        remedy = f"Raise packet_bytes to {-(-self.update_bytes // limits.PACKETS)} or more."
+        limits.require(packets, limits.PACKETS, what, remedy)
+        return self if packets == self.packets else self.unchecked(packets=packets)
 
     @property
     def source(self) -> str:

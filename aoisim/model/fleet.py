@@ -28,7 +28,7 @@ from aoisim.model.link import LinkChain
 from aoisim.model.names import device_name, device_names, duplicate_name
 from aoisim.model.state import Shape, kernel_shapes
 
-_NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset")
+_NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset", "update_bytes")
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in _NOT_OF_THE_KIND)
 
 

@@ -8,6 +8,7 @@ from aoisim import limits
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io.tables import read_table
 from aoisim.io.text import plain_key, plain_keys
+from aoisim.io.values import checked, whole
 from aoisim.model.device import Device
 from aoisim.model.feedback import Feedback
 from aoisim.model.link import Link, named_link
@@ -26,20 +27,30 @@ _NESTED = {
 _IGNORED = ("notes", "note", "remarks", "comment", "comments", "description")
 _COLUMNS = (*Device.model_fields, *_NESTED, *_IGNORED)
 _TEXT_COLUMNS = ("name", "link_trace", "link_column")
+_NETWORK_KEYS = ("packet_bytes", "slot_seconds")
 _TRUTH = {"true": "1", "false": "0"}
 
 
-def as_device(entry: Any, where: str, folder: Path = Path()) -> Device:
-    """A `Device` from a mapping. Errors begin with `where`; link files lie in `folder`."""
-    if isinstance(entry, Device):
-        return entry
+def _check_not_the_networks(keys: Iterable[str], where: str = "") -> None:
+    for key in (key for key in keys if key in _NETWORK_KEYS):
+        raise AoisimError(
+            f"{where}{key} is the same for all devices. Give it to the scenario; in a TOML "
+            "file, above the devices."
+        )
+
+
+def as_device(entry: Any, where: str, folder: Path, packet_bytes: int | None) -> Device:
+    """A `Device` with its packets. Errors begin with `where`; link files lie in `folder`."""
     try:
+        if isinstance(entry, Device):
+            return entry.in_packets_of(packet_bytes)
         if not isinstance(entry, Mapping):
             raise AoisimError(f"{shown(entry)} is not a device. Give packets and reliability.")
         fields = plain_keys(entry)
+        _check_not_the_networks(fields)
         if isinstance(fields.get("link"), Mapping):
             fields["link"] = named_link(fields["link"], folder)
-        return Device(**fields)
+        return Device(**fields).in_packets_of(packet_bytes)
     except AoisimError as error:
         raise type(error)(f"{where}: {error}") from None
 
@@ -52,6 +63,7 @@ def _columns(header: Iterable[object], where: str) -> list[str]:
     columns: list[str] = []
     for name in header:
         if (column := _column(name)) not in _COLUMNS:
+            _check_not_the_networks([column], f"{where}: ")
             hint = suggestion(column, _COLUMNS)
             raise AoisimError(f"{where}: unknown column {shown(name)}. {hint}")
         if column in columns:
@@ -60,7 +72,24 @@ def _columns(header: Iterable[object], where: str) -> list[str]:
     return columns
 
 
-def _devices(rows: Iterable[tuple[str, dict[str, Any]]], folder: Path) -> tuple[Device, ...]:
+def _row_device(
+    fields: dict[str, Any], where: str, folder: Path, packet_bytes: int | None
+) -> Device:
+    """`Scenario.to_frame` lists packets beside update_bytes, so a row may, if they agree."""
+    stated = fields.pop("packets", None) if "update_bytes" in fields else None
+    device = as_device(fields, where, folder, packet_bytes)
+    if stated is None:
+        return device
+    if checked(f"{where}: packets", stated, whole(1, limits.PACKETS)) != device.packets:
+        raise AoisimError(
+            f"{where}: packets is {stated}, but update_bytes makes {device.packets}. Keep one."
+        )
+    return device
+
+
+def _devices(
+    rows: Iterable[tuple[str, dict[str, Any]]], folder: Path, packet_bytes: int | None
+) -> tuple[Device, ...]:
     devices = []
     named: dict[str, str] = {}
     for where, cells in rows:
@@ -70,7 +99,7 @@ def _devices(rows: Iterable[tuple[str, dict[str, Any]]], folder: Path) -> tuple[
             if field in cells:
                 raise AoisimError(f"{where}: both {field} and {column} are filled in. Keep one.")
             fields.setdefault(field, {})[key] = cells[column]
-        devices.append(as_device(fields, where, folder))
+        devices.append(_row_device(fields, where, folder, packet_bytes))
         if (name := devices[-1].name) and named.setdefault(name, where) is not where:
             raise AoisimError(
                 f"{where}: duplicate name {shown(name)}, also at {named[name]}. Rename one."
@@ -84,7 +113,7 @@ def check_entries(count: int, where: str) -> None:
     limits.require(count, limits.DEVICE_ENTRIES, f"{where} has {{}} rows", remedy)
 
 
-def read_fleet(path: Path) -> tuple[Device, ...]:
+def read_fleet(path: Path, packet_bytes: int | None) -> tuple[Device, ...]:
     """The devices of a CSV file. An empty cell takes the default."""
     table = read_table(path, lambda cells: sum(_column(cell) in _COLUMNS for cell in cells))
     check_entries(table.most_rows - 1, str(path))
@@ -100,10 +129,10 @@ def read_fleet(path: Path) -> tuple[Device, ...]:
         )
         for line, cells in table.rows
     )
-    return _devices(rows, path.parent)
+    return _devices(rows, path.parent, packet_bytes)
 
 
-def frame_devices(frame: "pd.DataFrame") -> tuple[Device, ...]:
+def frame_devices(frame: "pd.DataFrame", packet_bytes: int | None) -> tuple[Device, ...]:
     """The devices of a DataFrame. A missing value takes the default."""
     check_entries(len(frame), "devices")
     if _column(frame.index.name) == "name" and "name" not in map(_column, frame.columns):
@@ -121,4 +150,4 @@ def frame_devices(frame: "pd.DataFrame") -> tuple[Device, ...]:
         for (label, *cells), filled in zip(frame.itertuples(), frame.notna().values, strict=True)
         if filled.any()
     )
-    return _devices(rows, Path())
+    return _devices(rows, Path(), packet_bytes)

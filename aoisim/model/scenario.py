@@ -5,14 +5,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from aoisim import limits
 from aoisim.errors import AoisimError, shown
+from aoisim.io.durations import duration
 from aoisim.io.files import PathLike, check_version
 from aoisim.io.notebook import notebook_html
 from aoisim.io.text import plain_keys, read_toml
-from aoisim.io.values import between, whole
+from aoisim.io.values import between, checked, whole
 from aoisim.model.device import Device
 from aoisim.model.fleet import Fleet
 from aoisim.model.fleet_table import as_device, check_entries, frame_devices, read_fleet
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _CAP_COLUMNS = ("age_cap", "device_age_cap")
 _LENGTHS = {"slots", "warmup"}
+_BYTES = whole(1, limits.BYTES)
 
 
 class RunSettings(Settings):
@@ -62,16 +64,17 @@ class RunSettings(Settings):
         return self.replace(**{key: value for key, value in arguments.items() if value is not None})
 
 
-def _as_devices(value: Any, folder: Path = Path()) -> tuple[Device, ...]:
+def _as_devices(value: Any, folder: Path, packet_bytes: int | None) -> tuple[Device, ...]:
     if isinstance(value, str | Path):
-        devices = read_fleet(beside(folder, value))
+        devices = read_fleet(beside(folder, value), packet_bytes)
     elif hasattr(value, "itertuples"):
-        devices = frame_devices(value)
+        devices = frame_devices(value, packet_bytes)
     elif isinstance(value, Iterable) and not isinstance(value, Mapping | Device):
         entries = list(value)
         check_entries(len(entries), "devices")
         devices = tuple(
-            as_device(entry, f"devices[{index}]", folder) for index, entry in enumerate(entries)
+            as_device(entry, f"devices[{index}]", folder, packet_bytes)
+            for index, entry in enumerate(entries)
         )
     else:
         raise AoisimError(
@@ -81,6 +84,10 @@ def _as_devices(value: Any, folder: Path = Path()) -> tuple[Device, ...]:
     if not devices:
         raise AoisimError("devices is empty. Add one, with packets and reliability.")
     return devices
+
+
+def _sized_devices(value: Any, others: ValidationInfo) -> tuple[Device, ...]:
+    return _as_devices(value, Path(), others.data.get("packet_bytes"))
 
 
 class Scenario(Settings):
@@ -94,6 +101,10 @@ class Scenario(Settings):
         How many devices may send in one slot.
     age_cap : int, optional
         The age at which the cost stops growing. Without one, costs are of true age.
+    slot_seconds : float, optional
+        How long a slot lasts. Ages are then given in seconds too.
+    packet_bytes : int, optional
+        What one packet carries of an update, for the devices that give `update_bytes`.
     run : mapping, optional
         Defaults for a run's ``policy``, ``slots``, ``warmup``, ``seed``, ``replications``,
         ``engine`` and ``precision``.
@@ -108,9 +119,12 @@ class Scenario(Settings):
     2 devices on 2 channels, no age cap
     """
 
-    devices: Annotated[tuple[Device, ...], BeforeValidator(lambda value: _as_devices(value))]
+    # Fields are checked in this order, and the devices need the size of a packet.
+    packet_bytes: Annotated[int, BeforeValidator(_BYTES)] | None = None
+    devices: Annotated[tuple[Device, ...], BeforeValidator(_sized_devices)]
     channels: Annotated[int, BeforeValidator(whole(1, limits.DEVICES))] = 1
     age_cap: Age | None = None
+    slot_seconds: Annotated[float, BeforeValidator(between(1e-12, 1e9))] | None = None
     run: RunSettings = RunSettings()
 
     if TYPE_CHECKING:
@@ -153,7 +167,8 @@ class Scenario(Settings):
         Returns
         -------
         pandas.DataFrame
-            A row a device. ``Scenario(devices=frame)`` takes it back.
+            A row a device. ``Scenario(devices=frame)`` takes it back, with `packet_bytes` if
+            it has ``update_bytes``.
         """
         import pandas as pd
 
@@ -175,9 +190,10 @@ class Scenario(Settings):
         else:
             cap = f"age cap {caps[0]}" if len(caps) == 1 else f"age caps {caps[0]} to {caps[-1]}"
             cap += "" if fleet.is_capped else " on some"
+        slot = f", slots of {duration(self.slot_seconds)}" if self.slot_seconds else ""
         return (
             f"{fleet.size:,} device{'s' * (fleet.size > 1)} on "
-            f"{self.channels:,} channel{'s' * (self.channels > 1)}, {cap}"
+            f"{self.channels:,} channel{'s' * (self.channels > 1)}, {cap}{slot}"
         )
 
     def _repr_html_(self) -> str:
@@ -199,7 +215,9 @@ def scenario_from_table(table: Mapping[str, Any], source: Path) -> Scenario:
         fields = plain_keys(table)
         check_version(fields.pop("format_version", 1), FORMAT_VERSION, "the scenario")
         if "devices" in fields:
-            fields["devices"] = _as_devices(fields["devices"], source.parent)
+            size = fields.get("packet_bytes")
+            size = None if size is None else checked("packet_bytes", size, _BYTES)
+            fields["devices"] = _as_devices(fields["devices"], source.parent, size)
         scenario = Scenario(**fields)
         check_policy_name("run.policy", scenario.run.policy)
     except AoisimError as error:

@@ -13,6 +13,7 @@ from aoisim.model.scenario import Scenario
 _TABLE_KEY = "cost_table"
 _DEVICE_KEYS = {*Device.model_fields, _TABLE_KEY}
 _LINK_KEYS = set(Link.model_fields)
+_UNITS = ("slot_seconds", "packet_bytes")
 
 
 def store_scenario(scenario: Scenario) -> dict[str, Any]:
@@ -30,6 +31,8 @@ def store_scenario(scenario: Scenario) -> dict[str, Any]:
                 values = entry.age_cost.table or fleet.tabulated(fleet.kinds[index]).tolist()
                 tables[curve] = len(tables), list(values)
             fields[_TABLE_KEY] = tables[curve][0]
+        if entry.update_bytes:
+            del fields["packets"]
         devices.append(fields)
     return {
         "channels": scenario.channels,
@@ -37,6 +40,7 @@ def store_scenario(scenario: Scenario) -> dict[str, Any]:
         "table_cap": fleet.table_cap,
         "cost_tables": [values for _, values in tables.values()],
         "devices": devices,
+        **{key: value for key in _UNITS if (value := getattr(scenario, key)) is not None},
     }
 
 
@@ -54,7 +58,10 @@ def restore_scenario(data: Any) -> Scenario:
     costs, devices = [AgeCost(table=t) for t in data.get("cost_tables", ())], [*map(dict, devices)]
     for device in (device for device in devices if _TABLE_KEY in device):
         device["age_cost"] = costs[device.pop(_TABLE_KEY)]
-    scenario = Scenario(devices=devices, channels=data["channels"], age_cap=data["age_cap"])
+    units = {key: data.get(key) for key in _UNITS}
+    scenario = Scenario(
+        devices=devices, channels=data["channels"], age_cap=data["age_cap"], **units
+    )
     if data.get("table_cap") is not None and not scenario.fleet.is_capped:
         scenario.fleet.table_cap = checked("table_cap", data["table_cap"], whole(1, limits.AGE_CAP))
     return scenario

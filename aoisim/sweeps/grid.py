@@ -21,7 +21,7 @@ from aoisim.model.link import Link, named_link
 from aoisim.model.queue import Queue
 from aoisim.model.scenario import Scenario
 
-_NETWORK_FIELDS = ("channels", "age_cap", "devices")
+_NETWORK_FIELDS = ("channels", "age_cap", "devices", "slot_seconds", "packet_bytes")
 _RUN_FIELDS = ("slots", "warmup", "seed")
 _NESTED = {
     "link": Link.model_fields,

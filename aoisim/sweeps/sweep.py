@@ -15,6 +15,7 @@ from aoisim.errors import AoisimWarning
 from aoisim.experiments.selection import Policies
 from aoisim.io.files import PathLike, atomic, check_writable, make_folder, write_csv
 from aoisim.io.values import checked, whole
+from aoisim.metrics.seconds import in_seconds
 from aoisim.model.caveats import bound_model, has_measured_links
 from aoisim.model.scenario import Scenario
 from aoisim.sweeps.plan import Plan, make_plan, point_key
@@ -46,6 +47,7 @@ _COLUMNS = {
 def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
     rows = []
     recorded: dict[str, type] = {}
+    timed: dict[str, type] = {}
     for labels, scenario, invalid in plan.points:
         point = point_key(scenario) if scenario else ""
         bound = (store.get(f"{key_of(point, None)}/0") or {}).get("lower_bound")
@@ -60,9 +62,15 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
                 if certified and row.get("feasible"):
                     row["gap"] = row["cost"] / bound - 1
                 row |= {"policy": contender.name, "replication": replication, "lower_bound": bound}
+                seconds = in_seconds(
+                    dict.fromkeys(_COLUMNS) | row, scenario and scenario.slot_seconds
+                )
+                row |= seconds
+                timed |= dict.fromkeys(seconds, float)
                 # A recorder's figure must not take the place of another column.
                 own = {
-                    name + "_recorded" * (name in _COLUMNS or name in labels): value
+                    name
+                    + "_recorded" * (name in _COLUMNS or name in labels or name in timed): value
                     for name, value in row.get("recorded", {}).items()
                 }
                 recorded |= dict.fromkeys(own, float)
@@ -73,6 +81,7 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
     kinds = {
         **{key: "string" if isinstance(first[key], str) else None for key in first},
         **_COLUMNS,
+        **timed,
         **recorded,
     }
     return pd.DataFrame(
