@@ -2,27 +2,38 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from aoisim import limits
 from aoisim.cli import flags
 from aoisim.cli.session import print_json, slot_range, working
+from aoisim.errors import AoisimError
+
+if TYPE_CHECKING:
+    from aoisim.traces.trace import Trace
 
 _MOST_CHANGES = 5
-_TITLES = {
-    "slot": "slot",
-    "device": "device",
-    "age": "age",
-    "device_age": "held",
-    "buffer_age": "buffer",
-    "remaining": "left",
-    "action": "action",
-    "channel": "channel",
-    "outcome": "outcome",
-    "update": "update",
-    "arrival": "arrival",
-}
+_USUAL_LIMIT = 100
+
+
+def _show_heading(part: "Trace") -> None:
+    from aoisim.traces.sentences import change_sentences
+    from aoisim.views.terminal import say
+
+    say(f"{part}\n{part.scenario}\n", "bold")
+    changes = list(change_sentences(part.header.changes, range(part.slot_range.stop)).values())
+    if changes:
+        rest = [f"{len(changes) - _MOST_CHANGES:,} more slots have changes; --json lists all."]
+        say("\n".join(changes[:_MOST_CHANGES] + rest * (len(changes) > _MOST_CHANGES)) + "\n")
+
+
+def _print_json(part: "Trace", more: bool, **own: Any) -> None:
+    span = [part.slot_range.start, part.slot_range.stop]
+    changes = [change._asdict() for change in part.header.changes]
+    figures = {"policy": part.policy, "seed": part.seed, "slot_range": span, "more": more}
+    print_json({**figures, "changes": changes, **own})
 
 
 def command(
@@ -37,51 +48,55 @@ def command(
         str | None, Option(help="List only: sent, delivery, loss, restart or arrival.")
     ] = None,
     update: Annotated[int | None, Option(help="Follow this update of one --device.")] = None,
-    limit: Annotated[int, Option(min=1, max=10**6, help="The most rows to list.")] = 100,
+    worst: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="List the N episodes of highest age, with their causes."),
+    ] = None,
+    skip_repeats: Annotated[
+        bool,
+        Option("--skip-repeats", help="End no episode at a delivery that does not lower the age."),
+    ] = False,
+    limit: Annotated[
+        int | None, Option(min=1, max=10**6, help="The most rows to list. Default: 100.")
+    ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Summarise a trace, list its slots, or follow one update."""
+    """Summarise a trace, find its worst episodes, list its slots, or follow one update."""
+    most = limit or _USUAL_LIMIT
     with working():
-        from aoisim.traces.sentences import change_sentences
         from aoisim.traces.trace import load_trace
-        from aoisim.views import trace_reports
-        from aoisim.views.terminal import say, show_table
+        from aoisim.views import episode_reports, trace_reports
+        from aoisim.views.terminal import say
 
+        if worst and (timeline or only or update is not None):
+            raise AoisimError("--worst lists episodes. Leave out --timeline, --only and --update.")
+        if skip_repeats and not worst:
+            raise AoisimError("--skip-repeats is about episodes. Add --worst N.")
         part = load_trace(trace, slots=slot_range(slots), devices=device or None)
-        key, life = "rows", None
-        if update is not None:
+        key, life, more = "rows", None, False
+        if worst:
+            rows = part.worst_episodes(min(worst, limits.EPISODES), skip_repeats=skip_repeats)
+        elif update is not None:
             life, rows = trace_reports.update_life(part, update)
-            rows, more = rows.head(limit), len(rows) > limit
+            rows, more = rows.head(most), len(rows) > most
         elif timeline or only:
-            rows, more = trace_reports.timeline(part, only, limit)
+            rows, more = trace_reports.timeline(part, only, most)
         else:
             key, rows = "devices", part.summary()
-            rows, more = (rows, False) if as_json else (rows.head(limit), len(rows) > limit)
-    if as_json:
-        span = [part.slot_range.start, part.slot_range.stop]
-        figures = {"policy": part.policy, "seed": part.seed, "slot_range": span, "more": more}
-        figures["changes"] = [change._asdict() for change in part.header.changes]
-        figures[key] = json.loads(rows.to_json(orient="records", double_precision=15))
-        print_json(figures if life is None else {**figures, "update": json.loads(life.to_json())})
-        return
-    say(f"{part} ({part.scenario})\n", "bold")
-    changes = list(change_sentences(part.header.changes, range(part.slot_range.stop)).values())
-    if changes:
-        rest = [f"{len(changes) - _MOST_CHANGES:,} more slots have changes; --json lists all."]
-        say("\n".join(changes[:_MOST_CHANGES] + rest * (len(changes) > _MOST_CHANGES)) + "\n")
-    if life is not None:
-        say(trace_reports.life_sentence(life) + "\n")
-    if key == "rows":
-        rows = rows.assign(
-            arrival=rows["arrival"].map({True: "yes", False: ""}),
-            outcome=rows["outcome"].astype(str).replace("none", ""),
-            buffer_age=rows["buffer_age"].astype("Int64").where(rows["buffer_age"] > 0),
-        )[[*_TITLES, *part.extra_columns]]
-        # A value of the user's may have the very name that a column is shortened to.
-        rows = rows.rename(
-            columns={n: t for n, t in _TITLES.items() if t not in part.extra_columns}
+    if as_json and worst:
+        _print_json(part, more, episodes=episode_reports.episode_records(rows))
+    elif as_json:
+        own = {key: json.loads(rows.to_json(orient="records", double_precision=15))}
+        _print_json(
+            part, more, **own, **({} if life is None else {"update": json.loads(life.to_json())})
         )
-    titled = rows.rename(columns=lambda name: name.replace("_", " "))
-    show_table(titled.to_dict("records"), ("device", "action", "outcome"))
-    if more or rows.empty:
-        say("More follows: raise --limit, or filter." if more else "No such event in these slots.")
+    else:
+        _show_heading(part)
+        if life is not None:
+            say(trace_reports.life_sentence(life) + "\n")
+        if worst:
+            episode_reports.show_episodes(part, episode_reports.episode_records(rows))
+        elif key == "devices":
+            trace_reports.show_summary(part, rows, limit)
+        else:
+            trace_reports.show_rows(part, rows, more)

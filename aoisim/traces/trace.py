@@ -2,12 +2,15 @@
 
 import functools
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from aoisim import limits
+from aoisim import limits, progress
+from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown
 from aoisim.io.files import PathLike
 from aoisim.io.notebook import notebook_html
@@ -16,6 +19,7 @@ from aoisim.model.changes import changes_frame
 from aoisim.model.codes import ACTIONS, DUPLICATE, OUTCOMES
 from aoisim.traces.columns import SCHEMA
 from aoisim.traces.trace_file import Header, TraceFile, csv_sink, is_csv, parquet_sink
+from aoisim.traces.transmissions import COLUMNS, Transmissions, from_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +74,8 @@ class Trace:
     [2, 3, 2, 3]
     """
 
-    def __init__(self, header: Header, rows: Rows) -> None:
+    def __init__(self, header: Header, rows: Rows, recorded: Header | None = None) -> None:
+        self._recorded = recorded or header
         self.scenario, self.slot_range = header.scenario, header.slot_range
         self.policy, self.engine = header.policy, header.engine
         self.seed, self.versions = header.seed, header.versions
@@ -125,7 +130,9 @@ class Trace:
             chosen = self.scenario.fleet.indices(devices)
             if not chosen or not set(chosen) <= set(self._chosen or chosen):
                 raise AoisimError(f"Choose one or more of the devices {shown(self.devices)}.")
-        return Trace(self.header._replace(slot_range=part, devices=chosen), self._rows)
+        return Trace(
+            self.header._replace(slot_range=part, devices=chosen), self._rows, self._recorded
+        )
 
     def row_blocks(self, columns: list[str] | None = None) -> Iterator[pa.Table]:
         """Private: the rows in bounded blocks of whole slots, in the order of the slots table."""
@@ -207,6 +214,73 @@ class Trace:
         assert totals is not None
         totals = totals.loc[list(self.devices)].astype({"max_age": int})
         return totals.rename_axis("name").reset_index().astype({"name": str})
+
+    def worst_episodes(self, count: int = 10, *, skip_repeats: bool = False) -> "pd.DataFrame":
+        """Find where ages grew highest, and why, without holding all rows.
+
+        An episode runs from the slot after one delivery of a device to its next delivery, or to
+        the end of the trace.
+
+        Parameters
+        ----------
+        count : int, default 10
+            How many to list.
+        skip_repeats : bool, default False
+            Whether an episode goes on past a delivery that does not lower the age, as when a
+            buffer's update is sent twice.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an episode, worst first. Its seven causes, from ``previous_delivery`` to
+            ``sending``, are slots that add up to ``peak_age``.
+
+        Examples
+        --------
+        >>> scenario = aoisim.Scenario(devices=[aoisim.Device(packets=3, reliability=1, count=2)])
+        >>> trace = aoisim.simulate(scenario, "round-robin", slots=50, trace=True).trace
+        >>> worst = trace.worst_episodes(1).iloc[0]
+        >>> worst[["peak_age", "previous_delivery", "waiting", "sending", "held_by"]].tolist()
+        [8, 3, 3, 2, {'device-0': 3}]
+        """
+        from aoisim.traces.causes import explained
+        from aoisim.traces.episodes import all_episodes, worst_of
+
+        count = checked("count", count, whole(1, limits.EPISODES))
+        return explained(self, worst_of(all_episodes(self, skip_repeats), count))
+
+    @property
+    def device_indices(self) -> Array:
+        """Private: the places of its devices in the scenario."""
+        size = self.scenario.fleet.size
+        return np.arange(size) if self._chosen is None else np.array(self._chosen)
+
+    def with_all_devices(self) -> "Trace":
+        """Private: the same slots, of every device that was recorded."""
+        return Trace(self.header._replace(devices=self._recorded.devices), self._rows)
+
+    def first_ages(self) -> Array:
+        """Private: each device's age in the first slot."""
+        first = self.slot_range.start
+        ages: Array = next(self.select((first, first + 1)).row_blocks(["slot", "device", "age"]))[
+            "age"
+        ].to_numpy()
+        return ages
+
+    def transmissions(self, title: str = "") -> Iterator[tuple[range, Transmissions]]:
+        """Private: bounded stretches of slots with what was sent. A title shows the progress."""
+        span, devices = self.slot_range, self.device_indices
+        if known := getattr(self._rows, "transmissions", None):
+            sent = known.within(span.start, span.stop)
+            yield span, sent if self._chosen is None else sent.at(np.isin(sent.device, devices))
+            return
+        with progress.task(title) if title else nullcontext() as report:
+            for slots, sent in from_rows(
+                self.row_blocks(["slot", "device", *COLUMNS]), span.start, devices
+            ):
+                yield slots, sent
+                if report:
+                    report((slots.stop - span.start) / len(span), "")
 
     def save(self, path: PathLike) -> None:
         """Write the trace to a file.

@@ -3,7 +3,9 @@
 import pandas as pd
 
 from aoisim.errors import AoisimError, suggestion
+from aoisim.model.classes import classes_of
 from aoisim.traces.trace import Trace
+from aoisim.views.terminal import percent, say, show_table
 
 EVENTS = {
     "sent": ("channel", None),
@@ -13,6 +15,33 @@ EVENTS = {
     "arrival": ("arrival", True),
 }
 _ROWS_AT_ONCE = 250_000
+_MOST_DEVICES, _STALEST = 40, 5
+_ROW_TITLES = {
+    "slot": "slot",
+    "device": "device",
+    "age": "age",
+    "device_age": "held",
+    "buffer_age": "buffer",
+    "remaining": "left",
+    "action": "action",
+    "channel": "ch",
+    "outcome": "outcome",
+    "update": "update",
+    "arrival": "arrival",
+}
+# Each figure's title, and how a class pools it.
+_FIGURES = {
+    "mean_age": ("mean age", "mean"),
+    "mean_age_seconds": ("seconds", "mean"),
+    "max_age": ("max", "max"),
+    "cost": ("cost", "sum"),
+    "duty_cycle": ("duty", "mean"),
+    "deliveries": ("delivered", "sum"),
+    "restarts": ("restarts", "sum"),
+    "lost_packets": ("lost", "sum"),
+    "arrivals": ("arrivals", "sum"),
+}
+_MORE = "More follows: raise --limit, or filter."
 
 
 def timeline(trace: Trace, only: str | None, limit: int) -> tuple[pd.DataFrame, bool]:
@@ -58,3 +87,42 @@ def life_sentence(update: pd.Series) -> str:
         f"{update['generated']} and {endings[update['status']]}. Of {update['packets_sent']} "
         f"packets sent, {update['packets_lost']} got lost."
     )
+
+
+def show_rows(trace: Trace, rows: pd.DataFrame, more: bool) -> None:
+    """Some rows of the slots table."""
+    extras = trace.extra_columns
+    rows = rows.assign(
+        arrival=rows["arrival"].map({True: "yes", False: ""}),
+        outcome=rows["outcome"].astype(str).replace("none", ""),
+        buffer_age=rows["buffer_age"].astype("Int64").where(rows["buffer_age"] > 0),
+    )[[*_ROW_TITLES, *extras]]
+    # A value of the user's may have the very name that a column is shortened to.
+    titles = {name: title for name, title in _ROW_TITLES.items() if title not in extras}
+    titled = rows.rename(columns=lambda name: str(titles.get(name, name)).replace("_", " "))
+    show_table(titled.to_dict("records"), ("device", "action", "outcome"))
+    if more or rows.empty:
+        say(_MORE if more else "No such event in these slots.")
+
+
+def _show_figures(rows: pd.DataFrame, first: str) -> None:
+    rows = rows.assign(duty_cycle=rows["duty_cycle"].map(percent))
+    rows = rows if rows["arrivals"].any() else rows.drop(columns="arrivals")
+    titles = {"name": first} | {name: title for name, (title, _) in _FIGURES.items()}
+    show_table(rows.rename(columns=titles).to_dict("records"))
+
+
+def show_summary(trace: Trace, summary: pd.DataFrame, limit: int | None) -> None:
+    """A row a device or, for a large fleet and no limit, a row a class and the stalest devices."""
+    if limit or len(summary) <= _MOST_DEVICES:
+        _show_figures(summary.head(limit or _MOST_DEVICES), "device")
+        if limit and len(summary) > limit:
+            say(_MORE)
+        return
+    classes = classes_of(trace.scenario.fleet)
+    groups = summary.groupby(classes.of_device[trace.device_indices])
+    pooled = groups.agg({name: how for name, (_, how) in _FIGURES.items() if name in summary})
+    pooled.insert(0, "count", groups.size())
+    _show_figures(pooled.rename(index=classes.names.__getitem__).reset_index(names="name"), "class")
+    say(f"\nThe {_STALEST} stalest of {len(summary):,} devices; --limit or --json lists more.")
+    _show_figures(summary.nlargest(_STALEST, "mean_age"), "device")

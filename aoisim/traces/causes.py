@@ -1,0 +1,184 @@
+"""Why an episode grew stale: each of its slots is put down to one cause."""
+
+import collections
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from aoisim import progress
+from aoisim.arrays import Array
+from aoisim.model import codes
+from aoisim.model.classes import classes_of
+from aoisim.model.fleet import Fleet
+from aoisim.traces.cause_names import CAUSES
+from aoisim.traces.columns import SCORES
+from aoisim.traces.episodes import Episodes
+from aoisim.traces.transmissions import Transmissions, joined
+
+if TYPE_CHECKING:
+    from aoisim.traces.trace import Trace
+
+MOST_HOLDERS = 100
+_ENTRIES_AT_ONCE = 1_000_000
+# Reading past a gap of so many rows is quicker than seeking.
+_GAP_ROWS = 500_000
+_STATE = ["age", "buffer_age", "remaining", "arrival", "generated", *SCORES]
+
+
+def idles_only_to_wait(fleet: Fleet) -> Array:
+    """The devices that always have an update and no duty cycle, so their rows need no reading."""
+    at_will: Array = fleet.shape_row("source") == codes.AT_WILL
+    return at_will & (fleet.column("duty_cycle", 1.0) >= 1)
+
+
+class _Account:
+    """The slots of one episode so far. The slot `end` adds none, since its age is the peak."""
+
+    def __init__(self, fleet: Fleet, device: int, start: int, end: int, peak_age: int) -> None:
+        self.device, self.start, self.end = device, start, end
+        self._kind = fleet.kinds[fleet.kind_of[device]]
+        self.causes = dict.fromkeys(CAUSES, 0) | {"previous_delivery": peak_age - (end - start)}
+        self.holders: collections.Counter[int] = collections.Counter()
+        self.channel_free, self._update, self._has_news = 0, -1, False
+
+    def _lacks_update(self, state: dict[str, Array]) -> Array:
+        """Whether the device had nothing that could lower its age, at the start of each slot."""
+        shape, age = self._kind.shape, state["age"]
+        if shape.source != codes.ARRIVALS:
+            return np.asarray(state["remaining"] > state.get("packets", shape.packets))
+        if self._kind.device.queue:
+            return np.asarray(state["queued"] == 0)
+        news = state["buffer_age"] < np.minimum(age, shape.buffer_cap)
+        news |= state["generated"] > state["slot"] - age
+        news[1:] |= state["arrival"][:-1]
+        news = np.logical_or.accumulate(news) | self._has_news
+        self._has_news = bool(news[-1] or state["arrival"][-1])
+        return np.asarray(~news)
+
+    def add(
+        self, slots: range, sent: Transmissions, free: Array, state: dict[str, Array] | None
+    ) -> None:
+        """Take in some slots: all devices' transmissions, and this one's rows if they matter."""
+        own = sent.at(sent.device == self.device)
+        counted = np.arange(slots.start, slots.stop) < self.end
+        lacks, barred = np.zeros((2, len(slots)), bool)
+        places = own.slot - slots.start
+        if state is not None:
+            lacks = self._lacks_update(state)
+            # An update may be sent in the very slot of its arrival.
+            lacks[places[state["arrival"][places]]] = False
+            if (self._kind.device.duty_cycle or 1) < 1:
+                barred = free | (state["idle_score"] > np.fmax(*(state[n] for n in SCORES[1:])))
+        lacks[places[own.outcome <= codes.SAMPLED]] = True
+        idle = counted & ~lacks
+        packets, idle[places] = idle[places], False
+        lost = np.isin(own.outcome, (codes.LOST, codes.DUPLICATE))
+        waits = idle & ~barred
+        for cause, chosen in (
+            ("nothing_to_send", counted & lacks),
+            ("duty_cycle", idle & barred),
+            ("waiting", waits),
+            ("losses", packets & lost),
+            ("sending", packets & ~lost),
+        ):
+            self.causes[cause] += int(chosen.sum())
+        self._drop_all_but_the_last(own, packets & ~lost)
+        self.channel_free += int((waits & free).sum())
+        holders = sent.device[waits[sent.slot - slots.start] & (sent.channel >= 0)]
+        self.holders.update(dict(np.stack(np.unique(holders, return_counts=True), 1).tolist()))
+
+    def _drop_all_but_the_last(self, own: Transmissions, received: Array) -> None:
+        if not len(own.slot):
+            return
+        # A RESTART that sends no packet leaves no update under way.
+        last = int(own.update[-1]) if own.outcome[-1] > codes.SAMPLED else -1
+        dropped = int((received & (own.update != last)).sum())
+        if last != self._update:
+            dropped = self.causes["sending"] - (int(received.sum()) - dropped)
+        self.causes["sending"] -= dropped
+        self.causes["dropped_work"] += dropped
+        self._update = last
+
+
+def _windows(trace: "Trace", episodes: Episodes, width: int) -> Iterator[range]:
+    """Ranges of slots that cover the episodes, each with a bounded number of entries."""
+    order = np.argsort(episodes.start)
+    starts, stops = episodes.start[order], np.maximum.accumulate(episodes.end[order] + 1)
+    apart = starts[1:] - stops[:-1] > _GAP_ROWS // trace.scenario.fleet.size
+    step = max(1, _ENTRIES_AT_ONCE // width)
+    for start, stop in zip(starts[np.r_[True, apart]], stops[np.r_[apart, True]], strict=True):
+        yield from (range(at, min(at + step, stop)) for at in range(start, stop, step))
+
+
+def _free_channels(trace: "Trace", slots: range, sent: Transmissions) -> Array:
+    """Whether each slot left a channel unused, as far as the trace can tell."""
+    channels = np.full(len(slots), trace.scenario.channels)
+    for change in trace.header.changes:
+        if change.key == "channels":
+            channels[max(change.slot - slots.start, 0) :] = change.after
+    busy = np.bincount(sent.slot[sent.channel >= 0] - slots.start, minlength=len(slots))
+    unseen = trace.scenario.fleet.size - len(trace.device_indices)
+    return np.asarray(busy + unseen < channels)
+
+
+def _states(trace: "Trace", slots: range, devices: list[int]) -> dict[str, Array]:
+    """[slot, device] for each column that tells why a device was idle."""
+    names = ["slot", *_STATE, *({"queued", "packets"} & {*trace.extra_columns})]
+    rows = pa.concat_tables(trace.select(slots, devices).row_blocks(["device", *names]))
+    return {name: rows[name].to_numpy().reshape(len(slots), -1) for name in names}
+
+
+def _accounts(trace: "Trace", episodes: Episodes) -> list[_Account]:
+    fleet = trace.scenario.fleet
+    accounts = [_Account(fleet, *each) for each in np.stack(episodes[:4], axis=1).tolist()]
+    needs_rows = ~idles_only_to_wait(fleet)[episodes.device]
+    width = max(min(trace.most_channels, fleet.size), len(np.unique(episodes.device[needs_rows])))
+    windows = list(_windows(trace, episodes, width))
+    with progress.task("Finding causes") as report:
+        for done, window in enumerate(windows):
+            report(done / len(windows), "")
+            open_now = (episodes.start < window.stop) & (episodes.end >= window.start)
+            sent = joined(part for _, part in trace.select(window).transmissions())
+            free = _free_channels(trace, window, sent)
+            read = np.unique(episodes.device[open_now & needs_rows]).tolist()
+            states = _states(trace, window, read) if read else {}
+            column = {device: place for place, device in enumerate(read)}
+            for account in (accounts[place] for place in np.flatnonzero(open_now)):
+                slots = range(max(account.start, window.start), min(account.end + 1, window.stop))
+                part = slice(slots.start - window.start, slots.stop - window.start)
+                place = column.get(account.device)
+                own = None if place is None else {n: v[part, place] for n, v in states.items()}
+                account.add(slots, sent.within(slots.start, slots.stop), free[part], own)
+    return accounts
+
+
+def explained(trace: "Trace", episodes: Episodes) -> pd.DataFrame:
+    """A row for each episode. The devices that a selection left out still count as holders."""
+    names, classes = trace.scenario.names, classes_of(trace.scenario.fleet)
+    rows: list[dict[str, Any]] = []
+    for account, peak_age, delivered in zip(
+        _accounts(trace.with_all_devices(), episodes), *episodes[3:], strict=True
+    ):
+        by_class: collections.Counter[str] = collections.Counter()
+        for device, slots in account.holders.items():
+            by_class[classes.names[classes.of_device[device]]] += slots
+        rows.append(
+            {
+                "device": names[account.device],
+                "start": account.start,
+                "end": account.end,
+                "peak_age": peak_age,
+                "delivered": delivered,
+                **account.causes,
+                "held_by": {names[k]: n for k, n in account.holders.most_common(MOST_HOLDERS)},
+                "held_by_class": dict(by_class.most_common()),
+                "channel_free": account.channel_free,
+            }
+        )
+    frame = pd.DataFrame(rows)
+    if seconds := getattr(trace.scenario, "slot_seconds", None):
+        frame.insert(4, "peak_age_seconds", frame["peak_age"] * seconds)
+    return frame

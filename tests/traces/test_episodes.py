@@ -1,0 +1,150 @@
+"""Episodes against a plain walk through the slots table, and against cases worked by hand."""
+
+import collections
+
+import pytest
+from helpers import cli, network
+
+import aoisim
+from aoisim.traces import causes
+from aoisim.traces.cause_names import CAUSES
+
+MIXED = network(
+    (3, 0.6),
+    (2, 0.7, {"arrival_rate": 0.1}),
+    (2, 0.8, {"generation_slots": 4}),
+    (2, 0.8, {"duty_cycle": 0.1}),
+    (2, 0.6, {"arrival_rate": 0.3, "queue": {"size": 3, "order": "lifo"}}),
+    (1, 0.9, {"sample_every": 9}),
+    channels=2,
+)
+LATE = network((2, 0.7, {"feedback": {"reliability": 0.7, "delay": 1}}), (3, 0.5))
+
+
+def traced(scenario, policy="lagrangian", slots=400, **settings):
+    return aoisim.simulate(scenario, policy, slots=slots, trace=True, **settings).trace
+
+
+def cause_of(row, own, last, entry, free):
+    """From the definitions, one row at a time."""
+    sends = row.outcome not in ("none", "sampled")
+    if entry.queue:
+        lacks = row.queued == 0
+    elif entry.arrival_rate or entry.sample_every:
+        earlier = [each.slot for each in own if each.arrival and each.slot < row.slot]
+        lacks = max(earlier, default=-1) <= row.slot - row.age
+    else:
+        lacks = row.remaining > entry.packets
+    if (lacks and not (sends and row.arrival)) or (row.action != "idle" and not sends):
+        return "nothing_to_send"
+    if row.outcome in ("lost", "duplicate"):
+        return "losses"
+    if sends:
+        return "sending" if row.update == last else "dropped_work"
+    priced_out = row.idle_score > max(
+        s for s in (row.continue_score, row.restart_score, -1e300) if s == s
+    )
+    return "duty_cycle" if entry.duty_cycle and (free or priced_out) else "waiting"
+
+
+def walked(trace, skip_repeats):
+    rows, found = list(trace.slots.astype({"update": float}).itertuples()), {}
+    on_air = collections.defaultdict(list)
+    for row in rows:
+        on_air[row.slot] += [row.device] * (row.outcome != "none")
+    for index, name in enumerate(trace.devices):
+        own, begun, entry = rows[index :: len(trace.devices)], 0, trace.scenario.fleet.entry(index)
+        for place, row in enumerate(own):
+            repeat = skip_repeats and row.generated <= row.slot - row.age
+            if (row.outcome != "delivered" or repeat) and row is not own[-1]:
+                continue
+            episode, begun = own[begun : place + 1], place + 1
+            last = [None, *(each.update for each in episode if each.action != "idle")][-1]
+            split, holders = collections.Counter(previous_delivery=episode[0].age), []
+            for each in episode[:-1]:
+                free = len(on_air[each.slot]) < trace.scenario.channels
+                split[cause := cause_of(each, own, last, entry, free)] += 1
+                holders += on_air[each.slot] * (cause == "waiting")
+            figures = episode[0].slot, row.age, [split[cause] for cause in CAUSES]
+            found[name, row.slot] = *figures, dict(collections.Counter(holders))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policy", "skip_repeats", "at_once"),
+    [
+        (MIXED, "lagrangian", False, 10**6),
+        (MIXED, "lagrangian", True, 35),
+        (MIXED, "round-robin", False, 35),
+        (LATE, "lagrangian", False, 3),
+    ],
+)
+def test_every_episode_equals_a_walk(monkeypatch, scenario, policy, skip_repeats, at_once):
+    monkeypatch.setattr(causes, "_ENTRIES_AT_ONCE", at_once)
+    trace = traced(scenario, policy)
+    frame = trace.worst_episodes(10**6, skip_repeats=skip_repeats)
+    found = {
+        (row["device"], row["end"]): (
+            row["start"],
+            row["peak_age"],
+            [row[cause] for cause in CAUSES],
+            row["held_by"],
+        )
+        for row in frame.to_dict("records")
+    }
+    assert found == walked(trace, skip_repeats)
+    assert (frame[list(CAUSES)].sum(axis=1) == frame["peak_age"]).all()
+    assert frame["peak_age"].is_monotonic_decreasing
+    assert frame.head(7).equals(trace.worst_episodes(7, skip_repeats=skip_repeats))
+    if (scenario, policy) == (MIXED, "lagrangian"):
+        assert frame[list(CAUSES)].sum().min() > 0
+
+
+def test_an_episode_worked_by_hand():
+    sensor = aoisim.Device(name="sensor", packets=2, link={"receptions": "1111011111"})
+    other = aoisim.Device(name="other", packets=1, reliability=1)
+    simulation = aoisim.Simulation(
+        aoisim.Scenario(devices=[sensor, other]), "round-robin", trace=True
+    )
+    go, anew = aoisim.Action.CONTINUE, aoisim.Action.RESTART
+    # Delivered in slot 1. Then the other sends, a packet arrives, one is lost, and nobody sends.
+    for actions in [{0: anew}, {0: go}, {1: anew}, {0: anew}, {0: go}, {}, {0: anew}, {0: go}, {}]:
+        simulation.step(actions)
+    assert simulation.result().trace.worst_episodes(1).iloc[0].to_dict() == {
+        "device": "sensor",
+        "start": 2,
+        "end": 7,
+        "peak_age": 7,
+        "delivered": True,
+        **dict(zip(CAUSES, (2, 2, 0, 0, 1, 1, 1), strict=True)),
+        "held_by": {"other": 1},
+        "held_by_class": {"other": 1},
+        "channel_free": 1,
+    }
+
+
+def test_a_file_read_in_blocks_and_a_selection_agree_with_the_whole(here, monkeypatch):
+    whole = traced(MIXED, warmup=13)
+    monkeypatch.setattr("aoisim.traces.trace_file._GROUP_ROWS", 50)
+    monkeypatch.setattr("aoisim.engines.run._ROWS_AT_ONCE", 60)
+    aoisim.simulate(MIXED, "lagrangian", slots=400, warmup=13, trace="run.parquet")
+    frame, stored = whole.worst_episodes(10**6), aoisim.load_trace("run.parquet")
+    assert stored.worst_episodes(10**6).equals(frame)
+    own = frame[frame["device"] == "device-3"].reset_index(drop=True)
+    assert stored.select(devices=3).worst_episodes(10**6).equals(own) and any(own["held_by"])
+    cut = stored.select((100, 103)).worst_episodes(100)
+    assert cut["start"].min() == 100 and cut["end"].max() == 102
+    assert cut["peak_age"][0] == whole.select((100, 103)).slots["age"].max()
+
+
+def test_inspect_lists_them(here):
+    trace = traced(MIXED)
+    trace.save("run.parquet")
+    episodes = cli("inspect", "run.parquet", "--worst", 4, "--json")["episodes"]
+    assert [each["peak_age"] for each in episodes] == trace.worst_episodes(4)["peak_age"].tolist()
+    assert episodes[0]["peak_age"] == trace.slots["age"].max()
+    for each in episodes:
+        assert {"device", "start", "end"} < each.keys() and list(each["causes"]) == list(CAUSES)
+        assert sum(each["causes"].values()) == each["peak_age"]
+    with pytest.raises(aoisim.AoisimError, match="count"):
+        trace.worst_episodes(0)
