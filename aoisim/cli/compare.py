@@ -48,9 +48,11 @@ def command(
         )
         shown_later += comparison.warnings
         if plot:
-            figure = figure_parts.offscreen_figure(height=1.6 + 0.42 * len(comparison.results))
-            study_plots.comparison(comparison, ax=figure.subplots()).set_title(
-                str(comparison.scenario)
+            figure = figure_parts.offscreen_figure(
+                8, figure_parts.rows_height(len(comparison.results))
+            )
+            study_plots.comparison(
+                comparison, ax=figure.subplots(subplot_kw={"title": str(comparison.scenario)})
             )
             figure_parts.save_figure(figure, plot)
     if as_json:

@@ -53,11 +53,11 @@ def command(
         figures |= {"to_run": runs_left(plan, out), "files": []}
         figures["failures"] = [f"{each.labels}: {each.error}" for each in plan.points if each.error]
         if not dry_run:
-            from aoisim.views import figure_parts, study_plots
+            from aoisim.views import figure_parts, sweep_plots
 
             table = carry_out(plan, out, jobs, scheduler)
             figure = figure_parts.offscreen_figure(9, 5)
-            study_plots.sweep(table, ax=figure.subplots())
+            sweep_plots.sweep(table, ax=figure.subplots())
             figure_parts.save_figure(figure, out / _PLOT)
             figures["failures"] = _failures(table)
             figures["engines"] = sorted(table["engine"].dropna().unique())

@@ -197,10 +197,14 @@ class Result:
         pandas.DataFrame
             With the columns ``age``, ``share`` and ``tail``.
         """
+        fleet = self.scenario.fleet
+        return self.ages_of(None if device is None else np.array([fleet.index(device)]))
+
+    def ages_of(self, devices: Array | None) -> "pd.DataFrame":
+        """Private: `age_distribution` for some devices together."""
         import pandas as pd
 
-        chosen = None if device is None else self.scenario.fleet.index(device)
-        histogram = self.totals.histogram(chosen)
+        histogram = self.totals.histogram(devices)
         below = histogram.below[0] / histogram.below[0, -1]
         share = np.diff(below) / np.diff(histogram.ages)
         frame = pd.DataFrame({"age": histogram.ages[1:] - 1, "share": share, "tail": 1 - below[1:]})

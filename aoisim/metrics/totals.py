@@ -99,10 +99,13 @@ class Totals:
         widths[0] = np.hypot(widths[0], self._unseen_by_device)
         return widths
 
-    def histogram(self, device: int | None = None) -> AgeHistogram:
-        """One row, for a device or for all together."""
+    def histogram(self, devices: Array | None = None) -> AgeHistogram:
+        """One row, for some devices or for all together."""
         ramps = self._ramps
-        row = ramps.sum(axis=0) if device is None else ramps[histogram_rows(self.fleet)[device]]
+        if devices is None:
+            row = ramps.sum(axis=0)
+        else:
+            row = ramps[np.unique(histogram_rows(self.fleet)[devices])].sum(axis=0)
         return AgeHistogram.from_ramps(row[None], exact_bits_for(len(ramps)))
 
     def _from_histograms(self, deadline: int | None) -> Array:

@@ -248,7 +248,9 @@ class Trace:
         from aoisim.traces.episodes import all_episodes, worst_of
 
         count = checked("count", count, whole(1, limits.EPISODES))
-        return explained(self, worst_of(all_episodes(self, skip_repeats), count))
+        frame = explained(self, worst_of(all_episodes(self, skip_repeats), count))
+        frame.attrs["slot_seconds"] = self.scenario.slot_seconds  # for `plots.episodes`
+        return frame
 
     @property
     def device_indices(self) -> Array:

@@ -1,6 +1,5 @@
-"""What all plots share."""
+"""What all plots share: their figures, colours and files."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,49 +8,51 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from aoisim.errors import AoisimError, suggestion
+from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io.files import PathLike, atomic, check_writable
 
-_MOST_LEGEND_ENTRIES = 12
+COLOURS = 10
+DASHES = ("-", "--", "-.", ":", (0, (7, 2)), (0, (3, 1, 1, 1, 1, 1)))
 _FORMATS = (".png", ".pdf", ".svg")
 
 
-def as_text(name: object) -> str:
-    """A user's text as a label that matplotlib neither reads as mathematics nor hides."""
-    text = str(name) if len(str(name)) <= 40 else str(name)[:39] + "…"
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+class OwnFigure(Figure):
+    """A figure that aoisim made, and so may enlarge."""
 
 
-def axes_or_new(ax: Axes | None, height: float = 3.6) -> Axes:
+def axes_or_new(ax: Axes | None, height: float = 4) -> Axes:
     """The given axes, or those of a new pyplot figure."""
     if ax is None:
         from matplotlib import pyplot
 
-        _, ax = pyplot.subplots(figsize=(8, height), layout="constrained")
+        _, ax = pyplot.subplots(figsize=(8, height), layout="constrained", FigureClass=OwnFigure)
+    if not isinstance(ax, Axes):
+        raise AoisimError(f"ax = {shown(ax)}: give one Axes, such as pyplot.subplots()[1].")
     sns.despine(ax=ax)
     return ax
 
 
+def rows_height(rows: int, pitch: float = 0.4) -> float:
+    """The inches for a figure with so many named rows. Many rows stand closer."""
+    return 1.8 + min(pitch * rows, 4 + 0.18 * min(rows, 200))
+
+
 def colours(count: int) -> list[Any]:
-    """Colours that stay apart for colour-blind readers."""
+    """Colours that stay apart for colour-blind readers. They repeat after `COLOURS`."""
     return list(sns.color_palette("colorblind", count))
 
 
-def add_legend(
-    ax: Axes,
-    handles: Sequence[Any],
-    labels: Sequence[object],
-    asides: Mapping[Any, str] | None = None,
-) -> None:
-    """A legend beside the plot, unless it would be too long to read. Asides are our own text."""
-    if 0 < len(labels) <= _MOST_LEGEND_ENTRIES:
-        texts = [as_text(label) + (asides or {}).get(label, "") for label in labels]
-        ax.legend(handles, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+def line_styles(count: int) -> list[dict[str, Any]]:
+    """A colour and dashes for each line. No two of the first 40 are alike."""
+    return [
+        {"color": colour, "linestyle": DASHES[(index % COLOURS + index // COLOURS) % 4]}
+        for index, colour in enumerate(colours(count))
+    ]
 
 
 def offscreen_figure(width: float = 8, height: float = 4) -> Figure:
     """A figure that needs no display."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = OwnFigure(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 

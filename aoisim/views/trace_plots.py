@@ -1,57 +1,116 @@
-"""Plots of one run."""
+"""Plots of a run over time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
+import pyarrow as pa
+import pyarrow.compute as pc
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
-from aoisim.metrics.result import Result
+from aoisim import limits
+from aoisim.arrays import Array
 from aoisim.traces.trace import Devices, SlotRange, Trace
-from aoisim.views.figure_parts import add_legend, axes_or_new, colours
+from aoisim.views.figure_parts import COLOURS, axes_or_new, colours, line_styles
+from aoisim.views.plot_layout import finish, room_of
+from aoisim.views.plot_legend import Key
+from aoisim.views.plot_sources import (
+    Groups,
+    Source,
+    groups_of,
+    groups_of_runs,
+    only_trace,
+    pooling_note,
+    runs_of,
+    slot_seconds_of,
+    trace_of,
+)
+from aoisim.views.plot_ticks import add_seconds, whole_ticks
 
-_DEFAULT_SLOTS = 100
-_DEFAULT_DEVICES = 8
-_DASHES = ("-", "--", "-.", ":")
+_SLOTS = 100
+_TEETH = 5
+_MOST_POINTS = 2000
+_MOST_RANGES = 5
+_FEW_MARKS = 200
+_PALE = 0.35
+_FEWER = "Choose fewer slots or devices."
 
 
-def _part(source: Trace | Result, slots: SlotRange, devices: Devices) -> Trace:
-    trace = source.trace if isinstance(source, Result) else source
-    first = trace.slot_range.start
-    return trace.select((first, first + _DEFAULT_SLOTS) if slots is None else slots, devices)
+def _first(trace: Trace, slots: int) -> range:
+    """So many slots from the start, or all if that would leave out less than half."""
+    span = trace.slot_range
+    return span if len(span) <= 2 * slots else span[:slots]
 
 
-def _mark_changes(part: Trace, ax: Axes) -> dict[str, Line2D]:
-    """Draw a line where the network changes. Returns its key for the legend, if there is one."""
-    slots = {change.slot for change in part.header.changes if change.slot in part.slot_range}
+def _enough_for_teeth(trace: Trace) -> int:
+    """Hundreds of slots in which a typical age falls several times, and that are quick to read."""
+    # The last slots, since ages may start from nothing.
+    ages = next(trace.select(trace.slot_range[-10:]).row_blocks(["age"]))["age"].to_numpy()
+    affordable = limits.TRACE_ROWS_IN_MEMORY // (2 * len(trace.devices))
+    return max(int(round(min(_TEETH * 2 * ages.mean(), affordable), -2)), _SLOTS)
+
+
+def _part(trace: Trace, slots: SlotRange, groups: Groups) -> Trace:
+    whole = len(groups.devices) == len(trace.devices)
+    return trace.select(slots, None if whole else groups.devices.tolist())
+
+
+def _slots_note(part: Trace, whole: Trace) -> str:
+    (shown, held) = part.slot_range, whole.slot_range
+    return (shown != held) * (
+        f"Slots {shown[0]:,} to {shown[-1]:,} of the trace's {held[0]:,} to {held[-1]:,}; "
+        "choose with slots=(start, stop)."
+    )
+
+
+def _time_axis(parts: Mapping[str, Trace], ax: Axes) -> list[Key]:
+    """Label the slots, and draw a line where the network changes. Returns that line's key."""
+    ax.set_xlabel("slot")
+    whole_ticks(ax.xaxis)
+    add_seconds(ax.xaxis, "time", slot_seconds_of(parts.values()))
+    slots = {c.slot for p in parts.values() for c in p.header.changes if c.slot in p.slot_range}
     if not slots:
-        return {}
+        return []
     style: dict[str, Any] = {"color": "0.35", "linestyle": ":", "linewidth": 1.2}
     ax.vlines(sorted(slots), 0, 1, transform=ax.get_xaxis_transform(), **style)
-    return {"change": Line2D([], [], **style)}
+    return [(Line2D([], [], **style), "change")]
+
+
+def _ages(part: Trace, groups: Groups, stride: int) -> tuple[Array, Array, Array]:
+    """The lowest, mean and highest age, as [stretch of `stride` slots, group]."""
+    order, counts = np.argsort(groups.of_device, kind="stable"), np.bincount(groups.of_device)
+    slots, done = len(part.slot_range), 0
+    shape = -(-slots // stride), len(counts)
+    limits.require(shape[0] * shape[1], limits.TRACE_ROWS_IN_MEMORY, "That is {} points", _FEWER)
+    low, total, high = np.full(shape, np.inf), np.zeros(shape), np.zeros(shape)
+    for rows in part.row_blocks(["age"]):
+        ages = rows["age"].to_numpy().reshape(-1, len(order))[:, order]
+        points, starts = np.unique((done + np.arange(len(ages))) // stride, return_index=True)
+        for pool, found in ((np.minimum, low), (np.add, total), (np.maximum, high)):
+            by_group = pool.reduceat(ages, np.cumsum(counts) - counts, axis=1)
+            found[points] = pool(found[points], pool.reduceat(by_group, starts))
+        done += len(ages)
+    return low, total / np.outer(np.diff(np.arange(0, slots, stride), append=slots), counts), high
 
 
 def sawtooth(
-    trace: Trace | Result,
-    *,
-    slots: SlotRange = None,
-    devices: Devices = None,
-    ax: Axes | None = None,
+    trace: Source, *, slots: SlotRange = None, devices: Devices = None, ax: Axes | None = None
 ) -> Axes:
-    """Plot true age over time.
+    """Plot true age over time. A note on the plot says what it leaves out.
 
     Parameters
     ----------
-    trace : Trace or Result
+    trace : Trace, Result, Comparison, a trace's path, or a mapping from names to runs
+        Several runs get a line each, for the mean of the devices.
     slots : range or tuple of int, optional
-        By default, the first 100.
+        By default the first 100, or as many as show several deliveries of a device.
     devices : int, str or list, optional
-        By default, the first 8.
+        By default all. More than 10, or 40 that you chose, are shown by each class's mean and
+        range.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 
@@ -59,34 +118,83 @@ def sawtooth(
     -------
     matplotlib.axes.Axes
     """
-    part, ax = _part(trace, slots, devices), axes_or_new(ax)
-    names, drawn = part.devices[: _DEFAULT_DEVICES if devices is None else None], len(ax.lines)
-    groups = part.select(devices=names).slots.groupby("device", observed=True)
-    for index, ((_, rows), colour) in enumerate(zip(groups, colours(len(names)), strict=True)):
-        style = {"color": colour, "linestyle": _DASHES[index % 4], "drawstyle": "steps-post"}
-        sns.lineplot(rows, x="slot", y="age", estimator=None, ax=ax, **style)
-    ax.set(xlabel="slot", ylabel="true age (slots)", ylim=(0, None))
-    changes = _mark_changes(part, ax)
-    add_legend(ax, [*ax.lines[drawn:], *changes.values()], [*names, *changes])
-    return ax
+    traces = {name: trace_of(run) for name, run in runs_of(trace).items()}
+    groups, name = groups_of_runs(traces, devices), next(iter(traces))
+    if slots is None:
+        slots = _first(traces[name], _enough_for_teeth(_part(traces[name], None, groups[name])))
+    parts = {name: _part(own, slots, groups[name]) for name, own in traces.items()}
+    ax, count = axes_or_new(ax), sum(len(own.labels) for own in groups.values())
+    pooled = any(own.are_pooled for own in groups.values())
+    stride = -(-len(parts[name].slot_range) // _MOST_POINTS) if pooled else 1
+    # The ranges of many runs would hide each other.
+    ranges = pooled and (len(parts) == 1 or count <= _MOST_RANGES)
+    keys: list[Key] = []
+    styles = iter(line_styles(count))
+    for part, own in zip(parts.values(), groups.values(), strict=True):
+        x, (low, mean, high) = np.array(part.slot_range[::stride]), _ages(part, own, stride)
+        for n, (label, style) in enumerate(zip(own.labels, styles, strict=False)):
+            line = ax.plot(
+                x, mean[:, n], drawstyle="steps-post", marker="o" * (len(x) < 2), **style
+            )
+            keys.append((line[0], label))
+            if ranges:
+                band: dict[str, Any] = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
+                ax.fill_between(x, low[:, n], high[:, n], step="post", **band)
+    keys += [(Patch(color="0.5", alpha=0.3, linewidth=0), "lowest to highest")] * ranges
+    ax.set(ylabel="true age (slots)", ylim=(0, None))
+    keys += _time_axis(parts, ax)
+    add_seconds(ax.yaxis, "true age", slot_seconds_of(parts.values()))
+    notes = [
+        _slots_note(parts[name], traces[name]),
+        pooling_note(traces, groups, "is the mean of"),
+        f"A step spans {stride:,} slots." * (stride > 1),
+    ]
+    return finish(ax, keys, notes)
+
+
+def _busy(part: Trace, groups: Groups) -> Iterator[pa.Table]:
+    """The rows in which a device holds a channel, with its group."""
+    count = 0
+    for rows in part.row_blocks(["slot", "channel", "action", "outcome"]):
+        places = np.flatnonzero(rows["channel"].is_valid().to_numpy())
+        count += len(places)
+        limits.require(count, limits.TRACE_ROWS_IN_MEMORY, "That is over {} packets", _FEWER)
+        sent = rows.filter(rows["channel"].is_valid())
+        yield pa.table(
+            {
+                "slot": sent["slot"],
+                "channel": sent["channel"],
+                "group": groups.of_device[places % len(groups.devices)],
+                "lost": pc.equal(sent["outcome"], "lost"),
+                "delivered": pc.equal(sent["outcome"], "delivered"),
+                "restart": pc.equal(sent["action"], "restart"),
+            }
+        )
+
+
+def _cells(busy: pd.DataFrame) -> Array:
+    """The corners of each packet. Devices that meet on a channel share its lane."""
+    meetings = busy.groupby(["slot", "channel"])["slot"]
+    height = (0.7 / meetings.transform("size")).to_numpy()[:, None]
+    top = (busy["channel"] - 0.35 + meetings.cumcount() * height[:, 0]).to_numpy()[:, None]
+    x = busy["slot"].to_numpy()[:, None] + np.array([0, 1, 1, 0])
+    return np.stack([x, top + height * np.array([0, 0, 1, 1])], axis=-1)
 
 
 def channel_timeline(
-    trace: Trace | Result,
-    *,
-    slots: SlotRange = None,
-    devices: Devices = None,
-    ax: Axes | None = None,
+    trace: Source, *, slots: SlotRange = None, devices: Devices = None, ax: Axes | None = None
 ) -> Axes:
     """Plot who holds each channel, with losses, deliveries and restarts.
 
+    A note on the plot says what it leaves out.
+
     Parameters
     ----------
-    trace : Trace or Result
+    trace : Trace, Result or a trace's path
     slots : range or tuple of int, optional
-        By default, the first 100.
+        By default the first 100, or all of up to 200.
     devices : int, str or list, optional
-        By default, all.
+        By default all. More than 10 are coloured by class.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 
@@ -94,101 +202,44 @@ def channel_timeline(
     -------
     matplotlib.axes.Axes
     """
-    part, ax = _part(trace, slots, devices), axes_or_new(ax, 2.6)
-    busy = part.slots.dropna(subset="channel").astype({"channel": int})
-    palette = dict(zip(part.devices, colours(len(part.devices)), strict=True))
-    # Devices that meet on a channel share its lane.
-    meetings = busy.groupby(["slot", "channel"])["slot"]
-    stripes = [busy["channel"], meetings.cumcount(), meetings.transform("size")]
-    for (channel, place, sharers), rows in busy.groupby(stripes):
-        fills, height = [palette[name] for name in rows["device"]], 0.7 / sharers
-        stripe = channel - 0.35 + place * height, height
-        ax.broken_barh([(s, 1) for s in rows["slot"]], stripe, facecolors=fills)
-    marks = {
-        "lost": (busy["outcome"] == "lost", "x", 0.5, 0.0),
-        "delivered": (busy["outcome"] == "delivered", "o", 0.5, 0.0),
-        "restart": (busy["action"] == "restart", "v", 0.5, -0.42),
-    }
-    keys = {name: Patch(color=colour) for name, colour in palette.items() if len(palette) <= 9}
-    handles: list[Line2D] = []
-    for chosen, marker, right, down in marks.values():
-        x, y = busy["slot"][chosen] + right, busy["channel"][chosen] + down
-        handles += ax.plot(x, y, marker, color="black", markersize=4)
+    whole = only_trace(trace)
+    groups = groups_of(whole, devices, most=COLOURS)
+    part = _part(whole, _first(whole, _SLOTS) if slots is None else slots, groups)
+    busy, span = pa.concat_tables(_busy(part, groups)).to_pandas(), part.slot_range
     lanes = np.max(
         busy["channel"].to_numpy() + 1, initial=min(part.most_channels, part.scenario.fleet.size)
     )
-    ax.set(xlabel="slot", ylabel="channel", ylim=(lanes - 0.5, -0.6))
-    changes = _mark_changes(part, ax)
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    add_legend(ax, [*keys.values(), *handles, *changes.values()], [*keys, *marks, *changes])
-    return ax
-
-
-def _distributions(source: Trace | Result, devices: Devices) -> Iterator[tuple[str, pd.DataFrame]]:
-    fleet = source.scenario.fleet
-    names = source.devices if isinstance(source, Trace) else fleet.names
-    if devices is not None:
-        listed = [devices] if isinstance(devices, int | str) else devices
-        names = tuple(fleet.names[fleet.index(device)] for device in listed)
-    for name in names if devices is not None or len(names) <= _DEFAULT_DEVICES else [None]:
-        if isinstance(source, Result):
-            frame = source.age_distribution(name)
-        else:
-            ages, counts = np.unique(source.select(devices=name).slots["age"], return_counts=True)
-            share, tail = counts / counts.sum(), 1 - np.cumsum(counts) / counts.sum()
-            frame = pd.DataFrame({"age": ages, "share": share, "tail": tail})
-        yield name or "all devices", frame
-
-
-def _draw_distributions(source: Trace | Result, devices: Devices, column: str, ax: Axes) -> None:
-    frames, drawn = dict(_distributions(source, devices)), len(ax.lines)
-    for index, (frame, colour) in enumerate(
-        zip(frames.values(), colours(len(frames)), strict=True)
-    ):
-        style = {"color": colour, "linestyle": _DASHES[index % 4], "marker": ".", "mew": 0}
-        shown = frame[frame[column] > 1e-12] if column == "tail" else frame
-        ax.plot(shown["age"], shown[column], **style)
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    add_legend(ax, ax.lines[drawn:], list(frames))
-
-
-def age_distribution(
-    result: Result | Trace, *, devices: Devices = None, ax: Axes | None = None
-) -> Axes:
-    """Plot the share of slots at each true age.
-
-    Parameters
-    ----------
-    result : Result or Trace
-    devices : int, str or list, optional
-        By default all, pooled if there are more than 8.
-    ax : matplotlib.axes.Axes, optional
-        By default, those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    _draw_distributions(result, devices, "share", ax := axes_or_new(ax))
-    ax.set(xlabel="true age (slots)", ylabel="share of slots", ylim=(0, None))
-    return ax
-
-
-def age_tail(result: Result | Trace, *, devices: Devices = None, ax: Axes | None = None) -> Axes:
-    """Plot the share of slots above each true age, on a logarithmic scale.
-
-    Parameters
-    ----------
-    result : Result or Trace
-    devices : int, str or list, optional
-        By default all, pooled if there are more than 8.
-    ax : matplotlib.axes.Axes, optional
-        By default, those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    _draw_distributions(result, devices, "tail", ax := axes_or_new(ax))
-    ax.set(xlabel="true age (slots)", ylabel="share of slots above it", yscale="log")
-    return ax
+    ax, palette = axes_or_new(ax, min(2.8 + 0.15 * lanes, 6)), colours(len(groups.labels))
+    keys: list[Key] = [(Patch(color=c), n) for c, n in zip(palette, groups.labels, strict=True)]
+    # A mark may be somewhat wider than its cell before it hides the colours.
+    room = room_of(ax)
+    size = min(4, room.width / len(span), 0.3 * room.height / lanes)
+    marked = size >= 2 or len(busy) <= _FEW_MARKS
+    fills = np.ones((len(busy), 4))
+    fills[:, :3] = np.array(palette)[busy["group"]]
+    if marked:
+        for word, marker, down in (
+            ("lost", "x", 0),
+            ("delivered", "o", 0),
+            ("restart", "v", -0.42),
+        ):
+            x, y = busy["slot"][busy[word]] + 0.5, busy["channel"][busy[word]] + down
+            keys.append((ax.plot(x, y, marker, color="black", markersize=max(size, 2.5))[0], word))
+    else:
+        fills[busy["lost"], :3] = 1 - _PALE * (1 - fills[busy["lost"], :3])
+        keys.append((Patch(color=str(1 - _PALE / 2)), "lost (pale)"))
+    cells: Any = _cells(busy)
+    ax.add_collection(
+        PolyCollection(
+            cells, facecolors=fills, linewidths=0, antialiased=not marked, rasterized=not marked
+        )
+    )
+    ax.set(ylabel="channel", ylim=(lanes - 0.5, -0.6), xlim=(span.start, span.stop))
+    whole_ticks(ax.yaxis)
+    keys += _time_axis({"": part}, ax)
+    notes = [
+        _slots_note(part, whole),
+        "Each colour is a class; choose devices with devices=." * groups.are_pooled,
+        "Deliveries and restarts are marked only for fewer slots or devices." * (not marked),
+    ]
+    return finish(ax, keys, notes)

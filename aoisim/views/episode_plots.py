@@ -1,0 +1,71 @@
+"""The plot of a trace's worst episodes."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from aoisim.errors import AoisimError, listed
+from aoisim.traces.cause_names import CAUSES
+from aoisim.views.figure_parts import axes_or_new, colours, rows_height
+from aoisim.views.plot_layout import finish, names_that_fit
+from aoisim.views.plot_legend import Key
+from aoisim.views.plot_sources import Source, only_trace
+from aoisim.views.plot_text import as_text
+from aoisim.views.plot_ticks import add_seconds, whole_ticks
+
+_COLUMNS = ("device", "start", "end", "peak_age", "delivered", *CAUSES)
+
+
+def _checked(frame: pd.DataFrame) -> pd.DataFrame:
+    if missing := [name for name in _COLUMNS if name not in frame]:
+        raise AoisimError(
+            f"The table has no {listed(missing)}. Pass what trace.worst_episodes() returns."
+        )
+    if frame.empty:
+        raise AoisimError("The table has no episode. Pass one or more rows.")
+    return frame
+
+
+def episodes(frame: "pd.DataFrame | Source", *, ax: Axes | None = None) -> Axes:
+    """Plot each episode's peak age as a bar, split by its causes.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame, Trace, Result or a trace's path
+        What `Trace.worst_episodes` returns, or a run, whose ten worst are then shown.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if isinstance(frame, pd.DataFrame):
+        table, notes = _checked(frame), []
+        slot_seconds = table.attrs.get("slot_seconds")
+    else:
+        trace = only_trace(frame)
+        table, slot_seconds = trace.worst_episodes(), trace.scenario.slot_seconds
+        notes = ["The worst episodes; choose how many by passing trace.worst_episodes(count)."]
+    ax = axes_or_new(ax, rows_height(len(table)))
+    rows = table.head(names_that_fit(ax))
+    if len(rows) < len(table):
+        notes = [f"The first {len(rows):,} of {len(table):,} episodes; a taller figure shows more."]
+    keys: list[Key] = []
+    places, left = np.arange(len(rows)), np.zeros(len(rows))
+    for (cause, label), colour in zip(CAUSES.items(), colours(len(CAUSES)), strict=True):
+        if (slots := rows[cause].to_numpy(float)).any():
+            ax.barh(places, slots, 0.7, left, color=colour, linewidth=0)
+            keys.append((Patch(color=colour), label))
+            left = left + slots
+    names = [
+        f"{as_text(row.device)}, slots {row.start:,} to {row.end:,}"
+        + " (undelivered)" * (not row.delivered)
+        for row in rows.itertuples()
+    ]
+    ax.set(xlabel="peak age (slots)", ylim=(len(rows) - 0.4, -0.6))
+    ax.set_xlim(0, 1.03 * max(left.max(), 1))
+    whole_ticks(ax.xaxis)
+    add_seconds(ax.xaxis, "peak age", slot_seconds)
+    return finish(ax, keys, notes, (ax.yaxis, names))
