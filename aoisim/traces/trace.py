@@ -248,9 +248,7 @@ class Trace:
         from aoisim.traces.episodes import all_episodes, worst_of
 
         count = checked("count", count, whole(1, limits.EPISODES))
-        frame = explained(self, worst_of(all_episodes(self, skip_repeats), count))
-        frame.attrs["slot_seconds"] = self.scenario.slot_seconds  # for `plots.episodes`
-        return frame
+        return explained(self, worst_of(all_episodes(self, skip_repeats), count))
 
     @property
     def device_indices(self) -> Array:

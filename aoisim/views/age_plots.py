@@ -15,6 +15,7 @@ from aoisim.views.plot_sources import (
     Run,
     Source,
     groups_of_runs,
+    part_of,
     pooling_note,
     runs_of,
     slot_seconds_of,
@@ -40,8 +41,7 @@ def _counted(trace: Trace, groups: Groups) -> Iterator[pd.DataFrame]:
 
 def _distributions(run: Run, groups: Groups) -> Iterator[pd.DataFrame]:
     if isinstance(run, Trace):
-        whole = len(groups.devices) == len(run.devices)
-        return _counted(run if whole else run.select(devices=groups.devices.tolist()), groups)
+        return _counted(part_of(run, groups), groups)
     members = (groups.devices[groups.of_device == n] for n in range(len(groups.labels)))
     return map(run.ages_of, members)
 

@@ -7,14 +7,16 @@ from matplotlib.patches import Patch
 
 from aoisim.errors import AoisimError, listed
 from aoisim.traces.cause_names import CAUSES
-from aoisim.views.figure_parts import axes_or_new, colours, rows_height
-from aoisim.views.plot_layout import finish, names_that_fit
+from aoisim.views.figure_parts import COLOURS, axes_or_new, colours, rows_height
+from aoisim.views.plot_layout import Names, finish, names_that_fit
 from aoisim.views.plot_legend import Key
-from aoisim.views.plot_sources import Source, only_trace
+from aoisim.views.plot_sources import Source, only_trace, slot_seconds_in
 from aoisim.views.plot_text import as_text
 from aoisim.views.plot_ticks import add_seconds, whole_ticks
 
 _COLUMNS = ("device", "start", "end", "peak_age", "delivered", *CAUSES)
+# Places in the palette, such that causes which often stand side by side differ clearly.
+_FILLS = (7, 9, 8, 4, 3, 0, 2)
 
 
 def _checked(frame: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +45,7 @@ def episodes(frame: "pd.DataFrame | Source", *, ax: Axes | None = None) -> Axes:
     """
     if isinstance(frame, pd.DataFrame):
         table, notes = _checked(frame), []
-        slot_seconds = table.attrs.get("slot_seconds")
+        slot_seconds = slot_seconds_in(table, "peak_age")
     else:
         trace = only_trace(frame)
         table, slot_seconds = trace.worst_episodes(), trace.scenario.slot_seconds
@@ -54,18 +56,19 @@ def episodes(frame: "pd.DataFrame | Source", *, ax: Axes | None = None) -> Axes:
         notes = [f"The first {len(rows):,} of {len(table):,} episodes; a taller figure shows more."]
     keys: list[Key] = []
     places, left = np.arange(len(rows)), np.zeros(len(rows))
-    for (cause, label), colour in zip(CAUSES.items(), colours(len(CAUSES)), strict=True):
+    palette = [colours(COLOURS)[place] for place in _FILLS]
+    for (cause, label), colour in zip(CAUSES.items(), palette, strict=True):
         if (slots := rows[cause].to_numpy(float)).any():
             ax.barh(places, slots, 0.7, left, color=colour, linewidth=0)
             keys.append((Patch(color=colour), label))
             left = left + slots
     names = [
-        f"{as_text(row.device)}, slots {row.start:,} to {row.end:,}"
-        + " (undelivered)" * (not row.delivered)
+        f"slots {row.start:,} to {row.end:,}{' (undelivered)' * (not row.delivered)}, "
+        + as_text(row.device)
         for row in rows.itertuples()
     ]
     ax.set(xlabel="peak age (slots)", ylim=(len(rows) - 0.4, -0.6))
     ax.set_xlim(0, 1.03 * max(left.max(), 1))
     whole_ticks(ax.xaxis)
     add_seconds(ax.xaxis, "peak age", slot_seconds)
-    return finish(ax, keys, notes, (ax.yaxis, names))
+    return finish(ax, keys, notes, Names(ax.yaxis, names))

@@ -17,7 +17,7 @@ from aoisim.logs.measured_link import MeasuredLink
 from aoisim.logs.read import read_links
 from aoisim.model.link_fit import run_lengths
 from aoisim.views.figure_parts import COLOURS, axes_or_new, colours, offscreen_figure, rows_height
-from aoisim.views.plot_layout import finish, names_that_fit
+from aoisim.views.plot_layout import Names, finish, names_that_fit
 from aoisim.views.plot_legend import Key
 from aoisim.views.plot_sources import refusal
 from aoisim.views.plot_text import as_text, wrapped
@@ -47,7 +47,7 @@ def _worst(links: list[MeasuredLink], most: int) -> list[MeasuredLink]:
 
 
 def _cut_note(drawn: int, total: int) -> str:
-    note = f"The {drawn} links of {total:,} with the highest age; choose with links=."
+    note = f"The {drawn} links of {total:,} with the highest age; choose with links=[...]."
     return note * (drawn < total)
 
 
@@ -85,7 +85,7 @@ def link_timeline(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | No
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     bar = ax.inset_axes((1.02, 0, 0.02, 1))
     ax.figure.colorbar(strip, cax=bar, ticks=[0, 0.5, 1], label="share lost")
-    names = ax.yaxis, [as_text(link.name) for link in drawn]
+    names = Names(ax.yaxis, [as_text(link.name) for link in drawn])
     return finish(ax, notes=[_cut_note(len(drawn), len(chosen))], names=names)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
@@ -13,8 +14,9 @@ from aoisim.views.plot_text import SMALLEST_FONT, fitted, points_of, width_of
 Key = tuple[Any, str]
 """An artist, and the label that stands beside it."""
 
-# In multiples of the font's size: a handle with its padding, and the gap between columns.
-_HANDLE, _GAP = 3.6, 1.2
+# In multiples of the font's size: a handle with its padding, the gap between columns, and the
+# width under which a label would break within its words.
+_HANDLE, _GAP, _NARROWEST = 3.4, 1.2, 8
 _ANY_LINES = 99
 
 
@@ -33,17 +35,27 @@ def size_of(legend: Legend) -> tuple[float, float]:
     return box.width * scale, box.height * scale
 
 
-def _made(ax: Axes, keys: Sequence[Key], space: Space, size: float, lines: int) -> Legend:
-    labels = fitted([label for _, label in keys], size, space.width - _HANDLE * size, lines)
+def _legend(ax: Axes, handles: list[Any], labels: list[str], size: float, columns: int) -> Legend:
+    style = {"frameon": False, "borderaxespad": 0, "borderpad": 0, "columnspacing": _GAP}
+    style |= {"handlelength": 2.6, "handletextpad": 0.6}
+    return ax.legend(handles, labels, loc="upper left", fontsize=size, ncols=columns, **style)
+
+
+def _fitting(ax: Axes, keys: Sequence[Key], space: Space, size: float, lines: int) -> Legend | None:
+    """The legend, if it fits. Making one is slow, so what plainly cannot fit is not made."""
+    texts, width = [label for _, label in keys], space.width - _HANDLE * size
+    if width < min(max(width_of(text, size) for text in texts), _NARROWEST * size):
+        return None
+    labels = fitted(texts, size, width, lines)
     column = max(width_of(label, size) for label in labels) + (_HANDLE + _GAP) * size
     columns = min(max(int((space.width + _GAP * size) / column), 1), len(keys))
-    style = {"fontsize": size, "frameon": False, "borderaxespad": 0, "borderpad": 0}
-    style |= {"handlelength": 2.6, "handletextpad": 0.6, "columnspacing": _GAP}
+    least_height = size * sum(label.count("\n") + 1.3 for label in labels)
     for count in range(1, columns + 1) if space.beside else [columns]:
-        legend = ax.legend([key for key, _ in keys], labels, loc="upper left", ncols=count, **style)
-        if size_of(legend)[1] <= space.height:
-            break
-    return legend
+        if least_height / count <= space.height:
+            legend = _legend(ax, [key for key, _ in keys], labels, size, count)
+            if all(np.less_equal(size_of(legend), space[:2])):
+                return legend
+    return None
 
 
 def _attempts(keys: Sequence[Key]) -> Iterator[tuple[Sequence[Key], float, int]]:
@@ -53,7 +65,7 @@ def _attempts(keys: Sequence[Key]) -> Iterator[tuple[Sequence[Key], float, int]]
     yield from ((keys, size, _ANY_LINES) for size in (usual, small, least))
     yield from ((keys, least, lines) for lines in (2, 1))
     count = len(keys)
-    while count := count * 3 // 4:
+    while count := count * 9 // 10:
         rest = f"{len(keys) - count:,} more: enlarge the figure"
         yield [*keys[:count], (Line2D([], [], linestyle=""), rest)], least, 1
 
@@ -62,8 +74,7 @@ def fit_legend(ax: Axes, keys: Sequence[Key], spaces: Sequence[Space]) -> tuple[
     """Make the fullest legend that fits one of the spaces. The earlier space is preferred."""
     for shown, size, lines in _attempts(keys):
         for space in spaces:
-            legend = _made(ax, shown, space, size, lines)
-            width, height = size_of(legend)
-            if width <= space.width and height <= space.height:
+            if legend := _fitting(ax, shown, space, size, lines):
                 return legend, space
-    return legend, space
+    nothing = [Line2D([], [], linestyle="")]
+    return _legend(ax, nothing, ["no room for a legend"], SMALLEST_FONT, 1), spaces[-1]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, listed, shown
@@ -13,7 +14,7 @@ from aoisim.io.files import PathLike
 from aoisim.metrics.result import Result
 from aoisim.model.classes import classes_of
 from aoisim.model.fleet import Fleet
-from aoisim.traces.trace import Devices, Trace, load_trace
+from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace
 from aoisim.views.figure_parts import COLOURS
 from aoisim.views.plot_text import as_text
 
@@ -74,6 +75,14 @@ def slot_seconds_of(runs: Iterable[Run]) -> float | None:
     return lengths.pop() if len(lengths) == 1 else None
 
 
+def slot_seconds_in(table: pd.DataFrame, age: str) -> float | None:
+    """The length of a slot, if a table has an age in seconds too and all rows agree on one."""
+    if f"{age}_seconds" not in table or table.empty:
+        return None
+    lengths = (table[f"{age}_seconds"] / table[age]).to_numpy(float)
+    return float(lengths[0]) if np.allclose(lengths, lengths[0], atol=0) else None
+
+
 class Groups(NamedTuple):
     """Some devices of a run, sorted into what a plot tells apart."""
 
@@ -115,6 +124,12 @@ def groups_of(run: Run, devices: Devices, most: int = MOST_CHOSEN) -> Groups:
     return Groups(chosen, labels, np.arange(len(chosen)))
 
 
+def part_of(trace: Trace, groups: Groups, slots: SlotRange = None) -> Trace:
+    """A trace of just the groups' devices."""
+    whole = len(groups.devices) == len(trace.devices)
+    return trace.select(slots, None if whole else groups.devices.tolist())
+
+
 def groups_of_runs(runs: Mapping[str, Run], devices: Devices) -> dict[str, Groups]:
     """The groups of one run, or else one group for each run, under its name."""
     # An iterator would be spent on the first run.
@@ -134,9 +149,9 @@ def pooling_note(runs: Mapping[str, Run], groups: Mapping[str, Groups], verb: st
     """Says which devices a line stands for, where its label does not."""
     name, first = next(iter(groups.items()))
     if len(groups) == 1:
-        return f"Each line {verb} a class; choose devices with devices=." * first.are_pooled
+        return f"Each line {verb} a class; choose with devices=[...]." * first.are_pooled
     if any(not np.array_equal(own.devices, first.devices) for own in groups.values()):
-        return f"Each line {verb} the devices of a run; choose some with devices=."
+        return f"Each line {verb} the devices of a run; choose with devices=[...]."
     if not first.are_pooled:
         return f"Each line is {as_text(runs[name].scenario.names[first.devices[0]])}."
-    return f"Each line {verb} {len(first.devices):,} devices; choose some with devices=."
+    return f"Each line {verb} {len(first.devices):,} devices; choose with devices=[...]."

@@ -1,5 +1,6 @@
 """Users' text in a plot: escaped, wrapped and, only as a last resort, shortened."""
 
+import functools
 import os
 import textwrap
 from collections.abc import Sequence
@@ -25,11 +26,19 @@ def points_of(size: float | str) -> float:
     return FontProperties(size=size).get_size_in_points()
 
 
-def width_of(text: str, size: float) -> float:
-    """The width of a text's longest line, in points."""
-    font = FontProperties(size=size)
+@functools.lru_cache(maxsize=4096)
+def _advance(letter: str, font: FontProperties) -> float:
     measure = text_to_path.get_text_width_height_descent
-    return _HINTING * max(measure(line, font, False)[0] for line in text.split("\n"))
+    return measure(f"|{letter}|", font, False)[0] - measure("||", font, False)[0]
+
+
+def width_of(text: str, size: float) -> float:
+    """The width of a text's longest line, in points. Adding up its letters is quick."""
+    font = FontProperties(size=100)
+    widths = {letter: _advance(letter, font) for letter in set(text) - {"\n"}}
+    return (
+        _HINTING * size / 100 * max(sum(map(widths.__getitem__, line)) for line in text.split("\n"))
+    )
 
 
 def wrapped(text: str, size: float, width: float) -> str:

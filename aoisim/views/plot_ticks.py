@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
+from matplotlib.text import Text
 
 from aoisim.arrays import Array
 from aoisim.io.durations import unit_for
@@ -86,26 +87,50 @@ def log_ticks(axis: Axis, span: float) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def name_ticks(axis: Axis, names: Sequence[str], depth: float) -> float:
-    """Label the places 0, 1 and so on, within `depth` points of the axis. Returns the font size."""
+def _pitch(axis: Axis) -> float:
     low, high = axis.get_view_interval()
-    pitch, across = _length(axis) / abs(high - low), isinstance(axis, XAxis)
+    return float(_length(axis) / abs(high - low))
+
+
+class _Rows(ticker.FixedLocator):
+    """A tick a row. The rows' text shrinks if other axes, or a resize, take their room."""
+
+    def __init__(self, labels: Sequence[str], size: float, others: Sequence[Text]) -> None:
+        super().__init__(range(len(labels)))
+        self._lines = 1 + max(label.count("\n") for label in labels)
+        self._size, self._others = size, others
+
+    def __call__(self) -> Sequence[float]:
+        axis: Any = self.axis
+        size = max(min(self._size, _pitch(axis) / (LINE * self._lines)), 1)
+        for text in (*(tick.label1 for tick in axis.majorTicks), *self._others):
+            if text.get_fontsize() != size:  # a change asks for one more drawing
+                text.set_fontsize(size)
+        return super().__call__()
+
+
+def name_ticks(axis: Axis, names: Sequence[str], depth: float, others: Sequence[Text]) -> None:
+    """Label the places 0, 1 and so on, within `depth` points of the axis.
+
+    `others` are further texts in those rows, which take the size of the names.
+    """
+    pitch, across = _pitch(axis), isinstance(axis, XAxis)
     usual = points_of(rcParams["xtick.labelsize" if across else "ytick.labelsize"])
     if across and pitch > min(max(width_of(name, usual) for name in names) + usual, 8 * usual):
         labels = fitted(names, usual, pitch - usual, max(int(depth / usual / LINE), 1))
         axis.set_ticks(range(len(names)), labels, size=usual, rotation=0)
-        return usual
+        return
     largest = min(usual, pitch / LINE)
     for size in np.linspace(largest, min(max(0.7 * usual, SMALLEST_FONT), largest), 3).tolist():
-        labels = fitted(names, size, depth, max(int(pitch / size / LINE), 1))
+        labels = fitted(names, size, depth, max(int(pitch / size / LINE - 0.3), 1))
         if not any("…" in label for label in labels):
             break
     axis.set_ticks(range(len(names)), labels, size=size, rotation=90 * across)
-    return float(size)
+    axis.set_major_locator(_Rows(labels, size, others))
 
 
 def _scaled(factor: float, before: float, after: float, values: Array) -> Array:
-    return (np.asarray(values) - before) * factor + after
+    return np.asarray((np.asarray(values) - before) * factor + after)
 
 
 def add_seconds(axis: Axis, what: str, slot_seconds: float | None, zero: float = 0) -> None:
@@ -125,4 +150,7 @@ def add_seconds(axis: Axis, what: str, slot_seconds: float | None, zero: float =
     )
     second = ax.secondary_xaxis("top", both) if across else ax.secondary_yaxis("right", both)
     second.set_gid(f"{_SECONDS}-{across}")
-    (second.set_xlabel if across else second.set_ylabel)(f"{what} ({unit.name})")
+    # On its baseline, a label above the ticks would reach down into them.
+    (second.xaxis if across else second.yaxis).set_label_text(
+        f"{what} ({unit.name})", va="bottom" if across else "top"
+    )

@@ -80,8 +80,6 @@ def policy_map(
     least = np.where(restarts.any(axis=1), restarts.argmax(axis=1), np.nan)
     edge = ax.plot(np.repeat(least, 2), np.arange(1, 2 * height + 1) // 2, color="black", lw=2)
     ax.set(xlabel="device age", ylabel="receiver age", xlim=(0, width), ylim=(0, height))
-    # Square cells would make a sliver of a map with one short side.
-    ax.set_aspect("equal" if 0.5 <= width / height <= 2 else "auto")
     for axis, count in ((ax.xaxis, width), (ax.yaxis, height)):
         axis.set_major_locator(FixedLocator((np.arange(count) + 0.5).tolist()))
         axis.set_major_formatter(FuncFormatter(_age_at))
@@ -91,8 +89,8 @@ def policy_map(
         (Patch(color=fill), word) for fill, word in zip(_FILLS, ACTIONS, strict=True)
     ]
     notes = [
-        f"Ages up to {max_age:,}; choose with max_age=."
+        f"Ages up to {max_age:,}; choose with max_age=N."
         * (max(shape.device_cap, shape.receiver_cap) > max_age),
-        f"One of {fleet.size:,} devices; choose with device=." * (fleet.size > 1),
+        f"One of {fleet.size:,} devices; choose with device=NAME." * (fleet.size > 1),
     ]
     return finish(ax, [*keys, (edge[0], "threshold")], notes)

@@ -7,7 +7,7 @@ from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.comparison import Comparison
 from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.views.figure_parts import axes_or_new, colours, rows_height
-from aoisim.views.plot_layout import finish, names_that_fit
+from aoisim.views.plot_layout import Names, finish, names_that_fit
 from aoisim.views.plot_sources import refusal
 from aoisim.views.plot_text import as_text
 from aoisim.views.plot_ticks import add_seconds
@@ -107,4 +107,4 @@ def comparison(
     if metric in AGES:
         add_seconds(ax.xaxis, AGES[metric], comparison.scenario.slot_seconds)
     cut = f"The best {len(rows):,} of {len(table):,} policies; a taller figure shows more."
-    return finish(ax, keys, [cut * (len(rows) < len(table))], (ax.yaxis, names), figures)
+    return finish(ax, keys, [cut * (len(rows) < len(table))], Names(ax.yaxis, names, figures))

@@ -11,9 +11,9 @@ from aoisim.errors import AoisimError, listed
 from aoisim.metrics.intervals import half_width
 from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.views.figure_parts import COLOURS, DASHES, axes_or_new, colours
-from aoisim.views.plot_layout import finish, names_that_fit
+from aoisim.views.plot_layout import Names, finish, names_that_fit
 from aoisim.views.plot_legend import Key
-from aoisim.views.plot_sources import refusal
+from aoisim.views.plot_sources import refusal, slot_seconds_in
 from aoisim.views.plot_text import as_text
 from aoisim.views.plot_ticks import add_seconds, whole_ticks
 from aoisim.views.study_plots import AGES, bound_label, check_word, metric_label
@@ -69,14 +69,6 @@ def _key(label: str, **style: Any) -> Key:
     return Line2D([], [], **{"color": "0.4", "markersize": 5, **style}), label
 
 
-def _slot_seconds(table: pd.DataFrame, y: str) -> float | None:
-    """The length of a slot, if all rows share one."""
-    if f"{y}_seconds" not in table or table.empty:
-        return None
-    lengths = (table[f"{y}_seconds"] / table[y]).to_numpy(float)
-    return float(lengths[0]) if np.allclose(lengths, lengths[0], atol=0) else None
-
-
 def sweep(
     table: pd.DataFrame, x: str | None = None, y: str = "cost", *, ax: Axes | None = None
 ) -> Axes:
@@ -110,7 +102,7 @@ def sweep(
     if not pd.api.types.is_numeric_dtype(table[x]) and len(table):
         places, values = pd.factorize(table[x], use_na_sentinel=False)
         labels = [as_text(value) for value in values[: names_that_fit(ax, across=True)]]
-        table, names = table.assign(_x=places)[places < len(labels)], (ax.xaxis, labels)
+        table, names = table.assign(_x=places)[places < len(labels)], Names(ax.xaxis, labels)
         ax.set_xlim(-0.5, len(labels) - 0.5)
         if len(labels) < len(values):
             notes.append(f"The first {len(labels):,} of {len(values):,} values; {_CHOOSE}")
@@ -148,5 +140,5 @@ def sweep(
         notes.append(f"The first {len(of_layer)} of {settings}; {_CHOOSE}")
     ax.set(xlabel=as_text(x), ylabel=metric_label(y, has_intervals))
     if y in AGES:
-        add_seconds(ax.yaxis, AGES[y], _slot_seconds(table, y))
+        add_seconds(ax.yaxis, AGES[y], slot_seconds_in(table, y))
     return finish(ax, keys, notes, names)

@@ -16,14 +16,16 @@ from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.traces.trace import Devices, SlotRange, Trace
 from aoisim.views.figure_parts import COLOURS, axes_or_new, colours, line_styles
-from aoisim.views.plot_layout import finish, room_of
+from aoisim.views.plot_layout import finish
 from aoisim.views.plot_legend import Key
+from aoisim.views.plot_room import room_of
 from aoisim.views.plot_sources import (
     Groups,
     Source,
     groups_of,
     groups_of_runs,
     only_trace,
+    part_of,
     pooling_note,
     runs_of,
     slot_seconds_of,
@@ -46,21 +48,17 @@ def _first(trace: Trace, slots: int) -> range:
     return span if len(span) <= 2 * slots else span[:slots]
 
 
-def _enough_for_teeth(trace: Trace) -> int:
+def _enough_for_teeth(trace: Trace, groups: Groups) -> int:
     """Hundreds of slots in which a typical age falls several times, and that are quick to read."""
-    # The last slots, since ages may start from nothing.
-    ages = next(trace.select(trace.slot_range[-10:]).row_blocks(["age"]))["age"].to_numpy()
+    # The last slots, since ages may start from nothing. The median passes over a starved device.
+    _, means, _ = _ages(part_of(trace, groups, trace.slot_range[-10:]), groups, 10)
+    cycle = 2 * np.quantile(means, 0.5, method="lower")
     affordable = limits.TRACE_ROWS_IN_MEMORY // (2 * len(trace.devices))
-    return max(int(round(min(_TEETH * 2 * ages.mean(), affordable), -2)), _SLOTS)
-
-
-def _part(trace: Trace, slots: SlotRange, groups: Groups) -> Trace:
-    whole = len(groups.devices) == len(trace.devices)
-    return trace.select(slots, None if whole else groups.devices.tolist())
+    return max(int(round(min(_TEETH * cycle, affordable), -2)), _SLOTS)
 
 
 def _slots_note(part: Trace, whole: Trace) -> str:
-    (shown, held) = part.slot_range, whole.slot_range
+    shown, held = part.slot_range, whole.slot_range
     return (shown != held) * (
         f"Slots {shown[0]:,} to {shown[-1]:,} of the trace's {held[0]:,} to {held[-1]:,}; "
         "choose with slots=(start, stop)."
@@ -121,8 +119,8 @@ def sawtooth(
     traces = {name: trace_of(run) for name, run in runs_of(trace).items()}
     groups, name = groups_of_runs(traces, devices), next(iter(traces))
     if slots is None:
-        slots = _first(traces[name], _enough_for_teeth(_part(traces[name], None, groups[name])))
-    parts = {name: _part(own, slots, groups[name]) for name, own in traces.items()}
+        slots = _first(traces[name], _enough_for_teeth(traces[name], groups[name]))
+    parts = {name: part_of(own, groups[name], slots) for name, own in traces.items()}
     ax, count = axes_or_new(ax), sum(len(own.labels) for own in groups.values())
     pooled = any(own.are_pooled for own in groups.values())
     stride = -(-len(parts[name].slot_range) // _MOST_POINTS) if pooled else 1
@@ -142,6 +140,7 @@ def sawtooth(
                 ax.fill_between(x, low[:, n], high[:, n], step="post", **band)
     keys += [(Patch(color="0.5", alpha=0.3, linewidth=0), "lowest to highest")] * ranges
     ax.set(ylabel="true age (slots)", ylim=(0, None))
+    whole_ticks(ax.yaxis)
     keys += _time_axis(parts, ax)
     add_seconds(ax.yaxis, "true age", slot_seconds_of(parts.values()))
     notes = [
@@ -172,11 +171,11 @@ def _busy(part: Trace, groups: Groups) -> Iterator[pa.Table]:
         )
 
 
-def _cells(busy: pd.DataFrame) -> Array:
+def _cells(busy: pd.DataFrame, lane: float) -> Array:
     """The corners of each packet. Devices that meet on a channel share its lane."""
     meetings = busy.groupby(["slot", "channel"])["slot"]
-    height = (0.7 / meetings.transform("size")).to_numpy()[:, None]
-    top = (busy["channel"] - 0.35 + meetings.cumcount() * height[:, 0]).to_numpy()[:, None]
+    height = (lane / meetings.transform("size")).to_numpy()[:, None]
+    top = (busy["channel"] - lane / 2 + meetings.cumcount() * height[:, 0]).to_numpy()[:, None]
     x = busy["slot"].to_numpy()[:, None] + np.array([0, 1, 1, 0])
     return np.stack([x, top + height * np.array([0, 0, 1, 1])], axis=-1)
 
@@ -204,7 +203,7 @@ def channel_timeline(
     """
     whole = only_trace(trace)
     groups = groups_of(whole, devices, most=COLOURS)
-    part = _part(whole, _first(whole, _SLOTS) if slots is None else slots, groups)
+    part = part_of(whole, groups, _first(whole, _SLOTS) if slots is None else slots)
     busy, span = pa.concat_tables(_busy(part, groups)).to_pandas(), part.slot_range
     lanes = np.max(
         busy["channel"].to_numpy() + 1, initial=min(part.most_channels, part.scenario.fleet.size)
@@ -228,7 +227,7 @@ def channel_timeline(
     else:
         fills[busy["lost"], :3] = 1 - _PALE * (1 - fills[busy["lost"], :3])
         keys.append((Patch(color=str(1 - _PALE / 2)), "lost (pale)"))
-    cells: Any = _cells(busy)
+    cells: Any = _cells(busy, 0.7 if marked else 1)  # thin gaps between lanes would shimmer
     ax.add_collection(
         PolyCollection(
             cells, facecolors=fills, linewidths=0, antialiased=not marked, rasterized=not marked
@@ -239,7 +238,7 @@ def channel_timeline(
     keys += _time_axis({"": part}, ax)
     notes = [
         _slots_note(part, whole),
-        "Each colour is a class; choose devices with devices=." * groups.are_pooled,
+        "Each colour is a class; choose with devices=[...]." * groups.are_pooled,
         "Deliveries and restarts are marked only for fewer slots or devices." * (not marked),
     ]
     return finish(ax, keys, notes)
