@@ -4,6 +4,7 @@ import itertools
 import warnings
 from collections.abc import Sequence
 
+from aoisim import progress
 from aoisim.engines.setup import Setup, check_engine, set_up
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimError, AoisimWarning
@@ -99,10 +100,10 @@ def simulate(
             raise AoisimError("trace must be True, False or the path of a file.")
         check_trace(scenario, settings.slots, None if trace is True else trace)
     name = own.scheduler_name if policy is None else None
-    setup = set_up(
-        scenario, resolve(scenario, policy, own.alters_network), settings, own, engine, name
-    )
-    [result] = measure_together([setup], [trace])
+    with progress.task("Running"):
+        resolved = resolve(scenario, policy, own.alters_network)
+        setup = set_up(scenario, resolved, settings, own, engine, name)
+        [result] = measure_together([setup], [trace])
     for alarm in result.alarms:
         warnings.warn(alarm, AoisimWarning, stacklevel=2)
     return result

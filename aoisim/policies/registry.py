@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from aoisim import progress
 from aoisim.errors import AoisimWarning, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
 from aoisim.model.scenario import Scenario, as_scenario
@@ -152,7 +153,8 @@ def solve(
     recipe = find(scenario.run.policy if policy is None else policy)
     effort = {"tolerance": tolerance, "max_iterations": max_iterations} if recipe.is_builtin else {}
     given = {key: value for key, value in effort.items() if value is not None}
-    solved = recipe._replace(options={**recipe.options, **options, **given}).resolved(scenario)
+    with progress.task("Solving"):
+        solved = recipe._replace(options={**recipe.options, **options, **given}).resolved(scenario)
     if not isinstance(solved, CompiledPolicy):
         raise PolicyError(
             f"{solved.name} decides slot by slot, so there is nothing to solve. Simulate it."

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
+from aoisim.progress import notebook
+
 Report = Callable[[float, str], None]
 """Takes the share of the work that is done, and a short note."""
 
@@ -14,7 +16,7 @@ _display: ContextVar[Display | None] = ContextVar("display", default=None)
 
 def task(title: str) -> AbstractContextManager[Report]:
     """Open a piece of long work."""
-    display = _display.get()
+    display = _display.get() or (notebook.BOARD.task if notebook.in_kernel() else None)
     return display(title) if display else nullcontext(lambda share, note: None)
 
 
