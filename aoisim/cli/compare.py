@@ -8,6 +8,8 @@ from typer import Option
 from aoisim.cli import flags
 from aoisim.cli.session import print_json, working
 
+_RANK_BY = "cost, mean_age, peak_age, age_p99 or deadline_violations."
+
 
 def command(
     scenario: flags.ScenarioFile,
@@ -19,6 +21,8 @@ def command(
     engine: flags.Engine = None,
     precision: flags.Precision = None,
     trace: flags.TraceFile = None,
+    deadline: flags.Deadline = None,
+    rank_by: Annotated[str, Option(metavar="FIGURE", help=_RANK_BY)] = "cost",
     plot: Annotated[Path | None, Option(help="Draw the comparison: .png, .pdf or .svg.")] = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -45,6 +49,8 @@ def command(
             engine=engine,
             precision=precision,
             trace=trace or False,
+            rank_by=rank_by,
+            deadline=deadline,
         )
         shown_later += comparison.warnings
         if plot:

@@ -12,8 +12,12 @@ _POLICY = (
 )
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
-Policy = Annotated[str | None, Option("--policy", "-p", help=f"{_POLICY} Default: auto.")]
-Policies = Annotated[list[str] | None, Option("--policy", "-p", help=f"{_POLICY} Repeatable.")]
+Policy = Annotated[
+    str | None, Option("--policy", "-p", metavar="POLICY", help=f"{_POLICY} Default: auto.")
+]
+Policies = Annotated[
+    list[str] | None, Option("--policy", "-p", metavar="POLICY", help=f"{_POLICY} Repeatable.")
+]
 Slots = Annotated[
     int | None, Option(help="Slots to measure. Default: enough for a sound interval.")
 ]
@@ -25,10 +29,25 @@ Seed = Annotated[int | None, Option(help="Decides every loss and arrival. Defaul
 Replications = Annotated[int | None, Option(help="Independent runs to pool. Default: 1.")]
 Engine = Annotated[
     str | None,
-    Option(help="auto, compiled or simpy. Where both can run, they give the same results."),
+    Option(
+        metavar="NAME",
+        help="auto, compiled or simpy. Where both can run, they give the same results.",
+    ),
 ]
 Precision = Annotated[
-    float | None, Option(help="Run until the 95% intervals are within this share, such as 0.01.")
+    float | None,
+    Option(
+        metavar="SHARE", help="Run until the 95% intervals are within this share, such as 0.01."
+    ),
+]
+Deadline = Annotated[
+    int | None,
+    Option(
+        min=0,
+        max=10**12,
+        metavar="SLOTS",
+        help="Count the slots above this age as late. Default: each device's deadline.",
+    ),
 ]
 TraceFile = Annotated[
     Path | None, Option("--trace", help="Record every slot: Parquet, or a plain table if .csv.")
@@ -38,6 +57,7 @@ Range = Annotated[
     str | None, Option("--range", metavar="START:STOP", help="Only these slots, without STOP.")
 ]
 Devices = Annotated[
-    list[str] | None, Option("--device", help="Only this name or index. Repeatable.")
+    list[str] | None,
+    Option("--device", metavar="NAME", help="Only this name or index. Repeatable."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead.")]

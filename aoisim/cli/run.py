@@ -1,9 +1,5 @@
 """aoisim run"""
 
-from typing import Annotated
-
-from typer import Option
-
 from aoisim.cli import flags
 from aoisim.cli.session import check_outputs, print_json, working
 
@@ -18,9 +14,7 @@ def command(
     engine: flags.Engine = None,
     precision: flags.Precision = None,
     trace: flags.TraceFile = None,
-    deadline: Annotated[
-        int | None, Option(min=0, max=10**12, help="Count slots above this age.")
-    ] = None,
+    deadline: flags.Deadline = None,
     as_json: flags.Json = False,
 ) -> None:
     """Simulate one policy."""
@@ -42,7 +36,8 @@ def command(
         )
         shown_later += result.warnings
     if as_json:
-        print_json(result.headline(deadline), devices=result.device_rows(deadline))
+        classes, devices = result.class_rows(deadline), result.device_rows(deadline)
+        print_json(result.headline(deadline), classes=classes, devices=devices)
         return
     reports.show_result(result, deadline)
     if trace:

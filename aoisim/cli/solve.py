@@ -15,7 +15,7 @@ _METHODS = (
 
 
 def _show(scenario: object, figures: dict[str, Any]) -> None:
-    from aoisim.metrics.result import with_interval
+    from aoisim.metrics.wording import with_interval
     from aoisim.policies.gaps import choice_line
     from aoisim.views.terminal import say, warn
 

@@ -6,10 +6,12 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from aoisim import progress
 from aoisim.engines.setup import check_engine, set_up
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimWarning, TooLargeError
 from aoisim.experiments.comparison import Comparison, Yardsticks
+from aoisim.experiments.ranking import Criterion
 from aoisim.experiments.selection import Policies, Selection, optimum_is_cheap, select_policies
 from aoisim.experiments.simulate import measure_together
 from aoisim.experiments.solved_costs import lower_bound
@@ -74,6 +76,8 @@ def compare(
     precision: float | None = None,
     trace: bool | PathLike = False,
     parts: PartsLike = None,
+    rank_by: str = "cost",
+    deadline: int | None = None,
 ) -> Comparison:
     """Run several policies on the same losses and arrivals, beside the lower bound.
 
@@ -90,6 +94,10 @@ def compare(
         As for `simulate`. Each policy's name is added to the path.
     parts : list or mapping, optional
         As for `Simulation`. Each policy gets its own copies, recorders too.
+    rank_by : {"cost", "mean_age", "peak_age", "age_p99", "deadline_violations"}
+        The figure that orders the policies, and whose paired intervals decide ties.
+    deadline : int, optional
+        Count the slots above this age as violations, in place of each device's own deadline.
 
     Returns
     -------
@@ -105,17 +113,20 @@ def compare(
     given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
     run = scenario.run.overridden(**given, engine=engine, precision=precision)
     check_engine(scenario, own, engine, run.engine)
+    criterion = Criterion.checked(scenario, rank_by, deadline)
     if trace:
         from aoisim.traces.recording import check_trace
 
         check_trace(scenario, run.slots, None if trace is True else str(trace_for(trace, "policy")))
-    selection = select_policies(scenario, policies, own.alters_network)
-    setups = [
-        set_up(scenario, policy, run, own, engine, name).unused_copy()
-        for name, policy in selection.policies.items()
-    ]
-    results = measure_together(setups, [trace_for(trace, name) for name in selection.policies])
-    comparison = Comparison(scenario, selection, results, _yardsticks(scenario, selection, own))
+    with progress.task("Comparing"):
+        selection = select_policies(scenario, policies, own.alters_network)
+        setups = [
+            set_up(scenario, policy, run, own, engine, name).unused_copy()
+            for name, policy in selection.policies.items()
+        ]
+        results = measure_together(setups, [trace_for(trace, name) for name in selection.policies])
+        yardsticks = _yardsticks(scenario, selection, own)
+    comparison = Comparison(scenario, selection, results, yardsticks, criterion)
     for alarm in comparison.alarms:
         warnings.warn(alarm, AoisimWarning, stacklevel=2)
     return comparison

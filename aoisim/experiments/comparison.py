@@ -4,19 +4,24 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aoisim.errors import AoisimError, shown, suggestion
+from aoisim.experiments.comparison_tables import (
+    comparison_lines,
+    comparison_tables,
+    comparison_warnings,
+    run_line,
+)
+from aoisim.experiments.ranking import Criterion, counts_violations
 from aoisim.experiments.selection import RARELY_FIT, Selection
-from aoisim.io.notebook import notebook_html
+from aoisim.io.notebook import notebook_block, paragraphs, rows_html
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.intervals import Interval
-from aoisim.metrics.result import Result
-from aoisim.model.caveats import THIS_SCENARIO, has_independent_losses, scenario_caveats
+from aoisim.metrics.result import MEANS, Result, plain
+from aoisim.model.caveats import has_independent_losses, scenario_caveats
 from aoisim.model.scenario import Scenario
 from aoisim.policies.compiled import CompiledPolicy
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_METRICS = ("cost", "mean_age")
 
 
 class Yardsticks(NamedTuple):
@@ -44,13 +49,26 @@ def _left_out_line(names: Sequence[str]) -> str:
     return f"Left out, as too large to solve quickly for this network: {', '.join(names)}."
 
 
+def _with_ends(row: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Some figures, each followed by the ends of its interval."""
+    flat: dict[str, Any] = {}
+    for key in keys:
+        low, high = row[f"{key}_ci"] or (None, None)
+        flat |= {key: row[key], f"{key}_low": low, f"{key}_high": high}
+    return flat
+
+
 class Comparison:
-    """Policies side by side. Those whose costs the run cannot tell apart share a rank.
+    """Policies side by side. Those that the run cannot tell apart share a rank.
 
     Attributes
     ----------
     results : dict of str to Result
-        Cheapest first, and infeasible last.
+        Best first, and infeasible last.
+    rank_by : str
+        The figure by which they are ranked.
+    deadline : int or None
+        The age above which ``deadline_violations`` counts, if not each device's own deadline.
     lower_bound : float or None
         A cost that no policy can beat.
     bound_model : str
@@ -71,15 +89,27 @@ class Comparison:
         selection: Selection,
         results: Sequence[Result],
         yardsticks: Yardsticks,
+        criterion: Criterion,
     ) -> None:
         self.scenario, self.left_out, self.yardsticks = scenario, selection.left_out, yardsticks
         self.lower_bound, self.bound_model = yardsticks.bound, yardsticks.model
         self.optimum_bounds = bounds = yardsticks.optimum
         self.optimum = sum(bounds) / 2 if bounds else None
-        ranked = sorted(results, key=lambda result: (not result.feasible, result.cost))
+        self.rank_by, self.deadline = criterion
+        self.counts_violations = counts_violations(scenario, self.deadline)
+        ranked = criterion.ordered(results)
         self.results = {result.policy: result for result in ranked}
         fleet = scenario.fleet
-        self._ranks = self._ranked(selection)
+        optimal = [
+            name
+            for name, policy in selection.policies.items()
+            if bounds
+            and isinstance(policy, CompiledPolicy)
+            and policy.is_exact
+            and policy.converged
+        ]
+        self._ranks = ranks = criterion.ranks(ranked, optimal)
+        self.tied = {name for name, rank in ranks.items() if [*ranks.values()].count(rank) > 1}
         self.alarms = by_cause(fleet, {r.policy: r.diagnosis.alarms for r in ranked})
         notices = by_cause(fleet, {r.policy: r.diagnosis.notices for r in ranked})
         said: dict[str, list[str]] = {}
@@ -101,26 +131,6 @@ class Comparison:
             *missed,
         ]
 
-    def _ranked(self, selection: Selection) -> dict[str, int]:
-        """A policy shares the rank of the last one that stood apart, unless it is surely dearer."""
-        names = [name for name, result in self.results.items() if result.feasible]
-        # Whatever came out ahead of the optimal policy did so by chance.
-        optimal = [
-            place
-            for place, name in enumerate(names)
-            if isinstance(policy := selection.policies.get(name), CompiledPolicy)
-            and policy.is_exact
-            and policy.converged
-            and self.yardsticks.optimum
-        ]
-        ranks, leader = {}, 0
-        for place, name in enumerate(names):
-            _, interval = self.difference(name, names[leader])
-            if interval and interval[0] > 0 and place > min(optimal, default=0):
-                leader = place
-            ranks[name] = leader + 1
-        return ranks
-
     def difference(
         self, policy: str, other: str, metric: str = "cost"
     ) -> tuple[float, Interval | None]:
@@ -130,7 +140,7 @@ class Comparison:
         ----------
         policy, other : str
             Names in `results`.
-        metric : {"cost", "mean_age"}
+        metric : {"cost", "mean_age", "peak_age", "age_p99", "deadline_violations"}
 
         Returns
         -------
@@ -138,27 +148,23 @@ class Comparison:
         interval : tuple of float or None
             The 95% interval of the paired difference.
         """
-        for word, known in (policy, self.results), (other, self.results), (metric, _METRICS):
-            if word not in known:
-                raise AoisimError(f"The comparison has no {shown(word)}. {suggestion(word, known)}")
-        first, second = self.results[policy], self.results[other]
-        value = getattr(first, metric) - getattr(second, metric)
-        paired = first.totals.batches(metric).less(second.totals.batches(metric))
-        return value, paired.interval(value)
+        for name in (name for name in (policy, other) if name not in self.results):
+            raise AoisimError(
+                f"The comparison has no {shown(name)}. {suggestion(name, self.results)}"
+            )
+        criterion = Criterion.checked(self.scenario, metric, self.deadline)
+        return criterion.difference(self.results[policy], self.results[other])
 
     def _rows(self) -> list[dict[str, Any]]:
         rows, best = [], next(iter(self.results))
         for name, result in self.results.items():
-            rank = self._ranks.get(name)
-            tied = list(self._ranks.values()).count(rank or 0) > 1
-            row = {"name": name, "rank": rank, "tied": tied, **result.headline()}
-            paired = {
-                "gap": self.yardsticks.gap(result),
-                "cost_difference": self.difference(name, best),
-                "mean_age_difference": self.difference(name, best, "mean_age"),
-            }
+            standing = {"name": name, "rank": self._ranks.get(name), "tied": name in self.tied}
+            row = {**standing, **result.headline(self.deadline)}
+            paired = {"gap": self.yardsticks.gap(result)}
+            for metric in dict.fromkeys((*MEANS, self.rank_by)):
+                paired[f"{metric}_difference"] = self.difference(name, best, metric)
             for key, (value, interval) in paired.items():
-                row |= {key: value, f"{key}_ci": interval and list(interval)}
+                row |= {key: plain(value), f"{key}_ci": interval and list(interval)}
             bounds = self.yardsticks.exact_costs.get(name)
             row["exact_cost"] = sum(bounds) / 2 if bounds else None
             rows.append({**row, "exact_cost_bounds": bounds and list(bounds)})
@@ -174,18 +180,16 @@ class Comparison:
         """
         import pandas as pd
 
-        figures = ("mean_age", "cost", "gap", "cost_difference", "mean_age_difference")
+        first = ("mean_age", "cost", "gap", "cost_difference", "mean_age_difference")
         rows = []
         for row in self._rows():
             flat = {key: row[key] for key in ("policy", "rank", "feasible", "engine")}
-            for key in figures:
-                low, high = row[f"{key}_ci"] or (None, None)
-                flat |= {key: row[key], f"{key}_low": low, f"{key}_high": high}
-            rows.append(
-                {**flat, **{key: row[key] for key in ("exact_cost", "time_at_cap", "tied")}}
-            )
+            flat |= _with_ends(row, first)
+            flat |= {key: row[key] for key in ("exact_cost", "time_at_cap", "tied")}
+            rows.append(flat | _with_ends(row, [key for key in row if f"{key}_ci" in row]))
         frame = pd.DataFrame(rows)
-        return frame.astype({"rank": "Int64", **dict.fromkeys(frame.columns[4:-1], float)})
+        figures = frame.columns[4:].drop("tied")
+        return frame.astype({"rank": "Int64", **dict.fromkeys(figures, float)})
 
     def to_dict(self) -> dict[str, Any]:
         """Give what ``aoisim compare --json`` prints.
@@ -196,6 +200,8 @@ class Comparison:
         """
         return {
             "policies": self._rows(),
+            "rank_by": self.rank_by,
+            "deadline": self.deadline,
             "lower_bound": self.lower_bound,
             "bound_model": self.bound_model,
             "optimum": self.optimum,
@@ -209,7 +215,6 @@ class Comparison:
         return "<Comparison of " + "; ".join(map(str, self.results.values())) + ">"
 
     def _repr_html_(self) -> str:
-        model = self.bound_model.removeprefix(THIS_SCENARIO)
-        bound = "" if self.lower_bound is None else f", lower bound {self.lower_bound:.6g}{model}"
-        table = self.summary().dropna(axis=1, how="all")
-        return notebook_html(f"{self.scenario}{bound}", table, self.warnings)
+        tables = "".join(map(rows_html, comparison_tables(self, wide=True)))
+        body = paragraphs([run_line(self)]) + tables + paragraphs(comparison_lines(self))
+        return notebook_block(str(self.scenario), body, comparison_warnings(self))

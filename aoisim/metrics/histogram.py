@@ -67,10 +67,19 @@ class AgeHistogram:
         result: Array = self.ages[knot - 1] + steps - 1
         return result
 
-    def share_above(self, age: int) -> Array:
-        """For each row, the share of slots with a higher age."""
+    def _up_to(self, age: int) -> Array:
         place = np.interp(age + 1, self.ages, np.arange(len(self.ages)))
         knot = min(int(place), len(self.ages) - 2)
         before, after = self.below[:, knot], self.below[:, knot + 1]
-        share: Array = 1 - (before + (after - before) * (place - knot)) / self.below[:, -1]
+        slots: Array = before + (after - before) * (place - knot)
+        return slots
+
+    def slots_above(self, age: int) -> Array:
+        """For each row, the slots with a higher age."""
+        slots: Array = self.below[:, -1] - self._up_to(age)
+        return slots
+
+    def share_above(self, age: int) -> Array:
+        """For each row, the share of slots with a higher age."""
+        share: Array = 1 - self._up_to(age) / self.below[:, -1]
         return share

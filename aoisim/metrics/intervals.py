@@ -55,6 +55,34 @@ class Batches(NamedTuple):
         )
 
 
+class Figure(NamedTuple):
+    """A figure whose interval need not be symmetric."""
+
+    value: float
+    interval: Interval | None
+    swings: Array = np.zeros(0)
+    """How far each batch pulls it up or down, on any scale."""
+
+    def less(self, other: "Figure") -> tuple[float, Interval | None]:
+        """The paired difference from a run on the same slots and draws.
+
+        Each limit combines the two margins that face it, less what the runs' correlation cancels
+        (Zou and Donner's MOVER). With symmetric intervals, that is Student's paired one.
+        """
+        value = self.value - other.value
+        if self.interval is None or other.interval is None:
+            return value, None
+        scale = float(np.linalg.norm(self.swings) * np.linalg.norm(other.swings))
+        alike = float(self.swings @ other.swings) / scale if scale else 0.0
+
+        def margin(own: float, others: float) -> float:
+            return math.sqrt(max(own**2 + others**2 - 2 * alike * own * others, 0))
+
+        below = margin(self.value - self.interval[0], other.interval[1] - other.value)
+        above = margin(self.interval[1] - self.value, other.value - other.interval[0])
+        return value, (value - below, value + above)
+
+
 class Spread:
     """The running variance of many figures at once, without keeping their batches."""
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.metrics import ledger_kernels as kernels
+from aoisim.metrics.class_means import class_means
 from aoisim.metrics.histogram import exact_bits_for, histogram_rows, knots_up_to, widened
 from aoisim.metrics.intervals import Spread
-from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, SINCE, Accounts
+from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, POOLED_BITS, SINCE, Accounts
 from aoisim.model.codes import NO_CAP
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import RECEIVER_AGE
@@ -26,6 +27,28 @@ class Backlog(NamedTuple):
     """How many arrivals found it full."""
 
 
+class Stretch(NamedTuple):
+    """The whole network over some slots."""
+
+    counts: Array
+    pooled: Array
+    """One row of ramps."""
+
+    def plus(self, other: "Stretch", sign: int = 1) -> "Stretch":
+        """With the slots of another, or without them."""
+        pooled = widened(self.pooled.copy(), other.pooled.shape[1])
+        pooled[:, : other.pooled.shape[1]] += sign * other.pooled
+        return Stretch(self.counts + sign * other.counts, pooled)
+
+
+class Batch(NamedTuple):
+    """The network's figures over one batch."""
+
+    means: Array
+    """The mean age, the cost, and then each class's mean age."""
+    stretch: Stretch
+
+
 class Tally(NamedTuple):
     """What one run measured. Batches are consecutive stretches of `batch_slots` slots."""
 
@@ -33,8 +56,8 @@ class Tally(NamedTuple):
     sums: Array
     ramps: Array
     batch_slots: int
-    network_batches: Array
-    """[batch, (mean age, cost)]"""
+    whole: Stretch
+    network_batches: list[Batch]
     device_batches: Spread
     """Of [(mean age, duty cycle), device]"""
     backlog: Backlog | None
@@ -45,11 +68,17 @@ class _Mark(NamedTuple):
 
     cost: float
     devices: Array
+    network: Stretch
 
 
 def deadlines(fleet: Fleet) -> Array:
     """Each device's deadline, or NaN."""
     return np.array([k.device.age_cost.deadline or np.nan for k in fleet.kinds])[fleet.kind_of]
+
+
+def network_means(fleet: Fleet, ages: Array, cost: float) -> Array:
+    """A batch's `means`, from each device's mean age."""
+    return np.concatenate([[ages.mean(), cost], class_means(fleet, ages)])
 
 
 def _open_accounts(fleet: Fleet) -> Accounts:
@@ -68,7 +97,8 @@ def _open_accounts(fleet: Fleet) -> Accounts:
     books[:, kernels.RECEIVER] = fleet.start_state()[RECEIVER_AGE]
     sums, ramps = np.zeros((fleet.size, kernels.SUM_WIDTH)), np.zeros((rows[-1] + 1, 0))
     table = np.array(kinds, dtype=np.int64)
-    return Accounts(books, sums, ramps, exact_bits_for(len(ramps)), table, *fleet.curves)
+    pooled = np.zeros((1, 0))
+    return Accounts(books, sums, ramps, exact_bits_for(len(ramps)), table, *fleet.curves, pooled)
 
 
 class Ledger:
@@ -80,13 +110,13 @@ class Ledger:
 
     def __init__(self, fleet: Fleet, warmup: int, slots: int | None = None) -> None:
         self._warmup, self._slot, self._room_until = warmup, 0, 0
-        self._weights = fleet.column("weight")
+        self._fleet, self._weights = fleet, fleet.column("weight")
         self._earlier_costs: Array | float = 0.0
         self._accounts = _open_accounts(fleet)
         self._expected_age = int(min(cycle_slots(fleet).max(), warmup + (slots or 0)))
         self._length_known = slots is not None
         self._batch_slots = 1 << ((slots or 0) // _MOST_BATCHES).bit_length()
-        self._network: list[tuple[float, float]] = []
+        self._network: list[Batch] = []
         self._devices = Spread((2, fleet.size))
         self._marks = [self._mark(0)]
 
@@ -104,7 +134,7 @@ class Ledger:
         kernels.book(self._accounts, events)
         if until == self._warmup:
             kernels.settle_all(self._accounts, until)
-            self._accounts.sums[:] = self._earlier_costs = 0
+            self._accounts.sums[:] = self._accounts.pooled[:] = self._earlier_costs = 0
             ramps = np.zeros(self._accounts.ramps.shape, order="F")
             self._accounts = self._accounts._replace(ramps=ramps)
         elif until == self.next_stop:
@@ -128,27 +158,41 @@ class Ledger:
         # never written to takes no memory.
         accounts = self._accounts
         oldest = int((accounts.books[:, AGE] - accounts.books[:, SINCE]).max()) + until
-        if knots_up_to(2 * oldest, accounts.exact_bits) > accounts.ramps.shape[1]:
-            knots = knots_up_to(4 * max(oldest, self._expected_age), accounts.exact_bits)
-            self._accounts = accounts._replace(ramps=widened(accounts.ramps, knots))
+
+        def with_room(ramps: Array, exact_bits: int) -> Array:
+            if knots_up_to(2 * oldest, exact_bits) <= ramps.shape[1]:
+                return ramps
+            return widened(ramps, knots_up_to(4 * max(oldest, self._expected_age), exact_bits))
+
+        self._accounts = accounts._replace(
+            ramps=with_room(accounts.ramps, accounts.exact_bits),
+            pooled=with_room(accounts.pooled, POOLED_BITS),
+        )
         self._room_until = until + oldest
 
     def _mark(self, slot: int) -> _Mark:
-        totals = np.empty((2, len(self._accounts.books)))
-        cost = kernels.totals_before(self._accounts, self._weights, slot, totals)
-        return _Mark(cost + float(np.sum(self._earlier_costs)), totals)
+        accounts, totals = self._accounts, np.empty((2, self._fleet.size))
+        counts, pooled = np.empty(kernels.COUNT_WIDTH), accounts.pooled.copy()
+        cost, highest = kernels.totals_before(accounts, self._weights, slot, totals, counts, pooled)
+        counts[kernels.ALL_SLOTS] = max(slot - self._warmup, 0)
+        network = Stretch(counts, pooled[:, : knots_up_to(highest + 1, POOLED_BITS)].copy())
+        return _Mark(cost + float(np.sum(self._earlier_costs)), totals, network)
 
-    def _add_batches(self, network: list[tuple[float, float]], devices: Spread) -> None:
+    def _add_batches(self, network: list[Batch], devices: Spread) -> None:
         for before, after in itertools.pairwise(self._marks):
             means = (after.devices - before.devices) / self._batch_slots
-            network.append((means[0].mean(), (after.cost - before.cost) / self._batch_slots))
+            cost = (after.cost - before.cost) / self._batch_slots
+            own = network_means(self._fleet, means[0], cost)
+            network.append(Batch(own, after.network.plus(before.network, -1)))
             devices.add(means)
 
     def tally(self, backlog: Backlog | None) -> Tally:
         """The figures so far. This ends a run of known length, and leaves any other as it is."""
         accounts, network, devices = self._accounts, self._network, self._devices
+        whole = self._mark(self._slot).network
         if not self._length_known:
-            copies = {n: getattr(accounts, n).copy("K") for n in ("books", "sums", "ramps")}
+            changing = ("books", "sums", "ramps", "pooled")
+            copies = {name: getattr(accounts, name).copy("K") for name in changing}
             accounts, network, devices = accounts._replace(**copies), [], Spread(devices.shape)
             self._add_batches(network, devices)
         kernels.settle_all(accounts, self._slot)
@@ -156,7 +200,5 @@ class Ledger:
         sums[:, COSTS] *= self._weights
         sums[:, COSTS] += self._earlier_costs
         used = knots_up_to(int(sums[:, MAX_AGE].max()) + 1, accounts.exact_bits)
-        slots, batches = max(self._slot - self._warmup, 0), np.array(network).reshape(-1, 2)
-        return Tally(
-            slots, sums, accounts.ramps[:, :used], self._batch_slots, batches, devices, backlog
-        )
+        slots, ramps = max(self._slot - self._warmup, 0), accounts.ramps[:, :used]
+        return Tally(slots, sums, ramps, self._batch_slots, whole, network, devices, backlog)

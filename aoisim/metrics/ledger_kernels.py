@@ -33,6 +33,11 @@ AGES, COSTS, CAPPED_AGES, PEAKS, AT_CAP, LATE, BUSY, DELIVERIES, DROPS, WASTE, L
 MAX_AGE = 11
 SUM_WIDTH = 12
 
+# The network's counts.
+ALL_SLOTS, ALL_PEAKS, ALL_DELIVERIES, ALL_LATE = range(4)
+COUNT_WIDTH = 4
+POOLED_BITS = 11
+
 
 class Accounts(NamedTuple):
     """A run's running totals, and the tables that they are counted by."""
@@ -44,6 +49,8 @@ class Accounts(NamedTuple):
     kinds: Array
     cost_forms: Array
     cost_sums: Array
+    pooled: Array
+    """One row of ramps for all devices together, with `POOLED_BITS` at any size."""
 
 
 @kernel
@@ -60,6 +67,17 @@ def _bend(ramps: Array, row: int, exact_bits: int, age: int, sign: float) -> Non
 
 
 @kernel
+def _climb(ramps: Array, row: int, exact_bits: int, age: int, slots: int) -> None:
+    _bend(ramps, row, exact_bits, age, 1.0)
+    _bend(ramps, row, exact_bits, age + slots, -1.0)
+
+
+@kernel
+def _late_slots(age: int, slots: int, deadline: int) -> int:
+    return min(max(age + slots - 1 - deadline, 0), slots)
+
+
+@kernel
 def _unsettled_cost(accounts: Accounts, device: int, slots: int) -> float:
     books, forms, sums = accounts.books, accounts.cost_forms, accounts.cost_sums
     curve, age = accounts.kinds[books[device, KIND], CURVE], float(books[device, RECEIVER])
@@ -69,7 +87,7 @@ def _unsettled_cost(accounts: Accounts, device: int, slots: int) -> float:
 @kernel
 def _settle(accounts: Accounts, device: int, until: int) -> None:
     """Account for a device's slots before `until`."""
-    books, sums, ramps, exact_bits, kinds, _, _ = accounts
+    books, sums, ramps, exact_bits, kinds, _, _, pooled = accounts
     slots = until - books[device, SINCE]
     if slots > 0:
         age, receiver, kind = books[device, AGE], books[device, RECEIVER], books[device, KIND]
@@ -79,10 +97,10 @@ def _settle(accounts: Accounts, device: int, until: int) -> None:
         sums[device, CAPPED_AGES] += (slots - climbing) * kinds[kind, CAP]
         sums[device, AT_CAP] += slots - climbing
         sums[device, COSTS] += _unsettled_cost(accounts, device, slots)
-        sums[device, LATE] += min(max(age + slots - 1 - kinds[kind, DEADLINE], 0), slots)
+        sums[device, LATE] += _late_slots(age, slots, kinds[kind, DEADLINE])
         sums[device, MAX_AGE] = max(sums[device, MAX_AGE], age + slots - 1)
-        _bend(ramps, books[device, HISTOGRAM_ROW], exact_bits, age, 1.0)
-        _bend(ramps, books[device, HISTOGRAM_ROW], exact_bits, age + slots, -1.0)
+        _climb(ramps, books[device, HISTOGRAM_ROW], exact_bits, age, slots)
+        _climb(pooled, 0, POOLED_BITS, age, slots)
         books[device, SINCE], books[device, AGE] = until, age + slots
         books[device, RECEIVER] = receiver + climbing
 
@@ -95,19 +113,33 @@ def settle_all(accounts: Accounts, until: int) -> None:
 
 
 @kernel
-def totals_before(accounts: Accounts, weights: Array, until: int, totals: Array) -> float:
-    """The network's cost so far; and into `totals`, each device's ages and busy slots.
+def totals_before(
+    accounts: Accounts, weights: Array, until: int, totals: Array, counts: Array, pooled: Array
+) -> tuple[float, int]:
+    """The network's cost and highest age so far.
 
-    Nothing is settled, so the histogram stays out of the processor's cache.
+    Each device's ages and busy slots go into `totals`, and the network's counts into `counts`. The
+    climbs under way are added to `pooled`. Nothing is settled, so the devices' histograms stay out
+    of the processor's cache.
     """
     books, sums, cost = accounts.books, accounts.sums, 0.0
+    peaks = deliveries = late = highest = 0.0
     for device in range(len(books)):
-        slots = until - books[device, SINCE]
-        totals[0, device] = sums[device, AGES] + slots * (books[device, AGE] + (slots - 1) / 2)
+        age, slots = books[device, AGE], until - books[device, SINCE]
+        totals[0, device] = sums[device, AGES] + slots * (age + (slots - 1) / 2)
         totals[1, device] = sums[device, BUSY]
         own = sums[device, COSTS] + _unsettled_cost(accounts, device, slots)
         cost += weights[device] * own
-    return cost
+        peaks += sums[device, PEAKS]
+        deliveries += sums[device, DELIVERIES]
+        deadline = accounts.kinds[books[device, KIND], DEADLINE]
+        late += sums[device, LATE] + _late_slots(age, slots, deadline)
+        highest = max(highest, sums[device, MAX_AGE])
+        if slots > 0:
+            highest = max(highest, age + slots - 1.0)
+            _climb(pooled, 0, POOLED_BITS, age, slots)
+    counts[ALL_PEAKS], counts[ALL_DELIVERIES], counts[ALL_LATE] = peaks, deliveries, late
+    return cost, int(highest)
 
 
 @kernel

@@ -8,19 +8,21 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.errors import AoisimError
-from aoisim.io.notebook import notebook_html
+from aoisim.errors import AoisimError, shown, suggestion
+from aoisim.io.notebook import MOST_ROWS, notebook_block, paragraphs, rows_html
 from aoisim.io.values import checked, whole
 from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.diagnosis import diagnose
 from aoisim.metrics.findings import by_cause
-from aoisim.metrics.intervals import Interval
+from aoisim.metrics.intervals import Figure, Interval
+from aoisim.metrics.result_tables import result_lines, result_tables, settings_line
 from aoisim.metrics.seconds import in_seconds, scaled
 from aoisim.metrics.totals import Totals
+from aoisim.metrics.wording import with_interval
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.changes import Change, changes_frame
 from aoisim.model.scenario import RunSettings, Scenario
-from aoisim.policies.gaps import choice_in_run, choice_line
+from aoisim.policies.gaps import choice_in_run
 from aoisim.policies.resolved import ResolvedPolicy
 
 if TYPE_CHECKING:
@@ -28,6 +30,9 @@ if TYPE_CHECKING:
 
     from aoisim.traces.trace import Trace
 
+MEANS = ("cost", "mean_age")
+METRICS = (*MEANS, "peak_age", "age_p99", "deadline_violations")
+_GROUPINGS = ("device", "class")
 _ROWS_AT_ONCE = 10_000
 _CHANGED = (
     "The network changed in mid-run, so the figures mix its stages, and the intervals describe "
@@ -35,22 +40,13 @@ _CHANGED = (
 )
 
 
-def with_interval(value: float, interval: Interval | None) -> str:
-    """A figure and its half-width, to the digits that the interval supports."""
-    if interval is None or not (width := (interval[1] - interval[0]) / 2) > 1e-9 * abs(value):
-        return f"{value:.5g}" + ("" if interval is None else " ± 0")
-    if not 1e-4 < width < 1e6:
-        return f"{value:.5g} ± {width:.1g}"
-    digits = max(1 - math.floor(math.log10(width)), 0)
-    return f"{value:.{digits}f} ± {width:.{digits}f}"
-
-
 def plain(value: Any) -> Any:
     """A number as JSON can hold it."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _deadline(deadline: int | None) -> int | None:
+def checked_deadline(deadline: int | None) -> int | None:
+    """An age that a user gave, or None."""
     return None if deadline is None else checked("deadline", deadline, whole(0, limits.SLOTS))
 
 
@@ -103,6 +99,7 @@ class Result:
         self.simulate_seconds = 0.0
         self.totals, self._trace, self._changes = totals, trace, changes
         self.recorders, self.figures = list(recorders), figures
+        self._by_deadline: dict[int | None, dict[str, Figure]] = {}
         if policy.repays_duty:
             totals.allow_for_repayment()
         self.mean_age = float(totals.mean(columns.AGES).mean())
@@ -130,6 +127,43 @@ class Result:
         self.notes.append(warning)
         self.warnings.append(warning)
 
+    def figures_at(self, deadline: int | None) -> dict[str, Figure]:
+        """Private: each of `METRICS` for the network, with its interval."""
+        if (deadline := checked_deadline(deadline)) not in self._by_deadline:
+            means = {n: Figure(getattr(self, n), getattr(self, f"{n}_ci")) for n in MEANS}
+            self._by_deadline[deadline] = means | self.totals.tail_figures(deadline)
+        return self._by_deadline[deadline]
+
+    @property
+    def peak_age(self) -> float:
+        """The mean age in the slots of deliveries, or NaN if there was none."""
+        return self.figures_at(None)["peak_age"].value
+
+    @property
+    def peak_age_ci(self) -> Interval | None:
+        """The interval of `peak_age`."""
+        return self.figures_at(None)["peak_age"].interval
+
+    @property
+    def age_p99(self) -> float:
+        """The 99th percentile of the age, over all devices and slots."""
+        return self.figures_at(None)["age_p99"].value
+
+    @property
+    def age_p99_ci(self) -> Interval | None:
+        """The interval of `age_p99`."""
+        return self.figures_at(None)["age_p99"].interval
+
+    @property
+    def deadline_violations(self) -> float:
+        """The share of slots above the devices' own deadlines, or NaN if they have none."""
+        return self.figures_at(None)["deadline_violations"].value
+
+    @property
+    def deadline_violations_ci(self) -> Interval | None:
+        """The interval of `deadline_violations`. `to_dict` has it for any other deadline."""
+        return self.figures_at(None)["deadline_violations"].interval
+
     @property
     def trace(self) -> "Trace":
         """The first replication, slot by slot."""
@@ -152,22 +186,30 @@ class Result:
     def _with_seconds(self, figures: Mapping[str, Any]) -> dict[str, Any]:
         return {**figures, **in_seconds(figures, self.scenario.slot_seconds)}
 
-    def summary(self, deadline: int | None = None) -> "pd.DataFrame":
-        """Give every metric for each device.
+    def summary(self, deadline: int | None = None, *, by: str = "device") -> "pd.DataFrame":
+        """Give every metric for each device, or for each class of devices.
 
         Parameters
         ----------
         deadline : int, optional
             Count the slots above this age, in place of each device's own deadline.
+        by : {"device", "class"}
+            There are ten classes at most: the scenario's entries, or else groups by name, kind,
+            update size or reliability. Their costs and counts add up, and the rest is pooled.
 
         Returns
         -------
         pandas.DataFrame
-            A row a device.
+            A row a device, or a row a class with its ``count``.
         """
         import pandas as pd
 
-        metrics = self._with_seconds(self.totals.by_device(_deadline(deadline)))
+        if by not in _GROUPINGS:
+            raise AoisimError(f"by = {shown(by)}: no such grouping. {suggestion(by, _GROUPINGS)}")
+        if by == "class":
+            rows = self.totals.by_class(checked_deadline(deadline))
+            return pd.DataFrame(map(self._with_seconds, rows))
+        metrics = self._with_seconds(self.totals.by_device(checked_deadline(deadline)))
         return pd.DataFrame({"name": self.scenario.names, **metrics})
 
     def overall(self, deadline: int | None = None) -> dict[str, float]:
@@ -182,7 +224,7 @@ class Result:
         -------
         dict of str to float
         """
-        return self._with_seconds(self.totals.overall(_deadline(deadline)))
+        return self._with_seconds(self.totals.overall(checked_deadline(deadline)))
 
     def age_distribution(self, device: int | str | None = None) -> "pd.DataFrame":
         """Give the share of slots at each true age, and above it.
@@ -218,14 +260,15 @@ class Result:
         -------
         dict
         """
-        return {**self.headline(deadline), "devices": list(self.device_rows(deadline))}
+        lists = {"classes": self.class_rows(deadline), "devices": list(self.device_rows(deadline))}
+        return {**self.headline(deadline), **lists}
 
     def device_rows(
         self, deadline: int | None, devices: Array | None = None
     ) -> Iterator[dict[str, Any]]:
         """Private: the figures of some devices, or of all, a few thousand in memory at a time."""
         fleet = self.scenario.fleet
-        metrics = self._with_seconds(self.totals.by_device(_deadline(deadline)))
+        metrics = self._with_seconds(self.totals.by_device(checked_deadline(deadline)))
         devices = np.arange(fleet.size) if devices is None else devices
         caps = [kind.caps["age_cap"] for kind in fleet.kinds]
         for part in np.split(devices, range(_ROWS_AT_ONCE, len(devices), _ROWS_AT_ONCE)):
@@ -238,14 +281,20 @@ class Result:
                     "age_cap": caps[fleet.kind_of[device]],
                 }
 
+    def class_rows(self, deadline: int | None) -> list[dict[str, Any]]:
+        """Private: the figures of each class."""
+        rows = map(self._with_seconds, self.totals.by_class(checked_deadline(deadline)))
+        return [{name: plain(value) for name, value in row.items()} for row in rows]
+
     def headline(self, deadline: int | None = None) -> dict[str, Any]:
         """Private: `to_dict` without the devices."""
         settings = ("policy", "engine", "slots", "warmup", "seed", "replications")
+        figures = self.figures_at(deadline).items()
+        intervals = {f"{n}_ci": each.interval and list(each.interval) for n, each in figures}
         return {
             **{name: getattr(self, name) for name in settings},
             **{name: plain(value) for name, value in self.overall(deadline).items()},
-            **self._with_seconds({"mean_age_ci": self.mean_age_ci and list(self.mean_age_ci)}),
-            "cost_ci": self.cost_ci and list(self.cost_ci),
+            **self._with_seconds(intervals),
             "choice": self.choice or None,
             "age_cap": self.scenario.fleet.age_cap,
             "feasible": self.feasible,
@@ -263,11 +312,11 @@ class Result:
         return f"<Result of {self}>"
 
     def _repr_html_(self) -> str:
-        table = self.summary().dropna(axis=1, how="all")
-        chose = choice_line(self.policy, self.choice)
-        return notebook_html(
-            f"{self} ({self.scenario}){'. ' * bool(chose)}{chose}", table, self.warnings
-        )
+        body = paragraphs([f"{settings_line(self)}, {self.engine} engine"])
+        for caption, rows in result_tables(self, None, MOST_ROWS).items():
+            body += paragraphs([caption]) + rows_html(rows)
+        body += paragraphs(result_lines(self, None))
+        return notebook_block(f"{self.policy} on {self.scenario}", body, self.warnings)
 
 
 class _NoTrace(AoisimError, AttributeError):

@@ -11,9 +11,10 @@ from aoisim import limits
 from aoisim.errors import AoisimError, shown
 from aoisim.io.durations import duration
 from aoisim.io.files import PathLike, check_version
-from aoisim.io.notebook import notebook_html
+from aoisim.io.notebook import MOST_ROWS, notebook_block, notebook_html, rows_html
 from aoisim.io.text import plain_keys, read_toml
 from aoisim.io.values import between, checked, whole
+from aoisim.model.class_table import class_table
 from aoisim.model.device import Device
 from aoisim.model.fleet import Fleet
 from aoisim.model.fleet_table import as_device, check_entries, frame_devices, read_fleet
@@ -197,7 +198,10 @@ class Scenario(Settings):
         )
 
     def _repr_html_(self) -> str:
-        return notebook_html(f"Scenario: {self}", self.to_frame().dropna(axis=1, how="all"))
+        if self.fleet.size > MOST_ROWS:
+            return notebook_block(f"Scenario: {self}", rows_html(class_table(self.fleet)))
+        table = self.to_frame().dropna(axis=1, how="all")
+        return notebook_html(f"Scenario: {self}", table.where(table.notna()))
 
 
 def check_policy_name(field: str, policy: str) -> None:

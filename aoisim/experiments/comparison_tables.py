@@ -1,0 +1,91 @@
+"""A comparison as the rows and sentences that a terminal and a notebook show."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from aoisim.io.durations import unit_for
+from aoisim.metrics.result_tables import AGE_METRICS, TITLES, Rows, above, settings_line
+from aoisim.metrics.wording import figure_text, time_text, with_limits
+from aoisim.model.caveats import THIS_SCENARIO
+from aoisim.policies.gaps import choice_line
+
+if TYPE_CHECKING:
+    from aoisim.experiments.comparison import Comparison
+
+
+def _engines(comparison: "Comparison") -> set[str | None]:
+    return {result.engine for result in comparison.results.values()}
+
+
+def run_line(comparison: "Comparison") -> str:
+    """The length and seed of the runs, and their engine if they share one."""
+    first = next(iter(comparison.results.values()))
+    engine = f", {first.engine} engine" * (len(_engines(comparison)) == 1)
+    return settings_line(first) + engine
+
+
+def _behind(row: Mapping[str, Any], metric: str) -> str:
+    if row["rank"] in (None, 1):
+        return "tie" if row["rank"] else ""
+    return figure_text(metric, row[f"{metric}_difference"], row[f"{metric}_difference_ci"])
+
+
+def comparison_tables(comparison: "Comparison", wide: bool = False) -> list[Rows]:
+    """Ages and costs, with the one that ranks them first, and the ages as times if they can be.
+
+    Where a table may be `wide`, the first two are one.
+    """
+    figures, mixed = comparison.to_dict()["policies"], len(_engines(comparison)) > 1
+    seconds = figures[0].get("mean_age_seconds")
+    ages, costs, times = [], [], []
+    for place, row in enumerate(figures):
+        keys = {
+            "#": f"{row['rank']}{'=' * row['tied']}" if row["rank"] else "",
+            "policy": row["policy"] + ("" if row["feasible"] else " (infeasible)"),
+        }
+        cells = {TITLES[name]: figure_text(name, row[name], row[f"{name}_ci"]) for name in TITLES}
+        exact, gap = row["exact_cost"], row["gap"]
+        cost = {"cost": cells.pop("cost"), "exact": with_limits(exact, None, 5) if exact else ""}
+        behind = _behind(row, comparison.rank_by) if place else ""
+        (cost if comparison.rank_by == "cost" else cells)["vs first"] = behind
+        cost["vs bound"] = "" if gap is None else ">999%" if gap > 9.99 else f"{gap:z.1%}"
+        ages.append(keys | cells)
+        costs.append(keys | cost | {"engine": row["engine"] * mixed})
+        if seconds is not None:
+            unit = unit_for(seconds)
+            own = {
+                name: (row[f"{name}_seconds"], row[f"{name}_seconds_ci"]) for name in AGE_METRICS
+            }
+            cells = {f"{TITLES[n]} ({unit.name})": time_text(n, *own[n], unit) for n in AGE_METRICS}
+            times.append(keys | cells)
+    tables = [costs, ages] if comparison.rank_by == "cost" else [ages, costs]
+    if wide:
+        tables = [[first | second for first, second in zip(*tables, strict=True)]]
+    return tables + [times] * bool(times)
+
+
+def comparison_lines(comparison: "Comparison") -> list[str]:
+    """The bound, the optimum, what policies chose, and how to read the tables."""
+    model, lines = comparison.bound_model.removeprefix(THIS_SCENARIO), []
+    if (bound := comparison.lower_bound) is not None:
+        lines.append(f"Lower bound on the cost{model}: {with_limits(bound, None, 6)}")
+        # The error is that of the idealised network's bound, and says nothing of this one's.
+        if not model and comparison.yardsticks.bound_error > 0.01 * bound > 0:
+            higher = comparison.yardsticks.bound_error / bound
+            lines.append(f"It is loose here: a tighter one could be up to {higher:.0%} higher.")
+    if bounds := comparison.optimum_bounds:
+        lines.append(f"Optimal cost{model}: between {bounds[0]:.6g} and {bounds[1]:.6g}")
+    lines += [choice_line(name, result.choice) for name, result in comparison.results.items()]
+    if comparison.rank_by != "cost":
+        lines.append(f'The policies are ranked by the column "{TITLES[comparison.rank_by]}".')
+    lines.append("Intervals are 95%. All policies met the same losses and arrivals.")
+    if comparison.counts_violations:
+        lines.append(f"Late is the share of slots with {above(comparison.deadline)}.")
+    if comparison.tied:
+        lines.append("= marks a tie: the run cannot tell these policies apart.")
+    return list(filter(None, [*lines, comparison.left_out_line]))
+
+
+def comparison_warnings(comparison: "Comparison") -> list[str]:
+    """Those that `comparison_lines` has not given."""
+    return [each for each in comparison.warnings if each != comparison.left_out_line]

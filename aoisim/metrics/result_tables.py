@@ -1,0 +1,96 @@
+"""A result as the rows and sentences that a terminal and a notebook show."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aoisim.io.durations import duration
+from aoisim.metrics.ledger_kernels import AGES
+from aoisim.metrics.wording import figure_text, share, with_interval, with_limits
+from aoisim.policies.gaps import choice_line
+
+if TYPE_CHECKING:
+    from aoisim.metrics.result import Result
+
+Rows = list[dict[str, str]]
+
+TITLES = {
+    "cost": "cost",
+    "mean_age": "mean age",
+    "peak_age": "peak age",
+    "age_p99": "p99 age",
+    "deadline_violations": "late",
+}
+AGE_METRICS = ("mean_age", "peak_age", "age_p99")
+_STALEST = 5
+
+
+def settings_line(result: "Result") -> str:
+    """The length and seed of a run."""
+    runs = f"{result.replications:,} runs of " if result.replications > 1 else ""
+    warmup = f" after {result.warmup:,} of warm-up" if result.warmup else ""
+    return f"{runs}{result.slots:,} slots{warmup}, seed {result.seed}"
+
+
+def above(deadline: int | None) -> str:
+    """What makes a slot late."""
+    return "an age above " + ("the device's deadline" if deadline is None else f"{deadline:,}")
+
+
+def _ages(metrics: Mapping[str, Any], capped: bool) -> dict[str, str]:
+    low, seconds, peak = (metrics.get(k) for k in ("mean_age_low", "mean_age_seconds", "peak_age"))
+    interval = None if low is None else (low, metrics["mean_age_high"])
+    return {
+        "mean age": with_interval(metrics["mean_age"], interval),
+        "as time": "" if seconds is None else duration(seconds),
+        "peak": "" if peak is None else with_limits(peak, None, 4),
+        "p99": f"{metrics['age_p99']:.0f}",
+        "late": share(metrics["deadline_violations"]),
+        "at cap": share(metrics["time_at_cap"]) * capped,
+    }
+
+
+def _traffic(metrics: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        "duty": share(metrics["duty_cycle"]),
+        "delivered": str(metrics["deliveries"]),
+        "dropped": str(metrics["dropped_updates"]),
+        "wasted": str(metrics["wasted_packets"]),
+    }
+
+
+def result_tables(result: "Result", deadline: int | None, most: int) -> dict[str, Rows]:
+    """Tables under their captions: of the devices, or past `most`, of classes and the stalest."""
+    fleet = result.scenario.fleet
+    capped, grouped = any(kind.has_cap for kind in fleet.kinds), fleet.size > most
+    rows = result.class_rows(deadline) if grouped else [*result.device_rows(deadline)]
+    if len(rows) > 1:
+        rows.append({**result.headline(deadline), "name": "(all)", "count": fleet.size})
+    table = []
+    for row in rows:
+        name = row["name"]
+        keys = {"class": name, "devices": str(row["count"])} if grouped else {"device": name}
+        table.append(keys | _ages(row, capped) | _traffic(row))
+    if not grouped:
+        return {"": table}
+    stalest = np.argsort(-result.totals.mean(AGES), kind="stable")[:_STALEST]
+    rows = [*result.device_rows(deadline, stalest)]
+    caption = f"The {_STALEST} stalest of {fleet.size:,} devices:"
+    return {"": table, caption: [{"device": row["name"], **_ages(row, capped)} for row in rows]}
+
+
+def result_lines(result: "Result", deadline: int | None) -> list[str]:
+    """The network's figures with their intervals, and what the policy chose."""
+    figures, slot_seconds = result.figures_at(deadline), result.scenario.slot_seconds
+    texts = {name: figure_text(name, *figure[:2]) for name, figure in figures.items()}
+    for name in (name for name in AGE_METRICS if texts[name]):
+        texts[name] += f" ({duration(figures[name].value * slot_seconds)})" if slot_seconds else ""
+    late = texts["deadline_violations"]
+    lines = [
+        f"Mean age {texts['mean_age']}, cost {texts['cost']} (95% intervals)",
+        f"Peak age {texts['peak_age'] or 'unknown'}, p99 age {texts['age_p99']}",
+        late and f"Late: {late} of slots have {above(deadline)}.",
+        choice_line(result.policy, result.choice),
+    ]
+    return list(filter(None, lines))
