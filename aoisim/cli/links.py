@@ -37,7 +37,7 @@ def command(
         from aoisim.logs import export
         from aoisim.logs.read import read_links
         from aoisim.views import link_reports
-        from aoisim.views.terminal import say
+        from aoisim.views.terminal import say, say_wrapped
 
         if replay and not out:
             raise AoisimError("--replay chooses what --out writes. Add --out net.toml.")
@@ -64,9 +64,7 @@ def command(
     for path in files:
         say(f"Wrote {path}")
     if left_out:
-        link_reports.say_wrapped(
-            f"It leaves out {listed(left_out)}, where hardly a packet arrived."
-        )
+        say_wrapped(f"It leaves out {listed(left_out)}, where hardly a packet arrived.")
     if is_scenario:
         if len(found.links) - len(dead) == 1:
             say("It has one device. Raise its `count` to share the channel among several.")

@@ -24,9 +24,13 @@ def _failures(table: "pd.DataFrame") -> list[str]:
 
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="A sweep file (TOML).")],
-    out: Annotated[Path | None, Option(help="The output folder. Default: FILE-results.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="The output folder. Default: FILE-results.")
+    ] = None,
     jobs: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="The address of a Dask scheduler.")
+    ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Count the runs, and start none.")] = False,
     policy: flags.Policies = None,
     slots: flags.Slots = None,

@@ -1,24 +1,17 @@
-"""A log's links in a terminal of 80 columns."""
+"""A log's links in a terminal."""
 
 import math
-import textwrap
 
 from rich.cells import cell_len
 
 from aoisim.logs.link_log import LinkLog
 from aoisim.logs.measured_link import MeasuredLink
-from aoisim.views.terminal import cell, say, show_table
+from aoisim.views.terminal import cell, say, say_wrapped, screen_width, show_table
 
-_WIDTH = 80
 _LEGEND = (
     "Outages are counted in packets. The ages are those of one packet sent in every slot, on the "
     "log itself and on the model that was fitted to it."
 )
-
-
-def say_wrapped(text: str, style: str = "") -> None:
-    """Print a paragraph, broken between words."""
-    say(textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False), style)
 
 
 def _shortened(name: str, room: int) -> str:
@@ -43,9 +36,9 @@ def _figures(link: MeasuredLink) -> dict[str, str]:
 
 def show_links(log: LinkLog, limit: int) -> None:
     """Print what was assumed, a row a link, and the warnings."""
-    say_wrapped(str(log), "bold")
+    say_wrapped(log, "bold", "  ")
     for note in log.notes:
-        say_wrapped(note)
+        say_wrapped(note, indent="  ")
     sent, arrived = (sum(getattr(k, key) for k in log.links) for key in ("packets", "received"))
     say(f"{arrived:,} of {sent:,} packets arrived.\n")
     links = log.links[:limit]
@@ -53,14 +46,14 @@ def show_links(log: LinkLog, limit: int) -> None:
     widths = [
         max(*map(len, title.split()), *(len(row[title]) for row in rows)) for title in rows[0]
     ]
-    room = max(_WIDTH - sum(widths) - 2 * len(widths), 6)
-    # A row that is too wide does less harm than two links that look alike.
+    room = max(screen_width() - sum(widths) - 2 * len(widths), 6)
+    # A name over two lines does less harm than two links that look alike.
     while len(set(names := [_shortened(link.name, room) for link in links])) < len(links):
         room += 2
     show_table([{"link": name, **row} for name, row in zip(names, rows, strict=True)])
     if len(log.links) > limit:
         say(f"{len(log.links) - limit:,} more links follow: raise --limit, or use --json.")
     say()
-    say(textwrap.fill(_LEGEND, _WIDTH))
+    say_wrapped(_LEGEND)
     for warning in log.warnings:
-        say_wrapped(f"Warning: {warning}", "yellow")
+        say_wrapped(f"Warning: {warning}", "yellow", "  ")

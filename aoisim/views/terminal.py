@@ -1,30 +1,47 @@
 """Text, tables and progress bars for a terminal. Nothing that a user wrote is read as markup."""
 
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.table import Table
 from rich.text import Text
 
 from aoisim import progress
+from aoisim.views.fitting import Column, fitted
+from aoisim.views.wrapping import wrapped
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
-def _text(words: object, style: str = "") -> Text:
-    return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(words)), style)
+def _plain(words: object) -> str:
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(words))
 
 
 def say(words: object = "", style: str = "", *, stderr: bool = False) -> None:
-    """Print a line, unbroken."""
-    Console(stderr=stderr).print(_text(words, style), soft_wrap=True)
+    """Print some text, broken between words to fit the screen.
+
+    A pipe gets whole lines, for scripts to search, unless COLUMNS gives it a width.
+    """
+    console, text = Console(stderr=stderr), _plain(words)
+    if console.is_terminal or "COLUMNS" in os.environ:
+        text = wrapped(text, console.width)
+    console.print(Text(text, style), soft_wrap=True)
+
+
+def say_wrapped(words: object, style: str = "", indent: str = "") -> None:
+    """Print a paragraph that is broken between words even in a pipe."""
+    say(wrapped(_plain(words), screen_width(), indent), style)
+
+
+def screen_width() -> int:
+    """The terminal's columns, or COLUMNS, or else 80."""
+    return Console().width
 
 
 def warn(warnings: Iterable[str], *, stderr: bool = False) -> None:
@@ -38,13 +55,8 @@ def cell(value: Any) -> str:
     if value is None or str(value) == "<NA>" or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float):
-        return f"{value:.4g}" if abs(value) < 1e4 or abs(value) >= 1e9 else f"{value:.0f}"
+        return f"{value:z.4g}" if abs(value) < 1e4 or abs(value) >= 1e9 else f"{value:.0f}"
     return str(value)
-
-
-def figure(value: float) -> str:
-    """A value to six digits, with no exponent where its digits are few enough to read."""
-    return f"{value:.0f}" if 1e5 <= value < 1e12 else f"{value:.6g}"
 
 
 def percent(share: float | None) -> str:
@@ -53,17 +65,23 @@ def percent(share: float | None) -> str:
 
 
 def show_table(rows: Sequence[Mapping[str, Any]], text_columns: Iterable[str] = ()) -> None:
-    """Print rows under their keys, without the columns that are empty throughout."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
-    titles = [title for title in (rows[0] if rows else ()) if any(cell(r[title]) for r in rows)]
-    for place, title in enumerate(titles):
-        left = place == 0 or title in text_columns
-        table.add_column(_text(title), justify="left" if left else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*(_text(cell(row[title])) for title in titles))
-    # A table wider than the terminal wraps there, which loses no digit.
-    needed = Console(width=10_000).measure(table).maximum
-    Console(width=max(needed, Console().width)).print(table)
+    """Print rows under their keys, without the columns that are empty throughout.
+
+    The first column and `text_columns` are aligned left, and may be broken over lines. Columns
+    that still do not fit go on in another table, under the first column again, and under the
+    second too if that is one of `text_columns`.
+    """
+    texts = set(text_columns)
+    columns: list[Column] = []
+    for title in rows[0] if rows else ():
+        if any(cells := [_plain(cell(row[title])) for row in rows]):
+            columns.append(Column(_plain(title), cells, is_text=not columns or title in texts))
+    console = Console()
+    rule = "-" if console.options.ascii_only else "─"
+    for place, table in enumerate(fitted(columns, console.width)):
+        head = Text("\n" * bool(place) + "\n".join(table.head), "bold")
+        console.print(head, soft_wrap=True)
+        console.out("\n".join([rule * table.width, *table.body]), highlight=False)
 
 
 @contextmanager
@@ -80,7 +98,7 @@ def progress_on_stderr() -> Iterator[None]:
 
     @contextmanager
     def display(title: str) -> Iterator[progress.Report]:
-        title = _text(title).plain
+        title = _plain(title)
         bar = bars.add_task(title, total=None, note="")
 
         def report(share: float, note: str) -> None:
