@@ -93,7 +93,10 @@ def fitted(columns: Sequence[Column], width: int) -> list[Table]:
         keys, others = laid[:count], laid[count:]
         if max(map(_width, tables := _shared_out(keys, others, width))) <= width:
             break
-    # The narrowest tables that are no more in number, so that the last is not one stray column.
-    even = (_shared_out(keys, others, narrower) for narrower in range(width + 1))
-    fewest = (each for each in even if len(each) == len(tables))
-    return [_table(table) for table in next(fewest)]
+    # Move columns on to the last table, so that it is not one stray column.
+    for narrower in range(width, 0, -1):
+        evener = _shared_out(keys, others, narrower)
+        if len(evener) > len(tables) or 3 * _width(tables[-1]) >= 2 * _width(tables[0]):
+            break
+        tables = evener
+    return [_table(table) for table in tables]

@@ -106,4 +106,4 @@ def test_compare_flags():
     run = cli("run", *command[1:], "--deadline", 8, "--json")
     for name in TAILS:
         assert row[f"{name}_ci"] == run[f"{name}_ci"]
-        assert row[f"{name}_ci"][0] <= row[name] < row[f"{name}_ci"][1] + (name == "age_p99")
+        assert row[f"{name}_ci"][0] <= row[name] <= row[f"{name}_ci"][1]
