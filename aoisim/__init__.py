@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from aoisim.policies.table import PolicyTable
     from aoisim.sweeps.sweep import sweep
     from aoisim.traces.trace import Trace, load_trace
+    from aoisim.views.play import Game, play
     from aoisim.views.viewer import View, view
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "Comparison",
     "Device",
     "Evaluation",
+    "Game",
     "LinkLog",
     "MeasuredLink",
     "Observation",
@@ -69,6 +71,7 @@ __all__ = [
     "lower_bound",
     "make_env",
     "parts",
+    "play",
     "plots",
     "read_links",
     "simulate",
@@ -87,6 +90,7 @@ _HOMES = {
     "Comparison": "experiments.comparison",
     "Device": "model.device",
     "Evaluation": "policies.compiled",
+    "Game": "views.play",
     "LinkLog": "logs.link_log",
     "MeasuredLink": "logs.measured_link",
     "Observation": "policies.protocol",
@@ -110,6 +114,7 @@ _HOMES = {
     "load_trace": "traces.trace",
     "lower_bound": "experiments.solved_costs",
     "make_env": "gym.make_env",
+    "play": "views.play",
     "read_links": "logs.read",
     "simulate": "experiments.simulate",
     "solve": "policies.registry",

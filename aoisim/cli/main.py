@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from aoisim.cli import bound, compare, demo, init, inspect, links, run, solve, sweep, view
+from aoisim.cli import bound, compare, demo, init, inspect, links, play, run, solve, sweep, view
 from aoisim.version import __version__
 
 # Plain help, because importing rich alone would take most of the time that --help may.
@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _command in (demo, init, links, run, compare, solve, bound, sweep, inspect, view):
+for _command in (demo, init, links, run, compare, solve, bound, sweep, inspect, view, play):
     app.command(_command.__name__.rpartition(".")[2])(_command.command)
 
 

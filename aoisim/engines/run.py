@@ -54,9 +54,9 @@ class Run:
 
     def advance(self, stop: int) -> None:
         """Take one bounded stride toward the slot `stop`."""
-        self._take_stride(stop, watched=False)
+        self.take_stride(stop, watched=False)
 
-    def _take_stride(self, stop: int, watched: bool) -> Block:
+    def take_stride(self, stop: int, watched: bool) -> Block:
         """`watched` asks for frames even with no trace."""
         end = min(stop, self._ledger.next_stop, self.slot + self._stride)
         recording = self.recording if self.slot >= self._warmup else None

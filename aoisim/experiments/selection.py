@@ -74,7 +74,8 @@ def distinct_name(name: str, taken: Iterable[str]) -> str:
     return candidate
 
 
-def _is_quick(fleet: Fleet, name: str) -> bool:
+def is_quick(fleet: Fleet, name: str) -> bool:
+    """Whether a built-in policy's tables take some seconds at most."""
     # A cap that the user set says that tables of that size are wanted.
     if name not in _QUICK_STATES or (fleet.is_capped and name in _BASE_STATES):
         return True
@@ -90,7 +91,7 @@ def select_policies(scenario: Scenario, policies: Policies, own_parts: bool) -> 
             for each in (*_ORDER, *(n for n in builtin_names() if n not in _ORDER)):
                 if policy is None and each in _UNASKED:
                     continue
-                slow = policy is None and not _is_quick(scenario.fleet, each)
+                slow = policy is None and not is_quick(scenario.fleet, each)
                 if slow or (each == "optimal" and not (has_mdp and optimum_is_cheap(scenario))):
                     left_out.append(each)
                 else:

@@ -317,9 +317,9 @@ class Fleet:
     def _device_curves(self) -> tuple[Array, Array]:
         return self.curve_of_kind[self.kind_of], self.column("weight")
 
-    def costs_at(self, receiver_ages: Array) -> Array:
-        """Each device's weighted cost, for ages whose last axis is the device."""
-        curve_of, weights = self._device_curves
+    def costs_at(self, receiver_ages: Array, devices: slice | list[int] = slice(None)) -> Array:
+        """Each device's weighted cost, for ages whose last axis is all devices, or some."""
+        curve_of, weights = (column[devices] for column in self._device_curves)
         ages = np.array(receiver_ages, dtype=np.int64, order="C", ndmin=2)
         costs = np.empty(ages.shape)
         fill_costs(*self.curves, curve_of, ages, costs)

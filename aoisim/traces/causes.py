@@ -179,6 +179,6 @@ def explained(trace: "Trace", episodes: Episodes) -> pd.DataFrame:
             }
         )
     frame = pd.DataFrame(rows)
-    if seconds := getattr(trace.scenario, "slot_seconds", None):
+    if seconds := trace.scenario.slot_seconds:
         frame.insert(4, "peak_age_seconds", frame["peak_age"] * seconds)
     return frame

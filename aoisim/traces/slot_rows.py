@@ -16,10 +16,16 @@ def _optional(values: Array) -> pa.Array:
     return pa.array(values, mask=values < 0)
 
 
-def slot_rows(block: Block, names: pa.Array) -> pa.Table:
-    """The rows of a traced block."""
-    happened, frames, slots, devices = block.events, block.frames, block.slots, len(names)
-    places = (happened[:, events.SLOT] - slots.start) * devices + happened[:, events.DEVICE]
+def slot_rows(block: Block, names: pa.Array, chosen: list[int] | None = None) -> pa.Table:
+    """The rows of a traced block, for all devices or for some in rising order."""
+    own = slice(None) if chosen is None else chosen
+    indices, slots = np.arange(len(names), dtype=np.int32)[own], block.slots
+    happened, frames, devices = block.events, block.frames[:, :, own], len(indices)
+    column_of = happened[:, events.DEVICE]
+    if chosen is not None:
+        happened = happened[np.isin(column_of, indices)]
+        column_of = np.searchsorted(indices, happened[:, events.DEVICE])
+    places = (happened[:, events.SLOT] - slots.start) * devices + column_of
 
     def spread(column: int, default: int, dtype: type = np.int32) -> Array:
         values: Array = np.full(len(slots) * devices, default, dtype=dtype)
@@ -32,21 +38,21 @@ def slot_rows(block: Block, names: pa.Array) -> pa.Table:
     generated[places] = happened[:, events.GENERATED]
     columns = {
         "slot": np.repeat(np.arange(slots.start, slots.stop), devices),
-        "device": words(np.tile(np.arange(devices, dtype=np.int32), len(slots)), names),
+        "device": words(np.tile(indices, len(slots)), names),
         "age": frames[:, events.TRUE_AGE].ravel(),
-        **{name: own.clip(max=_INT32).astype(np.int32).ravel() for name, own in state.items()},
+        **{name: ages.clip(max=_INT32).astype(np.int32).ravel() for name, ages in state.items()},
         "action": words(spread(events.ACTION, codes.IDLE), list(codes.ACTIONS)),
         "channel": _optional(spread(events.CHANNEL, events.NO_CHANNEL)),
         "outcome": words(spread(events.OUTCOME, codes.NOTHING), list(codes.OUTCOMES)),
         "arrival": (frames[:, events.ARRIVED] != 0).ravel(),
-        "cost": block.fleet.costs_at(state["receiver_age"]).ravel(),
+        "cost": block.fleet.costs_at(state["receiver_age"], own).ravel(),
         "update": _optional(spread(events.UPDATE, -1, np.int64)),
         "generated": generated,
     }
     for action, name in enumerate(SCORES):
-        values = block.scores[:, action].ravel()
+        values = block.scores[:, action][:, own].ravel()
         columns[name] = pa.array(values, mask=~(values > -np.inf))
     table = pa.table(columns, schema=SCHEMA)
     for name, values in block.columns.items():
-        table = table.append_column(name, pa.array(values.ravel(), from_pandas=True))
+        table = table.append_column(name, pa.array(values[:, own].ravel(), from_pandas=True))
     return table

@@ -1,6 +1,5 @@
 """Choosing what the viewer shows."""
 
-import html
 import os
 from pathlib import Path
 from typing import Any
@@ -11,20 +10,26 @@ from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimError, shown
 from aoisim.experiments.comparison import Comparison
 from aoisim.experiments.replications import measure
+from aoisim.experiments.rerun import rerun_trace
 from aoisim.experiments.selection import Policies, labelled
-from aoisim.io.files import PathLike, check_writable, write_text
+from aoisim.io.files import PathLike, check_writable
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.result import Result
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.registry import resolve
+from aoisim.traces.causes import idles_only_to_wait
 from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace, slot_ends
-from aoisim.views.page_data import page_of
+from aoisim.views.excerpt import Excerpt
+from aoisim.views.lessons import lesson_in
+from aoisim.views.page_data import Shown, viewer_data
+from aoisim.views.page_file import Page
 
-_SIMULATED_ROWS = 3_000_000
+# The rows of a run that are held for the SimPy engine, and that may be run again for their causes.
+_HELD_ROWS, _RERUN_ROWS = 3_000_000, 200_000_000
 _TWO_AT_MOST = "The viewer shows one policy, or two side by side. Give one or two."
 
 
-class View:
+class View(Page):
     """The viewer's page, as `view` returns it. A notebook shows it inline.
 
     Attributes
@@ -32,30 +37,17 @@ class View:
     html : str
         The whole page.
     traces : list of Trace
-        What it shows.
+        The slots from the start that it steps through.
     notices : list of str
         What it says above them.
     """
 
-    def __init__(self, traces: list[Trace], notices: list[str]) -> None:
-        self.traces, self.notices = traces, notices
-        self.html = page_of(traces, notices)
-
-    def save(self, path: PathLike) -> None:
-        """Write the page as one file that works offline.
-
-        Parameters
-        ----------
-        path : str or os.PathLike
-        """
-        write_text(path, self.html)
+    def __init__(self, traces: list[Trace], data: dict[str, Any], notices: list[str]) -> None:
+        self.traces = traces
+        super().__init__("viewer", data, notices)
 
     def __repr__(self) -> str:
         return f"<View of {' beside '.join(map(str, self.traces))}>"
-
-    def _repr_html_(self) -> str:
-        frame = 'sandbox="allow-scripts" style="width: 100%; height: 820px; border: 0"'
-        return f'<iframe {frame} srcdoc="{html.escape(self.html)}"></iframe>'
 
 
 def _is_scenario(source: Any) -> bool:
@@ -86,8 +78,8 @@ def _simulated(
     wanted: SlotRange,
     given: dict[str, Any],
     parts: PartList,
-) -> tuple[list[Trace], range, list[str]]:
-    """Traces of as many of the wanted slots as a page can hold, and the whole run's slots."""
+) -> tuple[list[Shown], list[str]]:
+    """Runs of as many of the wanted slots as take a moment, and what to say of them."""
     run, chosen = scenario.run.overridden(**given), labelled(policies)
     if not 1 <= len(chosen) <= 2:
         raise AoisimError(_TWO_AT_MOST)
@@ -102,33 +94,60 @@ def _simulated(
         raise AoisimError(
             f"No slot in that range: the run has {whole.start:,} to {whole.stop - 1:,}."
         )
-    count = min(stop - start, limits.VIEW_ROWS, max(1, _SIMULATED_ROWS // scenario.fleet.size))
-    traces, alarms = [], {}
+    fleet, setups = scenario.fleet, []
     for name, spec in chosen:
         name = name or (parts.scheduler_name if spec is None else None)
-        setup = set_up(
-            scenario,
-            resolve(scenario, spec, parts.alters_network),
-            run,
-            parts,
-            given["engine"],
-            name,
-        )
+        policy = resolve(scenario, spec, parts.alters_network)
+        setups.append(set_up(scenario, policy, run, parts, given["engine"], name))
+    most = limits.VIEW_TRANSMISSIONS // fleet.channels
+    if any(setup.settings.engine == "simpy" for setup in setups):
+        most = min(_HELD_ROWS // fleet.size, limits.VIEW_ROWS)
+    elif not idles_only_to_wait(fleet).all():
+        most = min(most, _RERUN_ROWS // fleet.size)
+    count, runs, alarms = min(stop - start, max(most, 1)), [], {}
+    for setup in setups:
         own = setup.unused_copy().with_settings(warmup=start, slots=count, replications=1)
-        result = measure(own, trace=True)
-        traces.append(result.trace)
+        result = measure(own, trace=own.settings.engine == "simpy")
+        trace = result.trace if own.settings.engine == "simpy" else rerun_trace(own)
+        runs.append(Shown(trace, None, result, own.policy, parts.alters_network))
         alarms[result.policy] = result.diagnosis.alarms
-    return traces, whole, by_cause(scenario.fleet, alarms)
+    cut = (
+        f"The page covers slots {start:,} to {start + count - 1:,} of a run that goes on to "
+        f"{stop - 1:,}. Choose others with --range."
+    )
+    return runs, [cut] * (start + count < stop) + by_cause(fleet, alarms)
 
 
-def _fitted(traces: list[Trace], slots: SlotRange, devices: Devices) -> list[Trace]:
-    """The selection, cut to the slots that all traces have and to what a page can hold."""
-    traces = [trace.select(slots, devices) for trace in traces]
-    traces = [trace.select(devices=trace.devices[: limits.VIEW_DEVICES]) for trace in traces]
+def _selected(runs: list[Shown], slots: SlotRange, devices: Devices) -> list[Shown]:
+    """The slots that all runs have. The devices that were not chosen still count in all figures."""
+    traces = [each.trace.select(slots, devices) for each in runs]
     start = max(trace.slot_range.start for trace in traces)
-    room = limits.VIEW_ROWS // max(len(trace.devices) for trace in traces)
-    stop = min(start + room, *(trace.slot_range.stop for trace in traces))
-    return [trace.select((start, stop)) for trace in traces]
+    stop = min(trace.slot_range.stop for trace in traces)
+    selected = []
+    for each, trace in zip(runs, traces, strict=True):
+        whole = trace.with_all_devices().select((start, stop))
+        narrowed = len(trace.device_indices) < len(whole.device_indices)
+        selected.append(
+            each._replace(trace=whole, chosen=trace.device_indices if narrowed else None)
+        )
+    return selected
+
+
+def _left_out(span: range, excerpt: Excerpt, chosen: int) -> list[str]:
+    """What a page says of the slots and devices for which it has no room."""
+    stretch, detailed = excerpt.stretches[0], excerpt.detailed[0]
+    said = []
+    if stretch != span:
+        said.append(f"steps through slots {stretch.start:,} to {stretch.stop - 1:,}")
+    if detailed != stretch:
+        said.append(f"has states and scores for slots {detailed.start:,} to {detailed.stop - 1:,}")
+    also = " and the ends of the worst episodes" * (len(excerpt.detailed) > 1)
+    notices = [f"The page {', and '.join(said)}{also}. Choose others with --range."] * bool(said)
+    if chosen > limits.VIEW_DEVICES:
+        notices.append(
+            f"It lists the first {limits.VIEW_DEVICES} of the {chosen:,} chosen devices."
+        )
+    return notices
 
 
 def view(
@@ -155,7 +174,8 @@ def view(
     slots, warmup, seed, engine, parts : optional
         For a scenario, as for `simulate`.
     slot_range, devices : optional
-        The part to show, as for `Trace.select`.
+        The slots to show and the devices to follow, as for `Trace.select`. The page's figures
+        still count all devices.
     out : path, optional
         A file to write the page to.
 
@@ -169,32 +189,28 @@ def view(
     if isinstance(source, Comparison):
         source = list(source.results.values())[:2]
     sources = list(source) if isinstance(source, list | tuple) else [source]
+    lesson = None
     if len(sources) == 1 and _is_scenario(sources[0]):
-        traces, whole, notices = _simulated(
-            as_scenario(sources[0]), policies, slot_range, given, PartList(parts)
-        )
+        scenario, lesson = as_scenario(sources[0]), lesson_in(sources[0])
+        runs, notices = _simulated(scenario, policies, slot_range, given, PartList(parts))
     else:
         if not 1 <= len(sources) <= 2:
             raise AoisimError(_TWO_AT_MOST)
-        traces, notices = [_as_trace(each) for each in sources], []
-        whole = traces[0].slot_range
+        runs, notices = [Shown(_as_trace(each), None) for each in sources], []
         if any(value is not None for value in (policies, parts, *given.values())):
             raise AoisimError(
                 "A trace is already run, so it takes no policy, parts, slots, warmup, seed or "
                 "engine. Narrow it with a slot range (--range 100:200) or devices (--device)."
             )
-    traces = _fitted(traces, slot_range, devices)
-    first, span, size = traces[0], traces[0].slot_range, traces[0].scenario.fleet.size
-    if span != whole or len(first.devices) < size:
-        notices.insert(
-            0,
-            f"Showing slots {span.start:,} to {span.stop - 1:,} of {whole.start:,} to "
-            f"{whole.stop - 1:,}, and {len(first.devices):,} of {size:,} devices. "
-            "Choose others with --range and --device.",
-        )
-    if len({(trace.seed, trace.scenario.fleet.problem) for trace in traces}) > 1:
+    runs = _selected(runs, slot_range, devices)
+    data, excerpt = viewer_data(runs)
+    chosen = max(0 if each.chosen is None else len(each.chosen) for each in runs)
+    notices = _left_out(runs[0].trace.slot_range, excerpt, chosen) + notices
+    alike = len({(each.trace.seed, each.trace.scenario.fleet.problem) for each in runs}) == 1
+    if not alike:
         notices.append("These traces differ in seed or scenario, so their losses are not the same.")
-    page = View(traces, notices)
+    traces = [each.trace.select(excerpt.stretches[0], each.chosen) for each in runs]
+    page = View(traces, data | {"lesson": lesson and lesson.for_page(), "alike": alike}, notices)
     if out is not None:
         page.save(out)
     return page

@@ -70,7 +70,7 @@ class SimpyRun(Run):
         if self.network.recorders and self.slot >= self._warmup:
             self.step()
         else:
-            self._take_stride(stop, watched=False)
+            self.take_stride(stop, watched=False)
             self._apply_changes()
 
     def step(self, actions: Any = None) -> Step:
@@ -86,7 +86,7 @@ class SimpyRun(Run):
         network.told, self.engine.watched = actions, True
         try:
             while self.slot == slot:  # a change at the slot's very start pauses it once
-                block = self._take_stride(slot + 1, watched=True)
+                block = self.take_stride(slot + 1, watched=True)
                 self._apply_changes()
         finally:
             network.told, self.engine.watched = None, False

@@ -35,6 +35,10 @@ class RankingPolicy(CompiledPolicy):
         scores = self._action_scores(devices, states)
         return np.asarray(scores[1:] - scores[IDLE])
 
+    def ranked_scores_of(self, device: int, states: Array) -> Array:
+        """`_ranked_scores` for many states of one device."""
+        return self._ranked_scores(np.full(states.shape[1], device), states)
+
     def _side_by_side(self, states: Array) -> tuple[Array, Array]:
         """The devices and the state matrix of states[n, field, device]."""
         devices = np.tile(np.arange(self.fleet.size), len(states))

@@ -23,7 +23,7 @@ from aoisim.arrays import Array, spans_of
 from aoisim.jit import kernel, specialise
 from aoisim.model.clocks import BUFFER_STAMP, NEXT_SAMPLE, READY_AT, clocks_showing
 from aoisim.model.codes import ARRIVALS, CONTINUE, IDLE, RESTART
-from aoisim.model.state import RECEIVER_AGE, kernel_shapes, shape_at
+from aoisim.model.state import BUFFER_AGE, RECEIVER_AGE, kernel_shapes, shape_at
 from aoisim.policies.controller import BELIEF, Controller
 from aoisim.policies.ranking import tournament
 from aoisim.policies.ranking.base import RankingPolicy
@@ -266,6 +266,10 @@ class FormulaPolicy(RankingPolicy):
     def _action_scores(self, devices: Array, states: Array) -> Array:
         shapes = self.fleet.shapes.T[devices].T
         clocks = clocks_showing(shapes, states, states[RECEIVER_AGE])
+        if self.fleet.is_periodic.any():
+            periods = self.fleet.column("sample_every", 0)[devices]
+            due = np.maximum(periods - states[BUFFER_AGE], 0)
+            clocks[NEXT_SAMPLE] = np.where(periods, due, -1)
         scores, rules = np.empty((3, len(devices))), self._rules(self.fleet.kind_of[devices])
         specialise(score_states, score=type(self).score_kernel)(
             rules, kernel_shapes(shapes), clocks, scores

@@ -1,11 +1,19 @@
 // The picture of one slot: buffers, packets, channels, the destination and its answers.
 
-import { ageAfter, colourOf, shortened } from "./data.js";
+import { clamp, widthOf } from "./elements.js";
+import { ageAfter } from "./sentence.js";
+import { shortened } from "./words.js";
 
-const X = { name: 0, buffer: 128, packets: 178, sender: 318, channel: 400, receiver: 550, end: 660 };
-const CHANNEL_WIDTH = 64;
 const TOP = 24;
 const MOST_SQUARES = 10;
+// The left edges of the columns on a phone, and on anything wider.
+const NARROW = { name: 0, buffer: 76, packets: 112, sender: 184, channel: 212, exit: 252, receiver: 300, end: 400 };
+const WIDE = { name: 0, buffer: 128, packets: 178, sender: 318, channel: 400, exit: 464, receiver: 540, end: 660 };
+
+function columnsFor(svg) {
+  const share = clamp((widthOf(svg) - NARROW.end) / (WIDE.end - NARROW.end), 0, 1);
+  return Object.fromEntries(Object.entries(NARROW).map(([name, x]) => [name, x + share * (WIDE[name] - x)]));
+}
 
 function draw(parent, tag, attributes, text = "") {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -14,16 +22,16 @@ function draw(parent, tag, attributes, text = "") {
   return parent.appendChild(node);
 }
 
-function drawPackets(group, row, y) {
+function drawPackets(group, X, row, y) {
   const { packets } = row;
   if (row.generating) {
-    draw(group, "text", { x: X.packets, y, class: "heading" }, `generating, ${row.remaining - packets} to go`);
+    draw(group, "text", { x: X.packets, y, class: "heading" }, `ready in ${row.remaining - packets}`);
     return;
   }
   const before = row.action === "restart" ? 0 : packets - row.remaining;
   const sends = row.outcome !== "none" && row.outcome !== "sampled";
   const filled = before + (sends && row.outcome !== "lost" ? 1 : 0);
-  const [fill, room] = [colourOf(row.index), X.sender - X.packets - 6];
+  const [fill, room] = [row.device.colour, X.sender - X.packets - 6];
   group.dataset.filled = filled;
   if (packets > MOST_SQUARES) {
     draw(group, "rect", { x: X.packets, y: y - 9, width: room, height: 18, class: "box" });
@@ -39,21 +47,22 @@ function drawPackets(group, row, y) {
   }
 }
 
-function drawDevice(group, row, y, slot) {
+function drawDevice(group, X, row, y) {
   const active = row.action !== "idle" ? "bold" : "";
-  draw(group, "text", { x: X.name, y, class: active }, shortened(row.device.name, 14));
-  if (row.device.buffered) {
-    draw(group, "rect", { x: X.buffer, y: y - 10, width: 42, height: 20, class: row.arrival ? "arrival" : "box" });
-    draw(group, "text", { x: X.buffer + 21, y, class: "middle" }, row.device.queue ? `${row.queued}${row.arrival ? "+1" : ""}` : row.arrival ? "new" : row.buffer_age);
+  draw(group, "text", { x: X.name, y, class: active }, shortened(row.device.name, Math.floor(X.buffer / 9)));
+  const [known, room] = [!Number.isNaN(row.remaining), X.packets - X.buffer - 6];
+  if (known && row.device.buffered) {
+    draw(group, "rect", { x: X.buffer, y: y - 10, width: room, height: 20, class: row.arrival ? "arrival" : "box" });
+    draw(group, "text", { x: X.buffer + room / 2, y, class: "middle" }, row.device.queue ? `${row.queued}${row.arrival ? "+1" : ""}` : row.arrival ? "new" : row.buffer_age);
   }
-  if (!row.device.queue || row.queued > 0 || row.channel >= 0) drawPackets(group, row, y);
+  if (known && (!row.device.queue || row.queued > 0 || row.channel >= 0)) drawPackets(group, X, row, y);
   const delivered = row.outcome === "delivered";
-  const age = delivered ? `age ${row.age} → ${ageAfter(row, slot)}` : `age ${row.age}`;
+  const age = delivered ? `${row.age} → ${ageAfter(row)}` : `age ${row.age}`;
   draw(group, "text", { x: X.receiver + 8, y, class: delivered ? "bold" : "" }, age);
 }
 
-function drawFlight(group, row, y, channelY) {
-  const [stroke, exit] = [colourOf(row.index), X.channel + CHANNEL_WIDTH];
+function drawFlight(group, X, row, y, channelY) {
+  const [stroke, exit] = [row.device.colour, X.exit];
   draw(group, "path", { d: `M${X.sender} ${y}L${X.channel} ${channelY}`, stroke, class: "flight" });
   if (row.outcome === "sampled") {
     draw(group, "text", { x: exit + 6, y: channelY, class: "heading" }, "no packet");
@@ -68,34 +77,34 @@ function drawFlight(group, row, y, channelY) {
   const low = channelY + 17;
   const back = `M${X.receiver} ${y + 8}L${exit} ${low}H${X.channel}L${X.sender} ${y + 8}`;
   draw(group, "path", { d: `${back}m7 -4l-7 4l7 4`, class: "answer" });
-  const label = { x: X.channel + CHANNEL_WIDTH / 2, y: low + 2, class: "heading middle halo answer-text" };
+  const label = { x: (X.channel + X.exit) / 2, y: low + 2, class: "heading middle halo answer-text" };
   draw(group, "text", label, lost ? "NACK" : `ACK${doubtful ? " sent" : ""}`);
 }
 
-export function drawNetwork(svg, run, rows, slot) {
+export function drawNetwork(svg, run, rows) {
+  const X = columnsFor(svg);
   const used = rows.map((row) => row.channel).filter((channel) => channel >= 0);
   const channels = run.channels <= 8 ? [...Array(run.channels).keys()] : [...new Set(used)];
-  const rooms = Math.min(run.channels, Math.max(rows.length, 8));
-  const height = Math.max(rows.length * (rows.length > 8 ? 24 : 44), rooms * 44, 60);
+  const height = Math.max(rows.length * (rows.length > 8 ? 24 : 40), channels.length * 40, 60);
   const picture = document.createDocumentFragment();
-  const headings = { name: "device", packets: "packets received", channel: "channel", receiver: "destination" };
+  const headings = { name: "device", packets: "packets", channel: "channel", receiver: "destination" };
   if (rows.some((row) => row.device.buffered)) headings.buffer = rows.some((row) => row.device.queue) ? "queue" : "buffer";
   for (const [column, text] of Object.entries(headings)) {
-    draw(picture, "text", { x: X[column], y: 9, class: "heading" }, text);
+    draw(picture, "text", { x: X[column] - (column === "buffer" ? 8 : 0), y: 9, class: "heading" }, text);
   }
   draw(picture, "rect", { x: X.receiver, y: TOP, width: X.end - X.receiver - 1, height, rx: 6, class: "box" });
   const channelY = (channel) => TOP + (height * (channels.indexOf(channel) + 0.5)) / channels.length - 4;
   for (const channel of channels) {
     const y = channelY(channel);
     const classes = used.includes(channel) ? "box current" : "box";
-    draw(picture, "rect", { x: X.channel, y: y - 10, width: CHANNEL_WIDTH, height: 20, rx: 10, class: classes });
-    draw(picture, "text", { x: X.channel + CHANNEL_WIDTH / 2, y, class: "middle" }, channel);
+    draw(picture, "rect", { x: X.channel, y: y - 10, width: X.exit - X.channel, height: 20, rx: 10, class: classes });
+    draw(picture, "text", { x: (X.channel + X.exit) / 2, y, class: "middle" }, channel);
   }
-  for (const row of rows) {
-    const y = TOP + (height * (row.index + 0.5)) / rows.length - (rows.length > 8 ? 0 : 4);
+  for (const [place, row] of rows.entries()) {
+    const y = TOP + (height * (place + 0.5)) / rows.length - (rows.length > 8 ? 0 : 4);
     const group = draw(picture, "g", { class: "device" });
-    drawDevice(group, row, y, slot);
-    if (row.channel >= 0) drawFlight(group, row, y, channelY(row.channel));
+    drawDevice(group, X, row, y);
+    if (row.channel >= 0) drawFlight(group, X, row, y, channelY(row.channel));
   }
   svg.setAttribute("viewBox", `0 0 ${X.end} ${TOP + height + 4}`);
   svg.replaceChildren(picture);

@@ -1,111 +1,141 @@
 // Age sawtooths above channel lanes, on one time axis.
 
-import { ACTIONS, OUTCOMES, colourOf, shortened } from "./data.js";
+import { clamp, drawAxis, penFor, pointIn, widthOf, write } from "./elements.js";
+import { ageAt, deviceOf, firstFrom, isRecorded, placesAt, toothAt } from "./run.js";
+import { ACTIONS, OUTCOMES } from "./words.js";
 
-const LEFT = 150;
-const RIGHT = 14;
-const LANE = 30;
+const RIGHT = 10;
+const LANE = 28;
 const AXIS = 26;
 const MOST_PANELS = 6;
-const MOST_LANES = 16;
+// Lanes share the height of this many.
+const MOST_LANES = 8;
 const MARKS = { [OUTCOMES.indexOf("lost")]: "✕", [OUTCOMES.indexOf("delivered")]: "●" };
 
-export function offsetAt(canvas, pointerX, view) {
-  const share = (pointerX - canvas.getBoundingClientRect().left - LEFT) / (canvas.clientWidth - LEFT - RIGHT);
-  return view.start + Math.min(Math.max(Math.floor(share * view.width), 0), view.width - 1);
+export function leftOf(canvas) {
+  return clamp(widthOf(canvas) / 4.5, 84, 150);
 }
 
-export function lanesOf(run) {
-  if (run.channels <= MOST_LANES) return [...Array(run.channels).keys()];
-  return [...new Set(run.columns.channel)].filter((channel) => channel >= 0).sort((a, b) => a - b);
+export function offsetAt(event, view) {
+  const left = leftOf(event.target);
+  const share = (pointIn(event)[0] - left) / (widthOf(event.target) - left - RIGHT);
+  return view.start + clamp(Math.floor(share * view.width), 0, view.width - 1);
 }
 
-export function highestAge(runs, view) {
+// The devices in each panel. A small network has all; a fleet has the pinned, or else the senders.
+export function panelsOf(run, rows, pins) {
+  const shown = rows.map((row) => row.index);
+  if (!run.isFleet && shown.length <= MOST_PANELS) return shown.map((index) => [index]);
+  const pinned = pins.filter((index) => isRecorded(run, index));
+  const panels = pinned.length > MOST_PANELS ? [pinned] : pinned.map((index) => [index]);
+  return run.isFleet && panels.length > 0 ? panels : [...panels, shown.slice(0, 60)];
+}
+
+// The offset and age at both ends of each tooth in view.
+function* cornersOf(run, index, { start, width }) {
+  const [{ since, newest }, last] = [run.teeth, toothAt(run, index, start + width - 1)];
+  for (let tooth = toothAt(run, index, start); tooth <= last; tooth += 1) {
+    const [from, to] = [Math.max(since[tooth], start), (tooth < last ? since[tooth + 1] : start + width) - 1];
+    yield [from, from - newest[tooth], to, to - newest[tooth]];
+  }
+}
+
+export function highestAge(run, panels, view) {
   let highest = 1;
-  for (const { columns, devices } of runs) {
-    const stop = (view.start + view.width) * devices.length;
-    for (let at = view.start * devices.length; at < stop; at += 1) highest = Math.max(highest, columns.age[at]);
+  for (const index of panels.flat()) {
+    for (const [, , , peak] of cornersOf(run, index, view)) highest = Math.max(highest, peak);
   }
   return highest;
 }
 
-function write(pen, text, x, y, align, colour = "#111") {
-  Object.assign(pen, { textAlign: align, fillStyle: colour });
-  pen.fillText(text, x, y);
-}
-
-function drawSawtooth(pen, run, device, frame, y) {
-  const [{ view, x, step }, count] = [frame, run.devices.length];
-  // Where slots are narrower than a pixel, each pixel shows its lowest and highest age.
-  const stride = Math.max(1, Math.floor(2 / step));
+function drawSawtooth(pen, run, index, { view, x, step }, y) {
   pen.beginPath();
-  for (let offset = view.start; offset < view.start + view.width; offset += stride) {
-    let [low, high] = [Infinity, 0];
-    const stop = Math.min(offset + stride, view.start + view.width);
-    for (let at = offset; at < stop; at += 1) {
-      low = Math.min(low, run.columns.age[at * count + device]);
-      high = Math.max(high, run.columns.age[at * count + device]);
+  if (step >= 3) {
+    for (let offset = view.start; offset < view.start + view.width; offset += 1) {
+      const height = y(ageAt(run, index, offset));
+      pen.lineTo(x(offset), height);
+      pen.lineTo(x(offset + 1), height);
     }
-    pen.lineTo(x(offset), y(low));
-    pen.lineTo(x(stop), y(high));
+  } else {
+    // Of the teeth within one pixel, only a higher one adds to the picture.
+    let [pixel, drawn] = [-1, 0];
+    for (const [from, low, to, peak] of cornersOf(run, index, view)) {
+      if (Math.floor(x(to + 1)) === pixel && peak <= drawn) continue;
+      [pixel, drawn] = [Math.floor(x(to + 1)), peak];
+      pen.lineTo(x(from), y(low));
+      pen.lineTo(x(to + 1), y(peak));
+    }
   }
   pen.stroke();
 }
 
-function drawPanel(pen, run, devices, frame, top, height) {
-  const { view, x, step, highest } = frame;
+function drawPanel(pen, run, indices, frame, top, height) {
+  const { view, x, step, highest, left, senders } = frame;
   const y = (age) => top + height - 6 - (age / highest) * (height - 18);
-  const [alone, count] = [devices.length === 1, run.devices.length];
+  const [devices, alone] = [indices.map((index) => deviceOf(run, index)), indices.length === 1];
   pen.fillStyle = "#ccc";
-  pen.fillRect(LEFT, y(0), view.width * step, 1);
-  write(pen, highest, LEFT - 6, y(highest), "right", "#555");
-  write(pen, 0, LEFT - 6, y(0) - 4, "right", "#555");
-  write(pen, alone ? shortened(`${devices[0]} ${run.devices[devices[0]].name}`, 15) : "true age", 0, top + height / 2, "left");
-  const caps = new Set(devices.map((device) => run.devices[device].cap));
+  pen.fillRect(left, y(0), view.width * step, 1);
+  write(pen, highest, left - 6, y(highest), "right", "#555");
+  write(pen, 0, left - 6, y(0) - 2, "right", "#555");
+  const label = !alone ? "ages" : run.isFleet ? devices[0].name : `${indices[0]} ${devices[0].name}`;
+  write(pen, label, 0, top + height / 2 + 3, "left", "#111", left - 6);
+  const caps = new Set(devices.map((device) => device.cap));
   for (const cap of caps.size === 1 ? [...caps].filter((each) => each !== null && each < highest) : []) {
     pen.fillStyle = "#999";
-    for (let dash = LEFT; dash < x(view.start + view.width); dash += 10) pen.fillRect(dash, y(cap), 5, 1);
-    write(pen, "cap", LEFT + 4, y(cap) - 8, "left", "#555");
+    for (let dash = left; dash < x(view.start + view.width); dash += 10) pen.fillRect(dash, y(cap), 5, 1);
+    write(pen, "cap", left + 4, y(cap) - 8, "left", "#555");
   }
-  const stressed = (device) => alone || run.columns.channel[view.offset * count + device] >= 0;
-  for (const device of [...devices].sort((a, b) => stressed(a) - stressed(b))) {
-    pen.strokeStyle = stressed(device) ? colourOf(device) : "#bbb";
-    pen.lineWidth = stressed(device) && step > 1 ? 3 : 1;
-    drawSawtooth(pen, run, device, frame, y);
+  const dimmed = (index) => !run.isFleet && view.pins.length > 0 && !view.pins.includes(index);
+  const stressed = ({ index }) => (alone ? !dimmed(index) : senders.has(index));
+  for (const device of devices.sort((a, b) => stressed(a) - stressed(b))) {
+    pen.strokeStyle = stressed(device) ? device.colour : "#bbb";
+    pen.lineWidth = stressed(device) && (step > 1 || run.isFleet) ? 2.5 : 1;
+    drawSawtooth(pen, run, device.index, frame, y);
   }
-  for (let offset = view.start; alone && step >= 6 && offset < view.start + view.width; offset += 1) {
-    if (run.columns.arrival[offset * count + devices[0]]) write(pen, "◆", x(offset + 0.5), y(0) - 6, "center");
+  const { slot, device, arrival } = run.columns;
+  for (let row = firstFrom(slot, view.start); alone && step >= 6 && slot[row] < view.start + view.width; row += 1) {
+    if (device[row] === indices[0] && arrival[row]) write(pen, "◆", x(slot[row] + 0.5), y(0) - 6, "center");
   }
 }
 
-function drawLanes(pen, run, lanes, frame, top) {
-  const [{ view, x, step }, count] = [frame, run.devices.length];
-  const height = lanes.length > MOST_LANES ? (LANE * MOST_LANES) / lanes.length : LANE;
-  const laneOf = new Map(lanes.map((channel, lane) => [channel, top + lane * height]));
-  for (const [channel, y] of laneOf) {
-    if (height >= 14) write(pen, `channel ${channel}`, 0, y + height / 2, "left");
+function drawSlot(pen, run, offset, { view, x, step }, top, height) {
+  const { device, channel, outcome, action } = run.columns;
+  const [[first, stop], sharers] = [placesAt(run, offset), new Map()];
+  for (let row = first; row < stop; row += 1) {
+    if (channel[row] >= 0) sharers.set(channel[row], [...(sharers.get(channel[row]) ?? []), row]);
   }
-  pen.font = "bold 12px system-ui, sans-serif";
-  for (let offset = view.start; offset < view.start + view.width; offset += Math.ceil(1 / step)) {
-    const sharers = new Map();
-    for (let device = 0; device < count; device += 1) {
-      const channel = run.columns.channel[offset * count + device];
-      if (laneOf.has(channel)) sharers.set(channel, [...(sharers.get(channel) ?? []), device]);
-    }
-    for (const [channel, devices] of sharers) {
-      const [y, stripe] = [laneOf.get(channel), Math.max(height - 2, 1) / devices.length];
-      devices.forEach((device, place) => {
-        Object.assign(pen, { fillStyle: colourOf(device), globalAlpha: 0.55 });
-        pen.fillRect(x(offset), y + 1 + place * stripe, step > 4 ? step - 1 : Math.max(step, 1), stripe);
-      });
-      pen.globalAlpha = 1;
-      if (step < 10 || height < LANE) continue;
-      const outcomes = devices.map((device) => run.columns.outcome[offset * count + device]);
-      const restarts = ACTIONS[run.columns.action[offset * count + devices[0]]] === "restart";
-      write(pen, devices.length > 1 ? "+" : devices[0], x(offset + 0.5), y + 11, "center");
-      write(pen, MARKS[Math.max(...outcomes)] ?? "", x(offset + 0.5), y + 23, "center");
-      if (restarts) write(pen, "▼", x(offset), y + 1, "center");
-    }
+  for (const [lane, rows] of sharers) {
+    const [y, stripe] = [top + lane * height, (height > 4 ? height - 2 : height) / rows.length];
+    rows.forEach((row, place) => {
+      const strength = view.pins.length === 0 ? 0.55 : view.pins.includes(device[row]) ? 0.9 : 0.35;
+      Object.assign(pen, { fillStyle: deviceOf(run, device[row]).colour, globalAlpha: strength });
+      pen.fillRect(x(offset), y + 1 + place * stripe, step > 4 ? step - 1 : Math.max(step, 1), stripe);
+    });
+    pen.globalAlpha = 1;
+    if (step < 9 || height < LANE) continue;
+    const label = rows.length > 1 ? "+" : String(device[rows[0]]);
+    if (step >= 7.5 * label.length) write(pen, label, x(offset + 0.5), y + 11, "center");
+    write(pen, MARKS[Math.max(...rows.map((row) => outcome[row]))] ?? "", x(offset + 0.5), y + 22, "center");
+    if (ACTIONS[action[rows[0]]] === "restart") write(pen, "▼", x(offset), y + 1, "center");
+  }
+}
+
+function drawLanes(pen, run, frame, top, height) {
+  const { view, x, step, left } = frame;
+  if (height < 14) write(pen, `${run.channels} channels`, 0, top + (run.channels * height) / 2, "left", "#111", left);
+  else for (let lane = 0; lane < run.channels; lane += 1) write(pen, `channel ${lane}`, 0, top + (lane + 0.5) * height, "left");
+  pen.font = "bold 11px system-ui, sans-serif";
+  // Zoomed out, each pixel shows one of its slots.
+  const stride = Math.ceil(Math.max(1, run.channels / 32) / step);
+  for (let offset = view.start; offset < view.start + view.width; offset += stride) {
+    drawSlot(pen, run, offset, { view, x, step: stride > 1 ? Math.min(stride * step, 8) : step }, top, height);
+  }
+  const { slot, device, channel } = run.columns;
+  // There a pinned device's few packets would be missed.
+  for (let row = firstFrom(slot, view.start); run.isFleet && step < 4 && slot[row] < view.start + view.width; row += 1) {
+    if (channel[row] < 0 || !view.pins.includes(device[row])) continue;
+    pen.fillStyle = "#111";
+    pen.fillRect(x(slot[row]), top + channel[row] * height, Math.max(step, 1.5), Math.max(height - 1, 2));
   }
 }
 
@@ -120,37 +150,27 @@ function drawChanges(pen, run, frame, first, bottom) {
   }
 }
 
-function drawAxis(pen, frame, first, y) {
-  const { view, x, step } = frame;
-  const rough = Math.max(1, (40 + 9 * String(first + view.start + view.width).length) / step);
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const every = [1, 2, 5, 10].map((factor) => factor * power).find((size) => size >= rough);
-  write(pen, "slot", 0, y + 14, "left", "#555");
-  for (let slot = Math.ceil((first + view.start) / every) * every; slot < first + view.start + view.width; slot += every) {
-    write(pen, slot, x(slot - first + 0.5), y + 14, "center", "#555");
-    pen.fillRect(x(slot - first + 0.5), y, 1, 4);
-  }
-}
-
-export function drawTimeline(canvas, run, lanes, view, first, highest) {
-  const devices = [...run.devices.keys()];
-  const panels = devices.length > MOST_PANELS ? [devices] : devices.map((device) => [device]);
-  const panelHeight = Math.max(200 / panels.length, 64);
+export function drawTimeline(canvas, run, { panels, rows, highest }, view, first) {
+  const panelHeight = Math.max((run.isFleet ? 110 : 200) / panels.length, 56);
+  const laneHeight = run.isFleet && run.channels > 4 ? (LANE * 4) / run.channels : Math.min(LANE, (LANE * MOST_LANES) / run.channels);
   const lanesTop = panels.length * panelHeight + 8;
-  const axisTop = lanesTop + Math.min(lanes.length, MOST_LANES) * LANE;
-  const [width, scale] = [canvas.clientWidth, window.devicePixelRatio];
-  Object.assign(canvas, { width: width * scale, height: (axisTop + AXIS) * scale });
-  const pen = canvas.getContext("2d");
-  pen.scale(scale, scale);
-  Object.assign(pen, { font: "15px system-ui, sans-serif", textBaseline: "middle", lineJoin: "bevel" });
-  const step = Math.max(width - LEFT - RIGHT, 1) / view.width;
-  const frame = { view, step, highest, x: (offset) => LEFT + (offset - view.start) * step };
+  const axisTop = lanesTop + run.channels * laneHeight;
+  const [pen, left] = [penFor(canvas, axisTop + AXIS), leftOf(canvas)];
+  const step = Math.max(widthOf(canvas) - left - RIGHT, 1) / view.width;
+  const x = (offset) => left + (offset - view.start) * step;
+  const senders = new Set(rows.filter((row) => row.channel >= 0).map((row) => row.index));
+  const frame = { view, step, highest, left, senders, x };
+  if (view.episode?.run === run) {
+    const [from, to] = [view.episode.start, view.episode.end + 1].map((slot) => x(clamp(slot - first, view.start, view.start + view.width)));
+    pen.fillStyle = "#e6f1f8";
+    pen.fillRect(from, 0, to - from, lanesTop - 8);
+  }
   pen.fillStyle = "#fbf3a0";
-  pen.fillRect(frame.x(view.offset), 0, step, axisTop);
+  pen.fillRect(x(view.offset), 0, step, axisTop);
   panels.forEach((group, panel) => drawPanel(pen, run, group, frame, panel * panelHeight, panelHeight));
-  drawAxis(pen, frame, first, axisTop);
+  drawAxis(pen, first + view.start, first + view.start + view.width, (slot) => x(slot - first + 0.5), axisTop);
   drawChanges(pen, run, frame, first, axisTop);
-  drawLanes(pen, run, lanes, frame, lanesTop);
+  drawLanes(pen, run, frame, lanesTop, laneHeight);
   Object.assign(pen, { strokeStyle: "#111", lineWidth: 1 });
-  pen.strokeRect(frame.x(view.offset), 0.5, step, axisTop);
+  pen.strokeRect(x(view.offset), 0.5, step, axisTop);
 }

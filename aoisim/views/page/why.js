@@ -1,12 +1,14 @@
 // The table of each device's state and scores.
 
-import { ACTIONS, colourOf, figure } from "./data.js";
+import { make, tableRow, titleRow } from "./elements.js";
+import { margin } from "./sentence.js";
+import { ACTIONS, figure } from "./words.js";
 
 // What sets the values of a user's parts apart from the other columns.
 const VALUE = "value:";
+const MOST_ROWS = 120;
 
 const STATE_TITLES = {
-  age: "true age",
   known_age: "known age",
   receiver_age: "capped age",
   device_age: "update's age",
@@ -17,61 +19,60 @@ const STATE_TITLES = {
   belief: "link belief",
 };
 
-function addCell(row, tag, text, span = 1) {
-  const cell = row.appendChild(document.createElement(tag));
-  cell.textContent = text;
-  if (span > 1) cell.colSpan = span;
-  return cell;
-}
-
+// Returns the table's columns. The scores come before the state, so that a phone shows them.
 export function buildWhy(table, run) {
-  const buffers = run.devices.some((device) => device.buffered);
-  const capped = run.devices.some((device) => device.cap !== null);
+  const buffers = run.entries.some((entry) => entry.buffered);
+  const capped = run.entries.some((entry) => entry.cap !== null);
   const hidden = { buffer_age: !buffers, receiver_age: !capped };
   const values = Object.keys(run.columns).filter((name) => name.startsWith(VALUE));
   const state = [...Object.keys(STATE_TITLES).filter((name) => name in run.columns && !hidden[name]), ...values];
-  const [groups, titles] = [table.tHead.insertRow(), table.tHead.insertRow()];
-  addCell(groups, "td", "");
-  addCell(groups, "th", "state", state.length);
-  addCell(groups, "th", "score", ACTIONS.length);
-  for (const title of ["", ...state.map((name) => STATE_TITLES[name] ?? name.slice(VALUE.length)), ...ACTIONS, "outcome"]) {
-    addCell(titles, "th", title);
-  }
-  run.devices.forEach((device, index) => {
-    const row = table.tBodies[0].insertRow();
-    const head = addCell(row, "th", device.name);
-    head.title = device.about;
-    head.style.borderLeftColor = colourOf(index);
-    for (const name of [...state, ...ACTIONS.map((action) => `${action}_score`), "outcome"]) {
-      addCell(row, "td", "").dataset.column = name;
-    }
-  });
+  const span = (tag, colSpan, text = "") => make(tag, { colSpan }, text);
+  table.tHead.append(
+    make("tr", {}, span("td", 2), span("th", ACTIONS.length, "score"), span("td", 1), span("th", state.length, "state")),
+    titleRow(["", "age", ...ACTIONS, "outcome", ...state.map((name) => STATE_TITLES[name] ?? name.slice(VALUE.length))]),
+  );
+  return ["age", ...ACTIONS.map((action) => `${action}_score`), "outcome", ...state];
 }
 
 function cellText(row, name) {
-  if (name === "belief") return Number.isFinite(row.belief) ? `${Math.round(100 * row.belief)}%` : "–";
   if (name.endsWith("_score") || name.startsWith(VALUE)) return figure(row[name]);
-  if ((name === "buffer_age" && !row.device.buffered) || (name === "queued" && !row.device.queue)) return "–";
+  const absent = (name === "buffer_age" && !row.device.buffered) || (name === "queued" && !row.device.queue);
+  if (absent || Number.isNaN(row[name])) return "–";
+  if (name === "belief") return `${Math.round(100 * row.belief)}%`;
   return row[name] === "none" ? "" : String(row[name]);
 }
 
 // What a slot's state does not show, such as duty cycles and links.
-export function traitsOf(run) {
-  const marked = run.devices.filter((device) => device.traits);
+export function traitsOf(rows) {
+  const marked = rows.map((row) => row.device).filter((device) => device.traits);
   const traits = marked.slice(0, 8).map((device) => `${device.name}: ${device.traits}.`);
   if (marked.length > traits.length) traits.push("Point at a name for the rest.");
   return traits.join(" ");
 }
 
-export function fillWhy(table, rows) {
-  for (const row of rows) {
-    const line = table.tBodies[0].rows[row.index];
-    line.classList.toggle("sending", row.action !== "idle");
+// A fleet's rows: the pinned devices, the senders, and then the others by their scores.
+export function inRank(rows, pins) {
+  const keys = (row) => [pins.includes(row.index), row.action !== "idle", Math.max(margin(row) || 0, -1e300), row.age];
+  const order = (a, b) => keys(b).reduce((found, key, place) => found || key - keys(a)[place], 0);
+  return [...rows].sort(order);
+}
+
+export function fillWhy(table, columns, rows, pins) {
+  const lines = rows.slice(0, MOST_ROWS).map((row) => {
+    const { name, about, colour } = row.device;
+    const pin = make("button", { className: "plain", title: `${name}: ${about}`, value: row.index }, name);
+    const line = tableRow(pin, colour, columns.map((column) => cellText(row, column)));
+    line.cells[0].dataset.index = row.index;
     line.dataset.action = row.action;
-    for (const cell of line.querySelectorAll("td")) {
-      const name = cell.dataset.column;
-      cell.textContent = cellText(row, name);
-      cell.classList.toggle("taken", name === `${row.action}_score`);
-    }
-  }
+    line.classList.toggle("sending", row.action !== "idle");
+    line.classList.toggle("pinned", pins.includes(row.index));
+    columns.forEach((column, place) => {
+      line.cells[place + 1].dataset.column = column;
+      line.cells[place + 1].classList.toggle("taken", column === `${row.action}_score`);
+    });
+    return line;
+  });
+  const more = rows.length - lines.length;
+  if (more > 0) lines.push(make("tr", {}, make("td", { colSpan: columns.length + 1 }, `and ${more} more`)));
+  table.tBodies[0].replaceChildren(...lines);
 }

@@ -23,7 +23,7 @@ from aoisim.policies.controller import Controller
 from aoisim.policies.queries import capped_states, joint_cells
 from aoisim.policies.storage import expect
 from aoisim.solvers.evaluation import Choices
-from aoisim.solvers.joint.greedy import lookahead_on, tidied
+from aoisim.solvers.joint.greedy import Lookahead, lookahead_on, tidied
 from aoisim.solvers.joint.lookahead import JointValues, distinct_rows, first_best
 from aoisim.solvers.joint.space import JointSpace
 from aoisim.solvers.joint.true_cost import TidyPolicy
@@ -78,10 +78,14 @@ class Optimal(CompiledPolicy):
                 true = (solved[0], high) if math.isfinite(high) else None
         return (solved[0], max(solved[1], true[1])) if solved and true else solved or true
 
+    @property
+    def lookahead(self) -> Lookahead:
+        """What one thread needs to follow the values."""
+        return lookahead_on(self._joint, tidies="caps" in self._arrays)
+
     def start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
-        look = lookahead_on(self._joint, tidies="caps" in self._arrays)
-        return Controller(best_joint_action, JointPlan(look, self._mixture, stream))
+        return Controller(best_joint_action, JointPlan(self.lookahead, self._mixture, stream))
 
     def _choices(self, cells: Array) -> Choices:
         return choices_of(self._joint, self._mixture, cells)
@@ -128,7 +132,7 @@ class OnGrownTables(Optimal):
 
     def _tidy_costs(self, states: Array) -> tuple[Array, Array]:
         """Each joint action's cost in the tidy states, and each device's column in them."""
-        look = lookahead_on(self._joint, tidies=True)
+        look = self.lookahead
         states, order = tidied(look, capped_states(self.fleet, states))
         cells, place = distinct_rows(joint_cells(self.fleet, states))
         costs, actions = self._joint.action_costs(cells)[place], look.terms.actions

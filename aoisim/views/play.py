@@ -1,0 +1,152 @@
+"""The page on which the reader is the scheduler."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from aoisim import limits
+from aoisim.engines.setup import set_up
+from aoisim.engines.simpy.part_list import PartList
+from aoisim.errors import AoisimError, TooLargeError, shown, suggestion
+from aoisim.experiments.replications import measure
+from aoisim.experiments.selection import Policies, distinct_name, is_quick, labelled
+from aoisim.io.files import PathLike, check_writable
+from aoisim.model.scenario import Scenario, as_scenario
+from aoisim.model.state import STATE_FIELDS
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.registry import resolve
+from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.traces.trace import Trace
+from aoisim.views.game_data import GAME_SLOTS, game_data, why_unplayable
+from aoisim.views.lessons import builtin_lessons, lesson_in
+from aoisim.views.page_file import Page
+
+_MOST_ADVICE = 1_000_000
+_MOST_RIVALS = 5
+
+
+class Game(Page):
+    """The page that `play` returns. A notebook shows it inline.
+
+    Attributes
+    ----------
+    html : str
+        The whole page.
+    traces : dict of str to Trace
+        The runs that the player races, by policy. The best policy comes first.
+    notices : list of str
+        What the page says above the game.
+    """
+
+    def __init__(self, traces: dict[str, Trace], data: dict[str, Any], notices: list[str]) -> None:
+        self.traces = traces
+        super().__init__("play", data, notices)
+
+    def __repr__(self) -> str:
+        return f"<Game against {', '.join(self.traces)}>"
+
+
+def _file_of(source: Any) -> Any:
+    """A lesson's file, unless the name is that of a file."""
+    if not isinstance(source, str | os.PathLike) or Path(source).is_file():
+        return source
+    if (name := os.fspath(source)) in (lessons := builtin_lessons()):
+        return lessons[name].path
+    if Path(name).suffix or Path(name).name != name:
+        return source
+    raise AoisimError(f"There is no lesson or file {shown(name)}. {suggestion(name, lessons)}")
+
+
+def _rivals(
+    scenario: Scenario, best: CompiledPolicy, policies: Policies, notices: list[str]
+) -> dict[str, ResolvedPolicy]:
+    rivals: dict[str, ResolvedPolicy] = {best.details.get("chosen", best.name): best}
+    try:
+        if not is_quick(scenario.fleet, "greedy"):
+            raise TooLargeError
+        rivals["greedy"] = resolve(scenario, "greedy")
+    except TooLargeError:
+        notices.append("greedy's tables are too large here, so max-weight takes its place.")
+        rivals["max-weight"] = resolve(scenario, "max-weight")
+    for name, wanted in labelled([] if policies is None else policies):
+        if name or not isinstance(wanted, str) or wanted not in ("auto", *rivals):
+            policy = resolve(scenario, wanted)
+            rivals[distinct_name(name or policy.name, rivals)] = policy
+    if len(rivals) > _MOST_RIVALS:
+        raise AoisimError(f"A page has room for {_MOST_RIVALS - 2} more policies. Name fewer.")
+    return rivals
+
+
+def _line(name: str, trace: Trace) -> dict[str, Any]:
+    rows = trace.slots
+    state = {key: rows[key].to_numpy() for key in ("age", *STATE_FIELDS)}
+    return {"name": name, "action": rows["action"].cat.codes.to_numpy(), **state}
+
+
+def play(
+    scenario: Scenario | PathLike,
+    policies: Policies = None,
+    *,
+    slots: int | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+) -> Game:
+    """Make a page on which the reader schedules, against the best policy and `greedy`.
+
+    Parameters
+    ----------
+    scenario : Scenario, path or str
+        The network, or the name of a lesson. It may have neither queues nor feedback.
+    policies : optional
+        Up to three more policies to race. By default, those that a lesson names.
+    slots : int, optional
+        The length of the game, 50 unless given.
+    seed : int, optional
+        Decides every loss and arrival. By default, the scenario's.
+    out : path, optional
+        A file to write the page to.
+
+    Returns
+    -------
+    Game
+
+    Examples
+    --------
+    >>> aoisim.play("dropping")
+    <Game against optimal, greedy, round-robin>
+    """
+    if out is not None:
+        check_writable(out)
+    source = _file_of(scenario)
+    scenario, lesson, notices = as_scenario(source), lesson_in(source), []
+    if refusal := why_unplayable(scenario.fleet):
+        raise AoisimError(refusal)
+    length = GAME_SLOTS if slots is None else slots
+    run = scenario.run.overridden(slots=length, warmup=0, seed=seed, replications=1)
+    limits.require(run.slots, limits.GAME_SLOTS, "The game would last {} slots", "Play fewer.")
+    oldest = int(scenario.fleet.shape_row("longest").max()) + run.slots
+    # The exact optimum may be too large for a page, and cut-in is the next best.
+    for name in "auto", "cut-in":
+        best = resolve(scenario, name)
+        game = game_data(scenario, run.seed, [range(run.slots)], oldest, best, _MOST_ADVICE)
+        if game["advice"]:
+            break
+    assert isinstance(best, CompiledPolicy)
+    if name != "auto":
+        notices.append("The exact optimum is too large for a page, so cut-in stands in for it.")
+    wanted = lesson.policies if lesson and policies is None else policies
+    traces = {
+        name: measure(set_up(scenario, policy, run, PartList(None), None, name), trace=True).trace
+        for name, policy in _rivals(scenario, best, wanted, notices).items()
+    }
+    data = {
+        "title": f"{scenario}, seed {run.seed}",
+        "lesson": lesson and lesson.for_page(),
+        "slot_seconds": scenario.slot_seconds,
+        "game": game | {"slots": run.slots},
+        "rivals": [_line(name, trace) for name, trace in traces.items()],
+    }
+    page = Game(traces, data, notices)
+    if out is not None:
+        page.save(out)
+    return page
