@@ -83,7 +83,7 @@ function drawScale(pen, { left, width, useTop }, top) {
 
 export function drawOverview(canvas, run, page, view, top) {
   const [{ overview }, layout] = [run, layoutOf(canvas, run.overview)];
-  const [{ strips, left, width, useTop }, bottom] = [layout, layout.useTop + USE_HEIGHT];
+  const [{ strips, left, width }, bottom] = [layout, layout.useTop + USE_HEIGHT];
   const [pen, x] = [penFor(canvas, bottom + 24), (offset) => left + (offset * width) / page.slots];
   pen.imageSmoothingEnabled = false;
   for (const strip of strips) {
