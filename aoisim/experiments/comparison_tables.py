@@ -30,6 +30,10 @@ def _behind(row: Mapping[str, Any], metric: str) -> str:
     return figure_text(metric, row[f"{metric}_difference"], row[f"{metric}_difference_ci"])
 
 
+def _joined(left: Rows, right: Rows) -> Rows:
+    return [own | other for own, other in zip(left, right, strict=True)]
+
+
 def comparison_tables(comparison: "Comparison", wide: bool = False) -> list[Rows]:
     """Ages and costs, with the one that ranks them first, and the ages as times if they can be.
 
@@ -37,12 +41,10 @@ def comparison_tables(comparison: "Comparison", wide: bool = False) -> list[Rows
     """
     figures, mixed = comparison.to_dict()["policies"], len(_engines(comparison)) > 1
     seconds = figures[0].get("mean_age_seconds")
-    ages, costs, times = [], [], []
+    ranks, ages, costs, times = [], [], [], []
     for place, row in enumerate(figures):
-        keys = {
-            "#": f"{row['rank']}{'=' * row['tied']}" if row["rank"] else "",
-            "policy": row["policy"] + ("" if row["feasible"] else " (infeasible)"),
-        }
+        ranks.append({"#": f"{row['rank']}{'=' * row['tied']}" if row["rank"] else ""})
+        keys = {"policy": row["policy"] + ("" if row["feasible"] else " (infeasible)")}
         cells = {TITLES[name]: figure_text(name, row[name], row[f"{name}_ci"]) for name in TITLES}
         exact, gap = row["exact_cost"], row["gap"]
         cost = {"cost": cells.pop("cost"), "exact": with_limits(exact, None, 5) if exact else ""}
@@ -58,9 +60,8 @@ def comparison_tables(comparison: "Comparison", wide: bool = False) -> list[Rows
             }
             cells = {f"{TITLES[n]} ({unit.name})": time_text(n, *own[n], unit) for n in AGE_METRICS}
             times.append(keys | cells)
-    tables = [costs, ages] if comparison.rank_by == "cost" else [ages, costs]
-    if wide:
-        tables = [[first | second for first, second in zip(*tables, strict=True)]]
+    first, second = (costs, ages) if comparison.rank_by == "cost" else (ages, costs)
+    tables = [_joined(_joined(ranks, first), second)] if wide else [_joined(ranks, first), second]
     return tables + [times] * bool(times)
 
 
