@@ -127,7 +127,7 @@ def _free_channels(trace: "Trace", slots: range, sent: Transmissions) -> Array:
 def _states(trace: "Trace", slots: range, devices: list[int]) -> dict[str, Array]:
     """[slot, device] for each column that tells why a device was idle."""
     names = ["slot", *_STATE, *({"queued", "packets"} & {*trace.extra_columns})]
-    rows = pa.concat_tables(trace.select(slots, devices).row_blocks(["device", *names]))
+    rows = pa.concat_tables(trace.select(slots, devices).row_blocks(names))
     return {name: rows[name].to_numpy().reshape(len(slots), -1) for name in names}
 
 
@@ -179,6 +179,6 @@ def explained(trace: "Trace", episodes: Episodes) -> pd.DataFrame:
             }
         )
     frame = pd.DataFrame(rows)
-    if seconds := getattr(trace.scenario, "slot_seconds", None):
+    if seconds := trace.scenario.slot_seconds:
         frame.insert(4, "peak_age_seconds", frame["peak_age"] * seconds)
     return frame

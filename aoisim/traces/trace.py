@@ -263,10 +263,8 @@ class Trace:
     def first_ages(self) -> Array:
         """Private: each device's age in the first slot."""
         first = self.slot_range.start
-        ages: Array = next(self.select((first, first + 1)).row_blocks(["slot", "device", "age"]))[
-            "age"
-        ].to_numpy()
-        return ages
+        rows = next(self.select((first, first + 1)).row_blocks(["age"]))
+        return np.asarray(rows["age"])
 
     def transmissions(self, title: str = "") -> Iterator[tuple[range, Transmissions]]:
         """Private: bounded stretches of slots with what was sent. A title shows the progress."""
@@ -276,9 +274,7 @@ class Trace:
             yield span, sent if self._chosen is None else sent.at(np.isin(sent.device, devices))
             return
         with progress.task(title) if title else nullcontext() as report:
-            for slots, sent in from_rows(
-                self.row_blocks(["slot", "device", *COLUMNS]), span.start, devices
-            ):
+            for slots, sent in from_rows(self.row_blocks(COLUMNS), span.start, devices):
                 yield slots, sent
                 if report:
                     report((slots.stop - span.start) / len(span), "")
