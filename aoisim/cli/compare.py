@@ -54,11 +54,10 @@ def command(
         )
         shown_later += comparison.warnings
         if plot:
-            figure = figure_parts.offscreen_figure(
-                8, figure_parts.rows_height(len(comparison.results))
-            )
+            height = figure_parts.rows_height(len(comparison.results))
+            figure = figure_parts.offscreen_figure(height=height)
             study_plots.comparison(
-                comparison, ax=figure.subplots(subplot_kw={"title": str(comparison.scenario)})
+                comparison, ax=figure.add_subplot(title=str(comparison.scenario))
             )
             figure_parts.save_figure(figure, plot)
     if as_json:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from aoisim.views.plot_text import SMALLEST_FONT, fitted, points_of, width_of
+from aoisim.views.plot_text import SMALLEST_FONT, fitted, points_of, width_of, wrapped
 
 Key = tuple[Any, str]
 """An artist, and the label that stands beside it."""
@@ -29,6 +29,14 @@ class Space(NamedTuple):
     """Or else below the plot."""
 
 
+class _Attempt(NamedTuple):
+    """How many keys to show, in what size of font, and in how many lines each."""
+
+    shown: int
+    size: float
+    lines: int
+
+
 def size_of(legend: Legend) -> tuple[float, float]:
     """Its width and height, in points."""
     box, scale = legend.get_window_extent(), 72 / legend.figure.dpi
@@ -41,40 +49,45 @@ def _legend(ax: Axes, handles: list[Any], labels: list[str], size: float, column
     return ax.legend(handles, labels, loc="upper left", fontsize=size, ncols=columns, **style)
 
 
-def _fitting(ax: Axes, keys: Sequence[Key], space: Space, size: float, lines: int) -> Legend | None:
+def _fitting(ax: Axes, keys: Sequence[Key], space: Space, attempt: _Attempt) -> Legend | None:
     """The legend, if it fits. Making one is slow, so what plainly cannot fit is not made."""
-    texts, width = [label for _, label in keys], space.width - _HANDLE * size
+    count, size, lines = attempt
+    handles, texts = [key for key, _ in keys[:count]], [label for _, label in keys[:count]]
+    width = space.width - _HANDLE * size
     if width < min(max(width_of(text, size) for text in texts), _NARROWEST * size):
         return None
-    labels = fitted(texts, size, width, lines)
+    if len(set(labels := fitted(texts, size, width, lines))) < len(set(texts)):
+        return None
+    if count < len(keys):
+        handles.append(Line2D([], [], linestyle=""))
+        labels.append(wrapped(f"{len(keys) - count:,} more: enlarge the figure", size, width))
     column = max(width_of(label, size) for label in labels) + (_HANDLE + _GAP) * size
-    columns = min(max(int((space.width + _GAP * size) / column), 1), len(keys))
+    most = min(max(int((space.width + _GAP * size) / column), 1), len(labels))
     least_height = size * sum(label.count("\n") + 1.3 for label in labels)
-    for count in range(1, columns + 1) if space.beside else [columns]:
-        if least_height / count <= space.height:
-            legend = _legend(ax, [key for key, _ in keys], labels, size, count)
+    for columns in range(1, most + 1) if space.beside else [most]:
+        if least_height / columns <= space.height:
+            legend = _legend(ax, handles, labels, size, columns)
             if all(np.less_equal(size_of(legend), space[:2])):
                 return legend
     return None
 
 
-def _attempts(keys: Sequence[Key]) -> Iterator[tuple[Sequence[Key], float, int]]:
-    """The keys, the font size and the most lines of a label, from the best to the barest."""
+def _attempts(count: int) -> Iterator[_Attempt]:
+    """From the best to the barest."""
     usual = points_of(rcParams["legend.fontsize"])
     small, least = (min(max(share * usual, SMALLEST_FONT), usual) for share in (0.8, 0.6))
-    yield from ((keys, size, _ANY_LINES) for size in (usual, small, least))
-    yield from ((keys, least, lines) for lines in (2, 1))
-    count = len(keys)
-    while count := count * 9 // 10:
-        rest = f"{len(keys) - count:,} more: enlarge the figure"
-        yield [*keys[:count], (Line2D([], [], linestyle=""), rest)], least, 1
+    yield from (_Attempt(count, size, _ANY_LINES) for size in (usual, small, least))
+    yield _Attempt(count, least, 2)
+    while count:
+        yield _Attempt(count, least, 1)
+        count = count * 9 // 10
 
 
 def fit_legend(ax: Axes, keys: Sequence[Key], spaces: Sequence[Space]) -> tuple[Legend, Space]:
     """Make the fullest legend that fits one of the spaces. The earlier space is preferred."""
-    for shown, size, lines in _attempts(keys):
+    for attempt in _attempts(len(keys)):
         for space in spaces:
-            if legend := _fitting(ax, shown, space, size, lines):
+            if legend := _fitting(ax, keys, space, attempt):
                 return legend, space
     nothing = [Line2D([], [], linestyle="")]
     return _legend(ax, nothing, ["no room for a legend"], SMALLEST_FONT, 1), spaces[-1]

@@ -78,11 +78,11 @@ class _Margins:
             return home
         return _within(home, room_of(self._ax).get_points() + self._inward)
 
-    def __call__(self, ax: Axes, renderer: Any) -> Bbox:
+    def __call__(self, ax: Any, renderer: Any) -> Bbox:
         home, corners = _home(ax), self.corners()
         # Twins stay on top of each other, and a stack with one x axis stays equally wide.
         for other in _neighbours(ax):
-            same = np.isclose(_home(other), home).all(axis=0)
+            same: Any = np.isclose(_home(other), home).all(axis=0)
             if same.all() or (same[0] and ax.get_shared_x_axes().joined(ax, other)):
                 if other.get_axes_locator() is None:
                     other.set_axes_locator(_Margins(other, None))

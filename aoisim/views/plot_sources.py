@@ -16,7 +16,7 @@ from aoisim.model.classes import classes_of
 from aoisim.model.fleet import Fleet
 from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace
 from aoisim.views.figure_parts import COLOURS
-from aoisim.views.plot_text import as_text
+from aoisim.views.plot_text import TIE, as_text
 
 Run = Result | Trace
 Source = Run | Comparison | PathLike | Mapping[str, Run | PathLike]
@@ -103,7 +103,7 @@ def _by_class(fleet: Fleet, devices: Array) -> Groups:
         classes.of_device[devices], return_inverse=True, return_counts=True
     )
     labels = [
-        f"{as_text(classes.names[number])} ({count:,} device{'s' * (count > 1)})"
+        f"{as_text(classes.names[number])} ({count:,}{TIE}device{'s' * (count > 1)})"
         for number, count in zip(present.tolist(), counts.tolist(), strict=True)
     ]
     return Groups(devices, labels, of_device)

@@ -11,6 +11,7 @@ from matplotlib.textpath import text_to_path
 SMALLEST_FONT = 6.0
 LINE = 1.3
 """The height of a line, as a multiple of the font's size."""
+TIE = "\N{NO-BREAK SPACE}"
 # Text on a screen is fitted to its pixels, which makes it a little wider than its outline.
 _HINTING = 1.06
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.comparison import Comparison
+from aoisim.metrics.result import METRICS
 from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.views.figure_parts import axes_or_new, colours, rows_height
 from aoisim.views.plot_layout import Names, finish, names_that_fit
@@ -20,7 +21,6 @@ AGES = {
     "age_p99": "99th percentile of age",
     "max_age": "highest age",
 }
-_METRICS = ["cost", "mean_age", "peak_age", "age_p99", "deadline_violations"]
 
 
 def check_word(word: object, known: list[str]) -> None:
@@ -29,10 +29,13 @@ def check_word(word: object, known: list[str]) -> None:
         raise AoisimError(f"Cannot plot {shown(word)}. {suggestion(word, map(str, known))}")
 
 
-def metric_label(metric: str, has_intervals: bool) -> str:
+def metric_label(metric: str, has_intervals: bool, deadline: int | None = None) -> str:
     """What the axis of a metric says."""
-    name = {"deadline_violations": "share of slots past the deadline"}.get(metric, as_text(metric))
-    name = f"{AGES[metric]} (slots)" if metric in AGES else name
+    name = f"{AGES[metric]} (slots)" if metric in AGES else as_text(metric)
+    if metric == "deadline_violations":
+        name = "share of slots above " + (
+            "the deadline" if deadline is None else f"age {deadline:,}"
+        )
     return name + ", with 95% interval" * has_intervals
 
 
@@ -61,12 +64,10 @@ def comparison(
     """
     if not isinstance(comparison, Comparison):
         raise refusal(comparison, "Pass what aoisim.compare(scenario, policies) returns.")
-    ranked_by = getattr(comparison, "rank_by", "cost")
-    check_word(metric := ranked_by if metric is None else metric, _METRICS)
+    check_word(metric := comparison.rank_by if metric is None else metric, list(METRICS))
     table = comparison.summary()
-    if table[metric].isna().all():
-        remedy = "Run more slots." if metric == "peak_age" else "Give the devices a deadline."
-        raise AoisimError(f"No policy has a figure for {metric}. {remedy}")
+    if metric == "deadline_violations" and not comparison.counts_violations:
+        raise AoisimError("No device has a deadline. Give one, as in compare(..., deadline=20).")
     ax, colour = axes_or_new(ax, rows_height(len(table))), colours(1)[0]
     rows, names, figures = table.head(names_that_fit(ax)), [], []
     values = rows[metric].to_numpy(float)
@@ -75,7 +76,7 @@ def comparison(
     for place, row in enumerate(rows.itertuples()):
         flag = "" if row.feasible else " (infeasible)"
         hides = comparison.results[row.policy].diagnosis.abandons
-        tie = f" (rank {row.rank}, tied)" if row.tied and metric == ranked_by else ""
+        tie = f" (rank {row.rank}, tied)" if row.tied and metric == comparison.rank_by else ""
         names.append(as_text(row.policy) + (flag or " (abandons devices)" * hides or tie))
         value, width, fill = values[place], widths[:, [place]], "white" if flag else colour
         if known := np.isfinite(value):
@@ -91,7 +92,8 @@ def comparison(
                 bbox={"color": ax.get_facecolor(), "pad": 0.5},
             )
         )
-    ax.set(xlabel=metric_label(metric, bool(np.isfinite(ends).any())), ylim=(len(rows) - 0.4, -0.6))
+    label = metric_label(metric, bool(np.isfinite(ends).any()), comparison.deadline)
+    ax.set(xlabel=label, ylim=(len(rows) - 0.4, -0.6))
     ax.grid(axis="y", color="0.92")
     marks = {"lower bound": (comparison.lower_bound, "--"), "optimum": (comparison.optimum, ":")}
     keys = [

@@ -14,7 +14,7 @@ from aoisim.views.figure_parts import COLOURS, DASHES, axes_or_new, colours
 from aoisim.views.plot_layout import Names, finish, names_that_fit
 from aoisim.views.plot_legend import Key
 from aoisim.views.plot_sources import refusal, slot_seconds_in
-from aoisim.views.plot_text import as_text
+from aoisim.views.plot_text import TIE, as_text
 from aoisim.views.plot_ticks import add_seconds, whole_ticks
 from aoisim.views.study_plots import AGES, bound_label, check_word, metric_label
 
@@ -126,7 +126,7 @@ def sweep(
             style = {"color": "black", **layer, "marker": "_" * (len(bound) < 2), "markersize": 14}
             ax.plot(bound, linewidth=0.8, **style)
         if others:
-            pairs = (f"{key} {value}" for key, value in zip(others, values, strict=True))
+            pairs = (f"{key}{TIE}{value}" for key, value in zip(others, values, strict=True))
             keys.append(_key(as_text(", ".join(pairs)), **layer))
     if has_bound:
         models = set(table["bound_model"].dropna()) if "bound_model" in table else set()
