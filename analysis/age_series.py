@@ -18,7 +18,7 @@ memory["autocorrelation"] = memory["lag"].map(age.autocorr)
 delivered = updates.query("status == 'delivered'").astype({"delivery_age": int})
 print(result, updates["status"].value_counts(normalize=True).round(3), sep="\n")
 
-figure, axes = pyplot.subplot_mosaic("aaa;bbb;cde", figsize=(12, 8), height_ratios=[3, 2, 3])
+figure, axes = pyplot.subplot_mosaic("aaa;bbb;cde", figsize=(12, 9))
 aoisim.plots.sawtooth(result, slots=(0, 100), ax=axes["a"])
 aoisim.plots.channel_timeline(result, slots=(0, 100), ax=axes["b"])
 aoisim.plots.age_tail(result, ax=axes["c"])

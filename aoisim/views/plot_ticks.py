@@ -144,11 +144,12 @@ def add_seconds(axis: Axis, what: str, slot_seconds: float | None, zero: float =
     low, high = axis.get_view_interval()
     unit = unit_for(abs(high - low) * slot_seconds)
     factor = slot_seconds / unit.seconds
-    both: Any = (
+    both = (
         functools.partial(_scaled, factor, zero, 0),
         functools.partial(_scaled, 1 / factor, 0, zero),
     )
-    second = ax.secondary_xaxis("top", both) if across else ax.secondary_yaxis("right", both)
+    add: Any = ax.secondary_xaxis if across else ax.secondary_yaxis
+    second = add("top" if across else "right", functions=both)
     second.set_gid(f"{_SECONDS}-{across}")
     # On its baseline, a label above the ticks would reach down into them.
     (second.xaxis if across else second.yaxis).set_label_text(

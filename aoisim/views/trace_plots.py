@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
@@ -67,7 +68,8 @@ def _slots_note(part: Trace, whole: Trace) -> str:
 
 def _time_axis(parts: Mapping[str, Trace], ax: Axes) -> list[Key]:
     """Label the slots, and draw a line where the network changes. Returns that line's key."""
-    ax.set_xlabel("slot")
+    spans = [part.slot_range for part in parts.values()]
+    ax.set(xlabel="slot", xlim=(min(s.start for s in spans), max(s.stop for s in spans)))
     whole_ticks(ax.xaxis)
     add_seconds(ax.xaxis, "time", slot_seconds_of(parts.values()))
     slots = {c.slot for p in parts.values() for c in p.header.changes if c.slot in p.slot_range}
@@ -139,7 +141,7 @@ def sawtooth(
                 band: dict[str, Any] = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
                 ax.fill_between(x, low[:, n], high[:, n], step="post", **band)
     keys += [(Patch(color="0.5", alpha=0.3, linewidth=0), "lowest to highest")] * ranges
-    ax.set(ylabel="true age (slots)", ylim=(0, None))
+    ax.set(ylabel="true age (slots)", ylim=(0, 1.05 * max(ax.dataLim.y1, 1)))
     whole_ticks(ax.yaxis)
     keys += _time_axis(parts, ax)
     add_seconds(ax.yaxis, "true age", slot_seconds_of(parts.values()))
@@ -223,7 +225,14 @@ def channel_timeline(
             ("restart", "v", -0.42),
         ):
             x, y = busy["slot"][busy[word]] + 0.5, busy["channel"][busy[word]] + down
-            keys.append((ax.plot(x, y, marker, color="black", markersize=max(size, 2.5))[0], word))
+            keys.append(
+                (
+                    ax.plot(x, y, marker, color=rcParams["text.color"], markersize=max(size, 2.5))[
+                        0
+                    ],
+                    word,
+                )
+            )
     else:
         fills[busy["lost"], :3] = 1 - _PALE * (1 - fills[busy["lost"], :3])
         keys.append((Patch(color=str(1 - _PALE / 2)), "lost (pale)"))
@@ -233,7 +242,7 @@ def channel_timeline(
             cells, facecolors=fills, linewidths=0, antialiased=not marked, rasterized=not marked
         )
     )
-    ax.set(ylabel="channel", ylim=(lanes - 0.5, -0.6), xlim=(span.start, span.stop))
+    ax.set(ylabel="channel", ylim=(lanes - 0.5, -0.6))
     whole_ticks(ax.yaxis)
     keys += _time_axis({"": part}, ax)
     notes = [

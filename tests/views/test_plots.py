@@ -29,7 +29,7 @@ def fleet():
 @pytest.fixture(scope="module")
 def compared():
     policies = {f"{LONG} {n}": "lagrangian" for n in range(2)} | {"turns": "round-robin"}
-    scenario = network((1, 0.9), (3, 0.5), slot_seconds=0.002)
+    scenario = network((1, 0.9), (3, 0.5), age_cap=6, slot_seconds=0.002)
     return aoisim.compare(scenario, policies, slots=2000, rank_by="age_p99", **RUN)
 
 
