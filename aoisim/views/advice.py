@@ -52,7 +52,7 @@ def _axis(low: int, top: int, points: int) -> Array:
     """Every value if there is room, and else fewer and fewer as they rise."""
     if top - low < points:
         return np.arange(low, top + 1)
-    rising = np.arange(points) + (top - low - points + 1) * np.linspace(0, 1, points) ** 2.5
+    rising = np.arange(points) + (top - low - points + 1) * np.linspace(0, 1, points) ** 4
     return np.asarray(low + np.round(rising), np.int64)
 
 
@@ -67,13 +67,12 @@ def _axes(shape: Shape, oldest: int, most: int) -> list[Array]:
 
 def _scores(policy: RankingPolicy, oldest: int, most: int) -> dict[str, Any]:
     """What the policy ranks each kind's CONTINUE and RESTART by."""
-    fleet, tables, whole = policy.fleet, [], True
+    fleet, tables = policy.fleet, []
     keeps_duty = policy.repays_duty and fleet.has_duty_limits
     for kind, device in zip(
         fleet.kinds, np.unique(fleet.kind_of, return_index=True)[1], strict=True
     ):
         axes = _axes(kind.shape, oldest, most // len(fleet.kinds))
-        whole &= all(len(axis) == axis[-1] - axis[0] + 1 for axis in axes)
         states = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
         # No update is older than the destination's, nor the buffer's than the one in hand.
         for field in DEVICE_AGE, DEVICE_AGE - 1:
@@ -85,7 +84,7 @@ def _scores(policy: RankingPolicy, oldest: int, most: int) -> dict[str, Any]:
         "tables": tables,
         "table_of": fleet.kind_of.tolist(),
         "keeps_duty": keeps_duty,
-        "rough": not whole or policy.has_beliefs or keeps_duty,
+        "remembers": policy.has_beliefs or keeps_duty,
     }
 
 

@@ -79,11 +79,10 @@ def _followed(shown: Shown, overview: Overview) -> Array:
 def _about(shown: Shown, overview: Overview) -> str:
     trace, result = shown.trace, shown.result
     span, count, size = trace.slot_range, len(trace.device_indices), trace.scenario.fleet.size
-    age = (
-        with_interval(result.mean_age, result.mean_age_ci)
-        if result
-        else f"{overview.mean_age:,.2f}"
-    )
+    age = f"{overview.mean_age:,.2f}"
+    # These slots' own mean is exact. It has an interval only where it stands for the long run.
+    if result and not result.diagnosis.too_short:
+        age = with_interval(result.mean_age, result.mean_age_ci)
     if seconds := trace.scenario.slot_seconds:
         age += f" ({duration(overview.mean_age * seconds)})"
     whose = f", for the {count:,} of {size:,} devices in this trace" * (count < size)

@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from aoisim import limits
-from aoisim.engines.setup import set_up
+from aoisim.engines.setup import Setup, set_up
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.errors import AoisimError, TooLargeError, shown, suggestion
 from aoisim.experiments.replications import measure
+from aoisim.experiments.run_length import seconds_a_slot
 from aoisim.experiments.selection import Policies, distinct_name, is_quick, labelled
 from aoisim.io.files import PathLike, check_writable
+from aoisim.metrics.result import with_interval
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.state import STATE_FIELDS
 from aoisim.policies.compiled import CompiledPolicy
@@ -23,6 +25,7 @@ from aoisim.views.page_file import Page
 
 _MOST_ADVICE = 1_000_000
 _MOST_RIVALS = 5
+_LONG_RUN_SLOTS, _LONG_RUN_SECONDS = 200_000, 0.3
 
 
 class Game(Page):
@@ -77,10 +80,24 @@ def _rivals(
     return rivals
 
 
-def _line(name: str, trace: Trace) -> dict[str, Any]:
+def _long_run(setup: Setup, cost_is_age: bool) -> str | None:
+    """A policy's long-run figure, since luck decides much of a short game."""
+    cycle = int(setup.policy.cycle_slots().max())
+    slots = int(min(_LONG_RUN_SLOTS, _LONG_RUN_SECONDS / seconds_a_slot(setup)))
+    result = measure(setup.with_settings(warmup=min(10 * cycle, slots), slots=max(slots, 1)))
+    if result.diagnosis.too_short or (
+        result.diagnosis.diverges and not setup.scenario.fleet.is_capped
+    ):
+        return None
+    if cost_is_age:
+        return with_interval(result.mean_age, result.mean_age_ci)
+    return with_interval(result.cost, result.cost_ci)
+
+
+def _line(trace: Trace) -> dict[str, Any]:
     rows = trace.slots
     state = {key: rows[key].to_numpy() for key in ("age", *STATE_FIELDS)}
-    return {"name": name, "action": rows["action"].cat.codes.to_numpy(), **state}
+    return {"name": trace.policy, "action": rows["action"].cat.codes.to_numpy(), **state}
 
 
 def play(
@@ -129,22 +146,28 @@ def play(
     for name in "auto", "cut-in":
         best = resolve(scenario, name)
         game = game_data(scenario, run.seed, [range(run.slots)], oldest, best, _MOST_ADVICE)
+        if "refusal" in game:
+            raise AoisimError(game["refusal"])
         if game["advice"]:
             break
     assert isinstance(best, CompiledPolicy)
     if name != "auto":
         notices.append("The exact optimum is too large for a page, so cut-in stands in for it.")
     wanted = lesson.policies if lesson and policies is None else policies
-    traces = {
-        name: measure(set_up(scenario, policy, run, PartList(None), None, name), trace=True).trace
+    setups = {
+        name: set_up(scenario, policy, run, PartList(None), None, name)
         for name, policy in _rivals(scenario, best, wanted, notices).items()
     }
+    traces = {name: measure(each.unused_copy(), trace=True).trace for name, each in setups.items()}
     data = {
         "title": f"{scenario}, seed {run.seed}",
         "lesson": lesson and lesson.for_page(),
         "slot_seconds": scenario.slot_seconds,
         "game": game | {"slots": run.slots},
-        "rivals": [_line(name, trace) for name, trace in traces.items()],
+        "rivals": [
+            _line(traces[name]) | {"long_run": _long_run(setup, game["cost_is_age"])}
+            for name, setup in setups.items()
+        ],
     }
     page = Game(traces, data, notices)
     if out is not None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from aoisim import limits
-from aoisim.engines.setup import set_up
+from aoisim.engines.setup import Setup, set_up
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimError, shown
 from aoisim.experiments.comparison import Comparison
@@ -13,6 +13,7 @@ from aoisim.experiments.replications import measure
 from aoisim.experiments.rerun import rerun_trace
 from aoisim.experiments.selection import Policies, labelled
 from aoisim.io.files import PathLike, check_writable
+from aoisim.metrics.diagnosis import round_up
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.result import Result
 from aoisim.model.scenario import Scenario, as_scenario
@@ -26,6 +27,7 @@ from aoisim.views.page_file import Page
 
 # The rows of a run that are held for the SimPy engine, and that may be run again for their causes.
 _HELD_ROWS, _RERUN_ROWS = 3_000_000, 200_000_000
+_CYCLES_OF_WARMUP, _CYCLES_SHOWN = 5, 3
 _TWO_AT_MOST = "The viewer shows one policy, or two side by side. Give one or two."
 
 
@@ -72,6 +74,14 @@ def _as_trace(source: Any) -> Trace:
     return source
 
 
+def _settled(setups: list[Setup], most: int) -> tuple[int, int]:
+    """The ends of a few delivery cycles, once a large fleet has forgotten its fresh start."""
+    cycle = max(setup.policy.cycle_slots().max() for setup in setups)
+    slots = max(setups[0].settings.slots, round_up(_CYCLES_SHOWN * cycle))
+    warmup = min(round_up(_CYCLES_OF_WARMUP * cycle), most)
+    return warmup, warmup + min(slots, max(most, 1))
+
+
 def _simulated(
     scenario: Scenario,
     policies: Policies,
@@ -100,17 +110,24 @@ def _simulated(
         policy = resolve(scenario, spec, parts.alters_network)
         setups.append(set_up(scenario, policy, run, parts, given["engine"], name))
     most = limits.VIEW_TRANSMISSIONS // fleet.channels
-    if any(setup.settings.engine == "simpy" for setup in setups):
+    held = any(setup.settings.engine == "simpy" for setup in setups)
+    if held:
         most = min(_HELD_ROWS // fleet.size, limits.VIEW_ROWS)
     elif not idles_only_to_wait(fleet).all():
         most = min(most, _RERUN_ROWS // fleet.size)
+    is_large = fleet.size > limits.VIEW_DEVICES
+    if is_large and not (held or run.names_length or wanted):
+        start, stop = _settled(setups, most)
     count, runs, alarms = min(stop - start, max(most, 1)), [], {}
     for setup in setups:
         own = setup.unused_copy().with_settings(warmup=start, slots=count, replications=1)
         result = measure(own, trace=own.settings.engine == "simpy")
         trace = result.trace if own.settings.engine == "simpy" else rerun_trace(own)
         runs.append(Shown(trace, None, result, own.policy, parts.alters_network))
-        alarms[result.policy] = result.diagnosis.alarms
+        short = [each for each in result.diagnosis.notices if is_large and each.cause == "length"]
+        alarms[result.policy] = result.diagnosis.alarms + short * (
+            held or run.names_length or start == most
+        )
     cut = (
         f"The page covers slots {start:,} to {start + count - 1:,} of a run that goes on to "
         f"{stop - 1:,}. Choose others with --range."

@@ -3,7 +3,7 @@
 import { CONTINUE, IDLE, RESTART, hasBuffer } from "./law.js";
 import { exactOptions } from "./lookahead.js";
 import { isOnPath, recordedActions } from "./match.js";
-import { estimatedExtra, rankedActions, scoresIn } from "./ranking.js";
+import { estimatedExtra, holdsStates, rankedActions, scoresIn } from "./ranking.js";
 import { counted, figure, listed } from "./words.js";
 
 // Values have about seven digits, and the solver's tolerance leaves fewer.
@@ -17,13 +17,15 @@ function isSameDecision(a, b) {
 export function adviceAt({ game, rivals, positions }, turn) {
   const position = positions[turn];
   const recorded = recordedActions(rivals[0], turn, game.devices.length);
-  const onPath = isOnPath(rivals[0], turn, position.states) && (!game.advice?.keeps_duty || positions.every((each, at) => at > turn || isOnPath(rivals[0], at, each.states)));
+  const since = game.advice?.remembers ? 0 : turn;
+  const onPath = positions.slice(since, turn + 1).every(({ states }, at) => isOnPath(rivals[0], since + at, states));
   if (!game.advice) return { actions: recorded, replayed: !onPath };
   if (game.advice.tables) {
     const scores = scoresIn(game, position, turn);
     const ranked = rankedActions(scores, game.channels);
     const actions = onPath ? recorded : ranked;
-    return { actions, scores: isSameDecision(actions, ranked) ? scores : null, rough: game.advice.rough && !onPath };
+    const rough = !onPath && (game.advice.remembers || !holdsStates(game, position.states));
+    return { actions, scores: isSameDecision(actions, ranked) ? scores : null, rough };
   }
   const options = exactOptions(game, position.states);
   const least = Math.min(...options.map(({ cost }) => cost));
@@ -93,7 +95,7 @@ export function adviceSentences({ game, rivals, positions }, turn, advice) {
   const senders = [...devices.keys()].filter((index) => advice.actions[index] !== IDLE);
   if (advice.replayed) return [`In this slot of the replay, ${name} chose to ${decision}.`, "Its state was not yours, and this page cannot ask it about yours."];
   const reasons = senders.slice(0, 2).map((index) => senderReason(devices[index], truths[index], advice.actions[index]));
-  const rough = advice.rough ? ["The page holds only a coarse copy of this policy, so it might choose otherwise."] : [];
+  const rough = advice.rough ? ["The page has only an approximate copy of this policy, which might itself choose otherwise here."] : [];
   return [`${name} would ${decision}.`, ...reasons, ...(game.advice ? [comparison(game, advice)] : []), ...rough];
 }
 

@@ -39,6 +39,7 @@ export function startBoard(match, leave = null) {
     byId("game-rule").textContent = isOver() ? "" : `${rule} ${counted(turns - turn(), "slot")} left.`;
     showSenders(byId("senders"), match, { picks, cursor, advice, moved });
     byId("send").replaceChildren(picked() ? `Send ${counted(picked(), "packet")} ` : "Nobody sends ", make("kbd", {}, "Space"));
+    byId("send").classList.toggle("main", picked() > 0);
     for (const id of ["send", "ask", "senders"]) byId(id).hidden = isOver();
     for (const id of ["undo", "again"]) byId(id).disabled = turn() === 0;
     byId("ask").ariaPressed = asking;
@@ -96,6 +97,7 @@ export function startBoard(match, leave = null) {
   function ask() {
     asking = !asking;
     show();
+    byId("advice").scrollIntoView({ block: "nearest" });
   }
 
   function stop() {

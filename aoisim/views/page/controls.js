@@ -11,7 +11,7 @@ const CARET_KEYS = ["arrowleft", "arrowright", "home", "end"];
 export function startControls(page, show, takeOver) {
   const { runs, stretches, first } = page;
   const usualPins = runs[0].chosen ?? (runs[0].isFleet ? [runs[0].episodes[0].device] : []);
-  const usualWidth = runs.length > 1 || window.innerWidth < 600 ? 24 : 50;
+  const usualWidth = window.innerWidth < 600 ? 24 : runs.length > 1 ? 40 : 50;
   const view = { offset: 0, start: 0, width: usualWidth, pins: usualPins, episode: null, stretch: stretches[0] };
   let [timer, wanted] = [null, runs[0].isFleet ? Math.max(usualWidth, 2 * runs[0].episodes[0].peak_age) : usualWidth];
 

@@ -12,7 +12,7 @@ function meanOf(ages) {
 
 export function fillScores({ game, slotSeconds }, lines) {
   const costs = (text) => (game.cost_is_age ? [] : [text]);
-  byId("scores").tHead.replaceChildren(titleRow(["", "age now", "mean age so far", ...costs("cost so far")]));
+  byId("scores").tHead.replaceChildren(titleRow(["", game.devices.length > 1 ? "mean age now" : "age now", game.devices.length > 1 ? "so far" : "mean so far", ...costs("cost so far")]));
   const rows = lines.map(({ name, ages, meanAge, cost }, place) => {
     const cells = [figure(meanOf(ages.at(-1)), 3), meanAge.toFixed(2) + inSeconds(meanAge, slotSeconds), ...costs(figure(cost))];
     const row = tableRow(name, LINES[place][0], cells);

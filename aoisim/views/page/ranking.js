@@ -31,6 +31,12 @@ export function scoresIn({ devices, advice }, { states, used }, turn) {
   });
 }
 
+// Whether the tables hold these very states, and not only some near them.
+export function holdsStates({ advice }, states) {
+  const holds = ({ axes }, values) => values.every((value, field) => value > axes[field].at(-1) || axes[field].includes(value));
+  return states.every(({ buffer, held, age, left }, index) => holds(advice.tables[advice.table_of[index]], [buffer, held, age, left]));
+}
+
 export function rankedActions(scores, channels) {
   const [actions, best] = [scores.map(() => IDLE), scores.map(([going, restart]) => Math.max(going, restart))];
   for (let channel = 0; channel < channels; channel += 1) {

@@ -6,10 +6,12 @@ import { counted, figure, listed, percent } from "./words.js";
 
 const MOST_LISTED = 5;
 
-function verdict({ game, positions, turns }, [own, ...rivals]) {
+function verdict({ game, positions, turns, rivals: policies }, [own, ...rivals]) {
   const [words, value] = game.cost_is_age ? ["mean age", (line) => line.meanAge.toFixed(2)] : ["cost", (line) => figure(line.cost)];
   const sentences = [`Your ${words} was ${value(own)}, against ${listed(rivals.map((line) => `${value(line)} for ${line.name}`))}.`];
-  if (game.advice && own.cost < rivals[0].cost) sentences.push(`Over ${counted(turns, "slot")}, luck can beat any policy.`);
+  const settled = policies.filter((policy) => policy.long_run).map((policy) => `${policy.long_run} for ${policy.name}`);
+  if ([own, ...rivals].some((line) => line.cost < rivals[0].cost)) sentences.push(`Over ${counted(turns, "slot")}, luck can put anybody ahead.`);
+  if (settled.length > 0) sentences.push(`In the long run the ${words} is ${listed(settled)}.`);
   game.devices.forEach(({ name, duty_cycle: limit }, index) => {
     const share = positions.at(-1).used[index] / turns;
     if (share > (limit ?? 1)) sentences.push(`${name} was on the air in ${percent(share)} of the slots, and may be in ${percent(limit)} in the long run.`);

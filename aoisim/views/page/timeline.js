@@ -122,7 +122,7 @@ function drawSlot(pen, run, offset, { view, x, step }, top, height) {
 
 function drawLanes(pen, run, frame, top, height) {
   const { view, x, step, left } = frame;
-  if (height < 14) write(pen, `${run.channels} channels`, 0, top + (run.channels * height) / 2, "left", "#111", left);
+  if (height < 15) write(pen, `${run.channels} channels`, 0, top + (run.channels * height) / 2, "left", "#111", left);
   else for (let lane = 0; lane < run.channels; lane += 1) write(pen, `channel ${lane}`, 0, top + (lane + 0.5) * height, "left");
   pen.font = "bold 11px system-ui, sans-serif";
   // Zoomed out, each pixel shows one of its slots.

@@ -31,6 +31,7 @@ export function buildWhy(table, run) {
     make("tr", {}, span("td", 2), span("th", ACTIONS.length, "score"), span("td", 1), span("th", state.length, "state")),
     titleRow(["", "age", ...ACTIONS, "outcome", ...state.map((name) => STATE_TITLES[name] ?? name.slice(VALUE.length))]),
   );
+  for (const cell of [table.tHead.rows[0].cells[2], table.tHead.rows[1].cells[2 + ACTIONS.length]]) cell.className = "outcome-title";
   return ["age", ...ACTIONS.map((action) => `${action}_score`), "outcome", ...state];
 }
 
