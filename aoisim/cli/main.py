@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from aoisim.cli import bound, compare, demo, init, inspect, links, play, run, solve, sweep, view
+from aoisim.cli.help import Command
 from aoisim.version import __version__
 
 # Plain help, because importing rich alone would take most of the time that --help may.
@@ -17,7 +18,7 @@ app = typer.Typer(
 )
 
 for _command in (demo, init, links, run, compare, solve, bound, sweep, inspect, view, play):
-    app.command(_command.__name__.rpartition(".")[2])(_command.command)
+    app.command(_command.__name__.rpartition(".")[2], cls=Command)(_command.command)
 
 
 def _show_version(asked: bool) -> None:

@@ -18,7 +18,7 @@ from aoisim.metrics.intervals import Figure, Interval
 from aoisim.metrics.result_tables import result_lines, result_tables, settings_line
 from aoisim.metrics.seconds import in_seconds, scaled
 from aoisim.metrics.totals import Totals
-from aoisim.metrics.wording import with_interval as with_interval
+from aoisim.metrics.wording import with_interval
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.changes import Change, changes_frame
 from aoisim.model.scenario import RunSettings, Scenario

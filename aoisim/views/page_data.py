@@ -8,7 +8,8 @@ import numpy as np
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.io.durations import duration
-from aoisim.metrics.result import Result, with_interval
+from aoisim.metrics.result import Result
+from aoisim.metrics.wording import with_interval
 from aoisim.model.device import Device
 from aoisim.policies.resolved import ResolvedPolicy
 from aoisim.traces.cause_names import CAUSES

@@ -12,7 +12,7 @@ from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import seconds_a_slot
 from aoisim.experiments.selection import Policies, distinct_name, is_quick, labelled
 from aoisim.io.files import PathLike, check_writable
-from aoisim.metrics.result import with_interval
+from aoisim.metrics.wording import with_interval
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.state import STATE_FIELDS
 from aoisim.policies.compiled import CompiledPolicy

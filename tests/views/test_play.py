@@ -172,7 +172,7 @@ def test_taking_over_tries_another_choice_and_lets_the_policy_go_on(show):
 
 
 def test_a_simulated_cost_of_a_decision_holds_the_closed_form(show):
-    # With one packet, a slot left unused adds p times the age to every slot until the next delivery.
+    # With one packet, a slot left unused adds p times the age to each slot until a delivery.
     page = show(aoisim.view(network((1, 0.5)), "max-weight", slots=9).html)
     page.keyboard.press("t")
     ages = list(itertools.chain(*page.evaluate(PLAY, [[0]] * 9)))

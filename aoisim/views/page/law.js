@@ -20,12 +20,14 @@ export function isSampleDue({ sample_every: every, sample_offset: offset }, slot
 export function nextState(device, state, action, arrived, through) {
   const { source, packets, longest, buffer_cap: bufferCap, device_cap: heldCap, receiver_cap: ageCap } = device;
   const offered = arrived ? 0 : state.buffer;
-  const [buffer, age] = [Math.min(offered + 1, bufferCap), Math.min(state.age + 1, ageCap)];
+  const buffer = Math.min(offered + 1, bufferCap);
+  const age = Math.min(state.age + 1, ageCap);
   let { held, left } = state;
   if (left > packets) return { buffer, held: Math.min(held + 1, heldCap), age, left: left - 1 };
   if (action === RESTART) {
     if (source === "generation" || (source === "at will" && !through)) return { buffer, held: 0, age, left: longest };
-    [held, left] = [Math.min(offered, heldCap), packets];
+    held = Math.min(offered, heldCap);
+    left = packets;
   }
   if (action !== IDLE && through) left -= 1;
   if (left > 0) return { buffer, held: Math.min(held + 1, heldCap), age, left };

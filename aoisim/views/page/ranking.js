@@ -15,18 +15,22 @@ function nearestOn(axis) {
   });
 }
 
+function cellOf(table, state) {
+  table.nearest ??= table.axes.map(nearestOn);
+  const { axes, nearest } = table;
+  const place = (field, value) => nearest[field][Math.min(value, nearest[field].length - 1)];
+  const plane = place(0, state.buffer) * axes[1].length + place(1, state.held);
+  return (plane * axes[2].length + place(2, state.age)) * axes[3].length + place(3, state.left);
+}
+
 // Each device's scores for going on and for restarting; -Infinity where that is ruled out.
 export function scoresIn({ devices, advice }, { states, used }, turn) {
   return devices.map((device, index) => {
-    const [table, state] = [advice.tables[advice.table_of[index]], states[index]];
+    const table = advice.tables[advice.table_of[index]];
+    const state = states[index];
     const overspent = advice.keeps_duty && state.left === device.packets && used[index] > (device.duty_cycle ?? 1) * turn;
     if (overspent || isGenerating(device, state)) return [-Infinity, -Infinity];
-    table.nearest ??= table.axes.map(nearestOn);
-    let cell = 0;
-    [state.buffer, state.held, state.age, state.left].forEach((value, field) => {
-      const nearest = table.nearest[field];
-      cell = cell * table.axes[field].length + nearest[Math.min(value, nearest.length - 1)];
-    });
+    const cell = cellOf(table, state);
     return [table.continue[cell], table.restart[cell]];
   });
 }
@@ -38,12 +42,17 @@ export function holdsStates({ advice }, states) {
 }
 
 export function rankedActions(scores, channels) {
-  const [actions, best] = [scores.map(() => IDLE), scores.map(([going, restart]) => Math.max(going, restart))];
+  const actions = scores.map(() => IDLE);
   for (let channel = 0; channel < channels; channel += 1) {
-    const top = Math.max(...best);
-    if (top === -Infinity) break;
-    const index = best.indexOf(top);
-    [actions[index], best[index]] = [scores[index][1] > scores[index][0] ? RESTART : CONTINUE, -Infinity];
+    let best = -1;
+    let top = -Infinity;
+    for (let index = 0; index < scores.length; index += 1) {
+      const score = Math.max(scores[index][0], scores[index][1]);
+      if (actions[index] !== IDLE || !(score > top)) continue;
+      best = index;
+      top = score;
+    }
+    if (best >= 0) actions[best] = top > scores[best][0] ? RESTART : CONTINUE;
   }
   return actions;
 }
@@ -51,19 +60,25 @@ export function rankedActions(scores, channels) {
 // How much more one decision costs than another, if the policy goes on from both in the same future.
 function costApart(game, position, decisions, { turn, slot }, draw) {
   const { devices, ahead } = game;
-  let [paths, apart] = [[position, position], 0];
+  const paths = decisions.map(() => ({ states: [...position.states], used: [...position.used] }));
+  let apart = 0;
   for (let step = 0; step < ahead; step += 1) {
-    const luck = devices.map((each) => [draw() < (each.arrival_rate ?? 0) || isSampleDue(each, slot + step), draw() < each.reliability]);
-    paths = paths.map((path, side) => {
-      const actions = step === 0 ? decisions[side] : rankedActions(scoresIn(game, path, turn + step), game.channels);
-      const states = devices.map((device, index) => nextState(device, path.states[index], actions[index], luck[index][0], luck[index][1]));
-      return { states, used: path.used.map((slots, index) => slots + (actions[index] !== IDLE)) };
-    });
-    const [own, other] = paths.map((path) => path.states);
-    if (own.every((state, index) => isSameState(state, other[index])) && !game.advice.keeps_duty) break;
+    const actions = step === 0 ? decisions : paths.map((path) => rankedActions(scoresIn(game, path, turn + step), game.channels));
     // Two schedules may stay out of step for ever, so the end fades out and favours neither.
     const weight = Math.min(1, 2 * (1 - step / ahead));
-    devices.forEach((device, index) => (apart += weight * (costOf(device, own[index].age) - costOf(device, other[index].age))));
+    let alike = true;
+    devices.forEach((device, index) => {
+      const arrived = draw() < (device.arrival_rate ?? 0) || isSampleDue(device, slot + step);
+      const through = draw() < device.reliability;
+      paths.forEach(({ states, used }, side) => {
+        states[index] = nextState(device, states[index], actions[side][index], arrived, through);
+        used[index] += actions[side][index] !== IDLE;
+        apart += (side ? -weight : weight) * costOf(device, states[index].age);
+      });
+      const spentAlike = device.duty_cycle === null || paths[0].used[index] === paths[1].used[index];
+      alike &&= spentAlike && isSameState(paths[0].states[index], paths[1].states[index]);
+    });
+    if (alike) break;
   }
   return apart;
 }
