@@ -1,5 +1,7 @@
 """Every script, scenario and documented example runs."""
 
+import ast
+import json
 import re
 import runpy
 import shlex
@@ -72,3 +74,21 @@ def test_page(here, path):
     pyplot.close("all")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (path.parent / link).exists(), link
+
+
+def test_notebook():
+    """Runs each cell, shows its last value as a notebook would, and checks what its text says."""
+    cells, names = json.loads((ROOT / "notebooks/diagnosis.ipynb").read_text("utf-8"))["cells"], {}
+    for code in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
+        *statements, last = ast.parse(code).body
+        exec(ast.unparse(statements), names)
+        value = eval(ast.unparse(last), names)
+        assert code.endswith(";") or re.search("<table|<iframe", value._repr_html_())
+    pyplot.close("all")
+    episodes, late = names["episodes"], names["valves"]["deadline_violations"]
+    assert names["comparison"].summary()["policy"][0] == "lagrangian"
+    assert (names["comparison"].summary()["deadline_violations"] > 0).all()
+    assert episodes["device"].str.startswith("valve").all()
+    assert (episodes["waiting"] > episodes["peak_age"] / 2).all()
+    assert episodes["losses"].sum() > 4 * episodes["sending"].sum()
+    assert late["as it is"] > late["a third channel"] > late["shorter outages"] == 0
