@@ -1,7 +1,6 @@
 """`auto`: the optimum where it is quick, `cut-in` where that helps, and else `lagrangian`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from aoisim.model.memo import Memo
 from aoisim.model.scenario import Scenario
 from aoisim.model.timescales import cycle_slots, service_slots
 from aoisim.policies.builtin.auto.exact import exact_policy, fair_optimum
-from aoisim.policies.builtin.cut_in.policy import CutIn, improved, solved_lagrangian
+from aoisim.policies.builtin.cut_in.policy import CutIn, improved, labelled, solved_lagrangian
 from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
 from aoisim.policies.gaps import REPORT_SEED, SCREENING_SEED, gap_to_bound, gap_to_optimum
 from aoisim.policies.trials import Estimate, Trial, Trials, can_try
@@ -42,15 +41,10 @@ def _may_cut_in(fleet: Fleet) -> bool:
     return bool(len(fleet.kinds) > 1 and wait >= _LONG * np.min(cycles))
 
 
-def _labelled(policy: CompiledPolicy, **details: Any) -> Solution:
-    report = replace(policy.report, details={**policy.report.details, **details})
-    return Solution(policy.solution.arrays, report)
-
-
 def _exact(base: CompiledPolicy, best: CompiledPolicy) -> Solution:
     assert best.report.cost_bounds is not None
     details = {**base.report.details, **gap_to_optimum(best.report.cost_bounds)}
-    return _labelled(best, **details, chosen="optimal")
+    return labelled(best, **details, chosen="optimal")
 
 
 def _brief_trial(policy: CompiledPolicy, seed: int) -> Trial | None:
@@ -83,7 +77,7 @@ def _choose(scenario: Scenario, effort: Effort) -> Solution:
     if _may_cut_in(fleet) and not _is_close(base, bound):
         return improved(base)
     gap = gap_to_bound(base, bound, _brief_trial(base, REPORT_SEED))
-    return _labelled(base, **gap, chosen="lagrangian")
+    return labelled(base, **gap, chosen="lagrangian")
 
 
 class Auto(CutIn):
@@ -110,7 +104,7 @@ class Auto(CutIn):
     def solved_beside_parts(cls, scenario: Scenario, options: Mapping[str, Any]) -> CompiledPolicy:
         """Neither the exact MDP nor a trial run knows such parts."""
         base = solved_lagrangian(scenario, cls.effort_in(options))
-        policy = cls.from_arrays(scenario, *_labelled(base, chosen="lagrangian", own_parts=True))
+        policy = cls.from_arrays(scenario, *labelled(base, chosen="lagrangian", own_parts=True))
         policy.options = options
         return policy
 
@@ -120,7 +114,7 @@ class Auto(CutIn):
         if "own_parts" in old.details:
             return cls.solved_beside_parts(scenario, old.options)
         if best := fair_optimum(scenario, cls.effort_in(old.options), _AT_A_CHANGE):
-            policy = cls.from_arrays(scenario, *_labelled(best, chosen="optimal"))
+            policy = cls.from_arrays(scenario, *labelled(best, chosen="optimal"))
             policy.options = old.options
             return policy
         return super().solved_again(old, scenario)

@@ -56,6 +56,12 @@ def with_dials(planned: CompiledPolicy, dials: Array) -> CompiledPolicy:
     return type(planned)(planned.scenario, arrays, planned.report)
 
 
+def labelled(policy: CompiledPolicy, **details: Any) -> Solution:
+    """What a policy is made from, with more details in its report."""
+    report = replace(policy.report, details={**policy.report.details, **details})
+    return Solution(policy.solution.arrays, report)
+
+
 def _wins(tuned: CompiledPolicy, base: CompiledPolicy, trials: Trials) -> bool:
     with progress.task("Checking cut-in"):
         own, other = thread_map(
@@ -84,7 +90,7 @@ def improved(base: CompiledPolicy) -> Solution:
         trial = trials.run_within(best, _REPORT_NANOSECONDS, REPORT_SEED)
     details = {**base.report.details, "chosen": "lagrangian" if best is base else "cut-in"}
     details |= gap_to_bound(best, details["lower_bound"], trial)
-    return Solution(best.solution.arrays, replace(best.report, details=details))
+    return labelled(best, **details)
 
 
 def with_dials_of(old: CompiledPolicy, scenario: Scenario) -> Solution:
@@ -94,8 +100,7 @@ def with_dials_of(old: CompiledPolicy, scenario: Scenario) -> Solution:
         planned, dials = planned_form(base), expect(arrays["dials"], (len(old.fleet.kinds), DIALS))
         firsts = np.unique(planned.fleet.kind_of, return_index=True)[1]
         base = with_dials(planned, dials[old.fleet.kind_of[firsts]])
-    details = {**base.report.details, "chosen": "cut-in" if "dials" in arrays else "lagrangian"}
-    return Solution(base.solution.arrays, replace(base.report, details=details))
+    return labelled(base, chosen="cut-in" if "dials" in arrays else "lagrangian")
 
 
 class CutIn(CompiledPolicy):
