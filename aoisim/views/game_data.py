@@ -26,7 +26,7 @@ def why_unplayable(fleet: Fleet) -> str | None:
     if fleet.size > limits.VIEW_DEVICES:
         return (
             f"A page can play up to {limits.VIEW_DEVICES} devices, and this network has "
-            f"{fleet.size:,}. Use fewer devices, or watch it with `aoisim view`."
+            f"{fleet.size:,}. Play a smaller one."
         )
     for what, chosen in ("a queue", fleet.has_queue), ("imperfect feedback", fleet.has_feedback):
         if chosen.any():

@@ -80,18 +80,18 @@ def _rivals(
     return rivals
 
 
-def _long_run(setup: Setup, cost_is_age: bool) -> str | None:
+def _long_run(setup: Setup, cost_is_age: bool) -> dict[str, Any]:
     """A policy's long-run figure, since luck decides much of a short game."""
     cycle = int(setup.policy.cycle_slots().max())
     slots = int(min(_LONG_RUN_SLOTS, _LONG_RUN_SECONDS / seconds_a_slot(setup)))
     result = measure(setup.with_settings(warmup=min(10 * cycle, slots), slots=max(slots, 1)))
-    if result.diagnosis.too_short or (
-        result.diagnosis.diverges and not setup.scenario.fleet.is_capped
-    ):
-        return None
-    if cost_is_age:
-        return with_interval(result.mean_age, result.mean_age_ci)
-    return with_interval(result.cost, result.cost_ci)
+    diverges = result.diagnosis.diverges and not setup.scenario.fleet.is_capped
+    figure = (result.mean_age, result.mean_age_ci) if cost_is_age else (result.cost, result.cost_ci)
+    settled = not (diverges or result.diagnosis.too_short)
+    return {
+        "long_run": with_interval(*figure) if settled else None,
+        "breaks_duty": not result.feasible,
+    }
 
 
 def _line(trace: Trace) -> dict[str, Any]:
@@ -152,7 +152,8 @@ def play(
             break
     assert isinstance(best, CompiledPolicy)
     if name != "auto":
-        notices.append("The exact optimum is too large for a page, so cut-in stands in for it.")
+        chosen = best.details["chosen"]
+        notices.append(f"The exact optimum is too large for a page, so {chosen} stands in for it.")
     wanted = lesson.policies if lesson and policies is None else policies
     setups = {
         name: set_up(scenario, policy, run, PartList(None), None, name)
@@ -165,7 +166,7 @@ def play(
         "slot_seconds": scenario.slot_seconds,
         "game": game | {"slots": run.slots},
         "rivals": [
-            _line(traces[name]) | {"long_run": _long_run(setup, game["cost_is_age"])}
+            _line(traces[name]) | _long_run(setup, game["cost_is_age"])
             for name, setup in setups.items()
         ],
     }

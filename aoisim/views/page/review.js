@@ -10,8 +10,10 @@ function verdict({ game, positions, turns, rivals: policies }, [own, ...rivals])
   const [words, value] = game.cost_is_age ? ["mean age", (line) => line.meanAge.toFixed(2)] : ["cost", (line) => figure(line.cost)];
   const sentences = [`Your ${words} was ${value(own)}, against ${listed(rivals.map((line) => `${value(line)} for ${line.name}`))}.`];
   const settled = policies.filter((policy) => policy.long_run).map((policy) => `${policy.long_run} for ${policy.name}`);
-  if ([own, ...rivals].some((line) => line.cost < rivals[0].cost)) sentences.push(`Over ${counted(turns, "slot")}, luck can put anybody ahead.`);
+  const fair = [own, ...rivals.filter((_, place) => !policies[place].breaks_duty)];
+  if (game.advice && fair.some((line) => line.cost < rivals[0].cost)) sentences.push(`Over ${counted(turns, "slot")}, luck can put anybody ahead.`);
   if (settled.length > 0) sentences.push(`In the long run the ${words} is ${listed(settled)}.`);
+  for (const { name, breaks_duty: breaks } of policies) if (breaks) sentences.push(`${name} breaks a duty cycle.`);
   game.devices.forEach(({ name, duty_cycle: limit }, index) => {
     const share = positions.at(-1).used[index] / turns;
     if (share > (limit ?? 1)) sentences.push(`${name} was on the air in ${percent(share)} of the slots, and may be in ${percent(limit)} in the long run.`);
