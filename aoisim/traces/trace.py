@@ -29,6 +29,7 @@ SlotRange = range | slice | tuple[int | None, int | None] | None
 Devices = int | str | Iterable[int | str] | None
 
 _BLOCK_ROWS = 1_000_000
+_MOST_CHUNKS = 100
 _NARROW = "Select a slot range or some devices first."
 
 
@@ -156,6 +157,8 @@ class Trace:
             for first in range(max(top, span.start), stop, height):
                 slots = min(height, stop - first)
                 block = rows.select(columns).slice((first - top) * width, slots * width)
+                if block.column(0).num_chunks > _MOST_CHUNKS:  # a stepped run has one a slot
+                    block = block.combine_chunks()
                 yield block if kept is None else block.filter(np.tile(kept, slots))
 
     def _frame(self, blocks: Iterable[pa.Table], count: int) -> "pd.DataFrame":

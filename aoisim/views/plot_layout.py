@@ -1,6 +1,6 @@
 """Fits a finished plot into its part of a figure, so that no text is clipped or overprinted.
 
-Lengths are in points. Of a figure that a user made, only the given axes are moved.
+Lengths are in points. On a user's figure, only the given axes and those aligned with them move.
 """
 
 from collections.abc import Sequence

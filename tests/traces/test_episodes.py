@@ -125,7 +125,7 @@ def test_an_episode_worked_by_hand():
 
 def test_a_file_read_in_blocks_and_a_selection_agree_with_the_whole(here, monkeypatch):
     whole = traced(MIXED, warmup=13)
-    monkeypatch.setattr("aoisim.traces.trace_file._GROUP_ROWS", 50)
+    monkeypatch.setattr("aoisim.traces.layout._GROUP_ROWS", 50)
     monkeypatch.setattr("aoisim.engines.run._ROWS_AT_ONCE", 60)
     aoisim.simulate(MIXED, "lagrangian", slots=400, warmup=13, trace="run.parquet")
     frame, stored = whole.worst_episodes(10**6), aoisim.load_trace("run.parquet")

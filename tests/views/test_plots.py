@@ -67,7 +67,7 @@ def test_a_sweep_says_what_it_cannot_show():
     assert last == f"{22 - len(shown)} more: enlarge the figure" and faults(ax.figure) == []
 
 
-def test_a_large_fleets_sawtooth_has_each_classs_mean_and_range(fleet):
+def test_a_large_fleets_sawtooth_has_a_mean_and_range_for_each_class(fleet):
     ax = plots.sawtooth(fleet)
     rows = fleet.trace.slots.query("slot < 100")
     ages = rows[rows["device"].str.startswith("camera")].groupby("slot")["age"]
@@ -98,7 +98,7 @@ def test_the_timeline_colours_each_packet_by_its_class(fleet):
     assert painted.any() and painted.tolist() == sent["device"].str.startswith("camera").tolist()
 
 
-def test_a_classs_tail_is_the_same_from_a_result_a_file_and_the_rows(fleet, here):
+def test_the_tail_of_a_class_is_the_same_from_a_result_a_file_and_the_rows(fleet, here):
     fleet.trace.save("t.parquet")
     ages = fleet.trace.slots.query("device.str.startswith('camera')")["age"]
     for source in (fleet, "t.parquet"):
