@@ -1,4 +1,4 @@
-"""Writing a trace of 100 million rows and loading one device from it, for several shapes.
+"""Writing a trace of 100 million rows, loading one device and finding its worst episodes.
 
 python benchmarks/traces.py [--quick] [DEVICES ...]    # --quick has 5 million rows
 """
@@ -38,6 +38,11 @@ def load(path: Path, name: str) -> float:
     return timed(lambda: aoisim.load_trace(path, devices=[name]).slots)
 
 
+def explain(path: Path) -> float:
+    aoisim.load_trace(path.with_name("small.parquet")).worst_episodes()
+    return timed(lambda: aoisim.load_trace(path).worst_episodes(10))
+
+
 def load_by_peer(path: Path, name: str) -> float:
     pq.read_table(path.with_name("small.parquet")).to_pandas()
     return timed(lambda: pq.read_table(path, filters=[("device", "==", name)]).to_pandas())
@@ -45,8 +50,10 @@ def load_by_peer(path: Path, name: str) -> float:
 
 def main(rows: int, counts: list[int]) -> None:
     print("The peer is pyarrow's read_table with a filter on the device, on the same file.\n")
-    print("| devices x slots | MB | writing | loading one device | peer | ratio |")
-    print("|---" * 6 + "|")
+    print(
+        "| devices x slots | MB | writing | loading one device | peer | ratio | ten worst episodes |"
+    )
+    print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trace.parquet")
         for devices in counts:
@@ -55,7 +62,8 @@ def main(rows: int, counts: list[int]) -> None:
             ours, theirs = isolated(load, path, name), isolated(load_by_peer, path, name)
             figures = " | ".join("{:.2f} s, {:.1f} GB".format(*e) for e in (written, ours, theirs))
             shape = f"{devices:,} x {slots:,} | {path.stat().st_size / 1e6:,.0f}"
-            print(f"| {shape} | {figures} | {ours[0] / theirs[0]:.2f} |", flush=True)
+            worst = "{:.2f} s, {:.1f} GB".format(*isolated(explain, path))
+            print(f"| {shape} | {figures} | {ours[0] / theirs[0]:.2f} | {worst} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,17 +6,24 @@ channel. So a large fleet's transmissions come cheaply, and only the rows that a
 
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow as pa
 
+from aoisim import progress
+from aoisim.arrays import Array
 from aoisim.engines.compiled import CompiledEngine
 from aoisim.engines.run import Run
 from aoisim.engines.setup import Setup
+from aoisim.metrics.result import Result
+from aoisim.metrics.totals import Totals
+from aoisim.model.codes import DELIVERED
+from aoisim.model.events import TRUE_AGE
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.traces.block import Block
 from aoisim.traces.slot_rows import slot_rows
 from aoisim.traces.trace import Trace
 from aoisim.traces.trace_file import Header, versions
-from aoisim.traces.transmissions import from_events, joined
+from aoisim.traces.transmissions import Transmissions, from_events, joined
 
 _ROWS_AT_ONCE = 2**17
 
@@ -27,11 +34,14 @@ class _Rerun:
     def __init__(self, setup: Setup, span: range) -> None:
         self._setup, self._names = setup, pa.array(setup.scenario.names)
         self._run: Run | None = None
-        blocks = self._blocks(span, traced=False)
+        first, *_ = self._blocks(span[:1], traced=True)
+        blocks = first, *self._blocks(span[1:], traced=False)
+        self.columns: list[str] = slot_rows(first, self._names).column_names
         self.transmissions = joined(from_events(block.events) for block in blocks)
-        self.columns: list[str] = slot_rows(
-            next(self._blocks(range(1), True)), self._names
-        ).column_names
+        self.first_newest: Array = span.start - first.frames[0, TRUE_AGE]
+        """The generation slot of what the destination has of each device at the start."""
+        assert self._run is not None
+        self.tally = self._run.report().tally
 
     def _blocks(self, span: range, traced: bool) -> Iterator[Block]:
         scenario, policy, settings, _ = self._setup
@@ -56,9 +66,29 @@ class _Rerun:
             yield slot_rows(block, self._names, devices).select(columns)
 
 
-def rerun_trace(setup: Setup) -> Trace:
-    """The trace of the first replication of a setup for the compiled engine."""
-    run = setup.settings
+class _RerunTrace(Trace):
+    """Answers from the transmissions where it can, which needs no rerun."""
+
+    _rows: _Rerun
+
+    def transmissions(self, title: str = "") -> Iterator[tuple[range, Transmissions]]:
+        sent = self._rows.transmissions.within(self.slot_range.start, self.slot_range.stop)
+        own = slice(None) if self._chosen is None else np.isin(sent.device, self._chosen)
+        yield self.slot_range, sent.at(own)
+
+    def first_ages(self) -> Array:
+        sent = self._rows.transmissions.within(0, self.slot_range.start)
+        newest, delivered = self._rows.first_newest.copy(), sent.at(sent.outcome == DELIVERED)
+        np.maximum.at(newest, delivered.device, delivered.generated)
+        return np.asarray(self.slot_range.start - newest[self.device_indices])
+
+
+def measure_for_rerun(setup: Setup) -> Result:
+    """One replication on the compiled engine, with such a trace."""
+    scenario, policy, run, _ = setup
     span = range(run.warmup, run.warmup + run.slots)
-    made = run.policy, str(run.engine), run.seed, versions()
-    return Trace(Header(setup.scenario, *made, span, None, ()), _Rerun(setup, span))
+    with progress.task(f"Simulating {run.policy}"):
+        rows, totals = _Rerun(setup, span), Totals(scenario.fleet, 1)
+    totals.add(rows.tally)
+    header = Header(scenario, run.policy, str(run.engine), run.seed, versions(), span, None, ())
+    return Result(scenario, run, totals, policy, trace=_RerunTrace(header, rows))

@@ -1,7 +1,6 @@
 """Why an episode grew stale: each of its slots is put down to one cause."""
 
-import collections
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from aoisim.traces.transmissions import Transmissions, joined
 if TYPE_CHECKING:
     from aoisim.traces.trace import Trace
 
-MOST_HOLDERS = 100
+_MOST_HOLDERS = 100
 _ENTRIES_AT_ONCE = 1_000_000
 # Reading past a gap of so many rows is quicker than seeking.
 _GAP_ROWS = 500_000
@@ -41,7 +40,8 @@ class _Account:
         self.device, self.start, self.end = device, start, end
         self._kind = fleet.kinds[fleet.kind_of[device]]
         self.causes = dict.fromkeys(CAUSES, 0) | {"previous_delivery": peak_age - (end - start)}
-        self.holders: collections.Counter[int] = collections.Counter()
+        self.holders, self.held = np.zeros((2, 0), np.int64)
+        """The devices that held a channel while it waited, and the slots of each."""
         self.channel_free, self._update, self._has_news = 0, -1, False
 
     def _lacks_update(self, state: dict[str, Array]) -> Array:
@@ -88,7 +88,9 @@ class _Account:
         self._drop_all_but_the_last(own, packets & ~lost)
         self.channel_free += int((waits & free).sum())
         holders = sent.device[waits[sent.slot - slots.start] & (sent.channel >= 0)]
-        self.holders.update(dict(np.stack(np.unique(holders, return_counts=True), 1).tolist()))
+        slots_each = np.concatenate([self.held, np.ones(len(holders), np.int64)])
+        self.holders, place = np.unique(np.append(self.holders, holders), return_inverse=True)
+        self.held = np.bincount(place, slots_each).astype(np.int64)
 
     def _drop_all_but_the_last(self, own: Transmissions, received: Array) -> None:
         if not len(own.slot):
@@ -155,6 +157,12 @@ def _accounts(trace: "Trace", episodes: Episodes) -> list[_Account]:
     return accounts
 
 
+def _most(names: Sequence[str], holders: Array, slots: Array) -> dict[str, int]:
+    """The holders with most slots, by name."""
+    order = np.argsort(-slots, kind="stable")[:_MOST_HOLDERS]
+    return {names[holders[place]]: int(slots[place]) for place in order if slots[place]}
+
+
 def explained(trace: "Trace", episodes: Episodes) -> pd.DataFrame:
     """A row for each episode. The devices that a selection left out still count as holders."""
     names, classes = trace.scenario.names, classes_of(trace.scenario.fleet)
@@ -162,9 +170,7 @@ def explained(trace: "Trace", episodes: Episodes) -> pd.DataFrame:
     for account, peak_age, delivered in zip(
         _accounts(trace.with_all_devices(), episodes), *episodes[3:], strict=True
     ):
-        by_class: collections.Counter[str] = collections.Counter()
-        for device, slots in account.holders.items():
-            by_class[classes.names[classes.of_device[device]]] += slots
+        by_class = np.bincount(classes.of_device[account.holders], account.held)
         rows.append(
             {
                 "device": names[account.device],
@@ -173,8 +179,8 @@ def explained(trace: "Trace", episodes: Episodes) -> pd.DataFrame:
                 "peak_age": peak_age,
                 "delivered": delivered,
                 **account.causes,
-                "held_by": {names[k]: n for k, n in account.holders.most_common(MOST_HOLDERS)},
-                "held_by_class": dict(by_class.most_common()),
+                "held_by": _most(names, account.holders, account.held),
+                "held_by_class": _most(classes.names, np.arange(len(by_class)), by_class),
                 "channel_free": account.channel_free,
             }
         )

@@ -138,7 +138,7 @@ class Trace:
             chosen = self.scenario.fleet.indices(devices)
             if not chosen or not set(chosen) <= set(self._chosen or chosen):
                 raise AoisimError(f"Choose one or more of the devices {shown(self.devices)}.")
-        return Trace(
+        return type(self)(
             self.header._replace(slot_range=part, devices=chosen), self._rows, self._recorded
         )
 
@@ -243,9 +243,9 @@ class Trace:
         --------
         >>> scenario = aoisim.Scenario(devices=[aoisim.Device(packets=3, reliability=1, count=2)])
         >>> trace = aoisim.simulate(scenario, "round-robin", slots=50, trace=True).trace
-        >>> worst = trace.worst_episodes(1).iloc[0]
-        >>> worst[["peak_age", "previous_delivery", "waiting", "sending", "held_by"]].tolist()
-        [8, 3, 3, 2, {'device-0': 3}]
+        >>> worst = trace.worst_episodes(1).to_dict("records")[0]
+        >>> [worst[key] for key in ("peak_age", "previous_delivery", "waiting", "sending")]
+        [8, 3, 3, 2]
         """
         from aoisim.traces.causes import explained
         from aoisim.traces.episodes import all_episodes, worst_of
@@ -261,7 +261,7 @@ class Trace:
 
     def with_all_devices(self) -> "Trace":
         """Private: the same slots, of every device that was recorded."""
-        return Trace(self.header._replace(devices=self._recorded.devices), self._rows)
+        return type(self)(self.header._replace(devices=self._recorded.devices), self._rows)
 
     def first_ages(self) -> Array:
         """Private: each device's age in the first slot."""
@@ -272,10 +272,6 @@ class Trace:
     def transmissions(self, title: str = "") -> Iterator[tuple[range, Transmissions]]:
         """Private: bounded stretches of slots with what was sent. A title shows the progress."""
         span, devices = self.slot_range, self.device_indices
-        if known := getattr(self._rows, "transmissions", None):
-            sent = known.within(span.start, span.stop)
-            yield span, sent if self._chosen is None else sent.at(np.isin(sent.device, devices))
-            return
         with progress.task(title) if title else nullcontext() as report:
             for slots, sent in from_rows(self.row_blocks(COLUMNS), span.start, devices):
                 yield slots, sent

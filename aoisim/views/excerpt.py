@@ -21,7 +21,7 @@ from aoisim.traces.transmissions import codes_of
 
 _NEXT_IN_LINE = 2
 # The rows that are read for a large fleet's scores.
-_READ_ROWS = 3_000_000
+_READ_ROWS = 6_000_000
 # An episode that lies past the first stretch gets this share of the rows, and these slots around.
 _EPISODE_SHARE, _MARGIN = 1 / 40, 5
 _SENT = ("slot", "device", "action", "channel", "outcome", "generated")
@@ -65,7 +65,9 @@ def excerpt_of(
         each = [_lengths(t, len(own), share) for t, own in zip(traces, followed, strict=True)]
         return [min(column) for column in zip(*each, strict=True)]
 
-    (slots, detail), (own_slots, own_detail) = lengths(1), lengths(_EPISODE_SHARE)
+    # A page opens in the time that its rows take, and a fleet's also has an overview to draw.
+    share = 1 / len(traces) / (1 + (size > limits.VIEW_DEVICES))
+    (slots, detail), (own_slots, own_detail) = lengths(share), lengths(share * _EPISODE_SHARE)
     stretches, detailed = [span[:slots]], [span[:detail]]
     # Each stretch holds every device's first age.
     for episodes in worst if size <= limits.VIEW_ROWS // 6 else ():

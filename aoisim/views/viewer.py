@@ -10,7 +10,7 @@ from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimError, shown
 from aoisim.experiments.comparison import Comparison
 from aoisim.experiments.replications import measure
-from aoisim.experiments.rerun import rerun_trace
+from aoisim.experiments.rerun import measure_for_rerun
 from aoisim.experiments.selection import Policies, labelled
 from aoisim.io.files import PathLike, check_writable
 from aoisim.metrics.diagnosis import round_up
@@ -121,9 +121,8 @@ def _simulated(
     count, runs, alarms = min(stop - start, max(most, 1)), [], {}
     for setup in setups:
         own = setup.unused_copy().with_settings(warmup=start, slots=count, replications=1)
-        result = measure(own, trace=own.settings.engine == "simpy")
-        trace = result.trace if own.settings.engine == "simpy" else rerun_trace(own)
-        runs.append(Shown(trace, None, result, own.policy, parts.alters_network))
+        result = measure(own, True) if own.settings.engine == "simpy" else measure_for_rerun(own)
+        runs.append(Shown(result.trace, None, result, own.policy, parts.alters_network))
         short = [each for each in result.diagnosis.notices if is_large and each.cause == "length"]
         alarms[result.policy] = result.diagnosis.alarms + short * (
             held or run.names_length or start == most

@@ -47,10 +47,18 @@ export function prepareRun(run, stretches) {
   for (const entry of run.entries) entry.buffered = entry.source === "arrivals" || entry.source === "periodic";
 }
 
+function entryOf(run, index) {
+  return run.entries[firstFrom(run.firsts, index + 1) - 1];
+}
+
+export function deviceColour(run, index) {
+  return colourOf(run.isFleet ? entryOf(run, index).group : index);
+}
+
 export function deviceOf(run, index) {
-  const entry = run.entries[firstFrom(run.firsts, index + 1) - 1];
+  const entry = entryOf(run, index);
   const own = entry.count > 1 ? `${entry.name}-${index - entry.first}` : entry.name;
-  const colour = colourOf(run.isFleet ? entry.group : index);
+  const colour = deviceColour(run, index);
   return { ...entry, index, colour, name: entry.name === null ? `device-${index}` : own, varies: "packets" in run.columns };
 }
 

@@ -1,7 +1,7 @@
 // Age sawtooths above channel lanes, on one time axis.
 
 import { clamp, drawAxis, penFor, pointIn, widthOf, write } from "./elements.js";
-import { ageAt, deviceOf, firstFrom, isRecorded, placesAt, toothAt } from "./run.js";
+import { ageAt, deviceColour, deviceOf, firstFrom, isRecorded, placesAt, toothAt } from "./run.js";
 import { ACTIONS, OUTCOMES } from "./words.js";
 
 const RIGHT = 10;
@@ -108,7 +108,7 @@ function drawSlot(pen, run, offset, { view, x, step }, top, height) {
     const [y, stripe] = [top + lane * height, (height > 4 ? height - 2 : height) / rows.length];
     rows.forEach((row, place) => {
       const strength = view.pins.length === 0 ? 0.55 : view.pins.includes(device[row]) ? 0.9 : 0.35;
-      Object.assign(pen, { fillStyle: deviceOf(run, device[row]).colour, globalAlpha: strength });
+      Object.assign(pen, { fillStyle: deviceColour(run, device[row]), globalAlpha: strength });
       pen.fillRect(x(offset), y + 1 + place * stripe, step > 4 ? step - 1 : Math.max(step, 1), stripe);
     });
     pen.globalAlpha = 1;

@@ -53,9 +53,9 @@ export function traitsOf(rows) {
 
 // A fleet's rows: the pinned devices, the senders, and then the others by their scores.
 export function inRank(rows, pins) {
-  const keys = (row) => [pins.includes(row.index), row.action !== "idle", Math.max(margin(row) || 0, -1e300), row.age];
-  const order = (a, b) => keys(b).reduce((found, key, place) => found || key - keys(a)[place], 0);
-  return [...rows].sort(order);
+  const keysOf = (row) => [pins.includes(row.index), row.action !== "idle", Math.max(margin(row) || 0, -1e300), row.age];
+  const keys = new Map(rows.map((row) => [row, keysOf(row)]));
+  return rows.toSorted((a, b) => keys.get(b).reduce((found, key, place) => found || key - keys.get(a)[place], 0));
 }
 
 export function fillWhy(table, columns, rows, pins) {
