@@ -50,9 +50,7 @@ def load_by_peer(path: Path, name: str) -> float:
 
 def main(rows: int, counts: list[int]) -> None:
     print("The peer is pyarrow's read_table with a filter on the device, on the same file.\n")
-    print(
-        "| devices x slots | MB | writing | loading one device | peer | ratio | ten worst episodes |"
-    )
+    print("| devices x slots | MB | writing | loading one device | peer | ratio | worst 10 |")
     print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trace.parquet")

@@ -14,6 +14,7 @@ from aoisim.arrays import Array
 from aoisim.engines.compiled import CompiledEngine
 from aoisim.engines.run import Run
 from aoisim.engines.setup import Setup
+from aoisim.metrics.ledger import Tally
 from aoisim.metrics.result import Result
 from aoisim.metrics.totals import Totals
 from aoisim.model.codes import DELIVERED
@@ -41,7 +42,7 @@ class _Rerun:
         self.first_newest: Array = span.start - first.frames[0, TRUE_AGE]
         """The generation slot of what the destination has of each device at the start."""
         assert self._run is not None
-        self.tally = self._run.report().tally
+        self.tally: Tally = self._run.report().tally
 
     def _blocks(self, span: range, traced: bool) -> Iterator[Block]:
         scenario, policy, settings, _ = self._setup

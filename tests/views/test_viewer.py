@@ -96,7 +96,7 @@ FLEET = classes(
 
 @pytest.mark.parametrize("source", ["scenario", "file"])
 def test_a_fleet_too_large_for_its_page_keeps_true_figures(show, here, monkeypatch, source):
-    monkeypatch.setattr("aoisim.limits.VIEW_ROWS", 600)
+    monkeypatch.setattr("aoisim.limits.VIEW_ROWS", 1200)
     run = {"slots": 900, "warmup": 40}
     trace = aoisim.simulate(FLEET, "lagrangian", **run, trace="run.parquet").trace
     view = (
@@ -196,9 +196,10 @@ def test_pages_fit_laptops_projectors_and_phones(show, name):
     needed = ".choices button" if name == "game" else ".sending .taken"
     for width, height in (1280, 720), (1024, 768), (950, 700), (1920, 1080), (390, 844):
         page.set_viewport_size({"width": width, "height": height})
+        page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
         assert page.evaluate(CLIPPED) == [], width
-        boxes = [each.bounding_box() for each in page.locator(needed).all()]
-        assert boxes and (width < 800 or max(b["y"] + b["height"] for b in boxes) < height)
+        script = "all => all.map((node) => node.getBoundingClientRect().bottom)"
+        assert max(page.eval_on_selector_all(needed, script)) < height or width < 800
 
 
 def test_the_page_shows_queues_a_part_s_values_and_changes(show):
