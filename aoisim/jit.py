@@ -20,6 +20,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -66,7 +67,14 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _renamed(function: Callable[..., Any], name: str, names: dict[str, Any]) -> Callable[..., Any]:
+    """A copy of a function with these global names. numba caches it under its own name."""
+    copy = types.FunctionType(function.__code__, names, name, function.__defaults__)
+    copy.__qualname__ = name
+    return copy
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     folder = cache_folder()
     # Without numba's runtime a kernel cannot allocate, and pays for no reference counts. No
     # public option turns it off. No kernel is called from C, so it needs no wrapper for that.
@@ -77,9 +85,35 @@ def _compile(function: Function, **options: Any) -> Function:
         # numba reads this setting once, while decorating, so other code's caches stay put.
         numba.config.CACHE_DIR = str(folder) if folder else previous
         try:
-            return cast(Function, numba.njit(**options)(function))
+            return numba.njit(**options)(function)
         finally:
             numba.config.CACHE_DIR = previous
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Other kernels call a twin of it that Python cannot call.
+
+    Unpacking Python's arguments takes a third of the time to compile, and few kernels need it.
+    """
+
+    own_options: dict[str, Any]
+
+    @functools.cached_property
+    def _twin(self) -> Any:
+        function = self.py_func
+        copy = _renamed(function, f"{function.__name__}_inner", function.__globals__)
+        return _dispatcher(copy, no_cpython_wrapper=True, **self.own_options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._twin)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    dispatcher = _dispatcher(function, **options)
+    if type(dispatcher) is CPUDispatcher:
+        dispatcher.__class__, dispatcher.own_options = _Kernel, options
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -112,8 +146,7 @@ def specialise(template: Function, **kernels: Callable[..., Any]) -> Function:
     numba cannot cache a function that takes another as an argument; it can cache this copy.
     """
     name = "_".join([template.__name__, *(each.__name__ for each in kernels.values())])
-    copy = types.FunctionType(template.__code__, {**template.__globals__, **kernels}, name)
-    copy.__qualname__ = name
+    copy = _renamed(template, name, {**template.__globals__, **kernels})
     return _compile(cast(Function, copy), forceinline=True)
 
 

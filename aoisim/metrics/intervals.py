@@ -66,8 +66,8 @@ class Figure(NamedTuple):
     def less(self, other: "Figure") -> tuple[float, Interval | None]:
         """The paired difference from a run on the same slots and draws.
 
-        Each limit combines the two margins that face it, less what the runs' correlation cancels
-        (Zou and Donner's MOVER). With symmetric intervals, that is Student's paired one.
+        Each limit combines the two margins that face it, less what the runs' correlation cancels.
+        With symmetric intervals, that is Student's paired one.
         """
         value = self.value - other.value
         if self.interval is None or other.interval is None:

@@ -31,7 +31,7 @@ _TAIL_SWING = 2
 
 
 def _count_limits(count: float, variance: float, cluster: float) -> Interval:
-    """Fay and Feuer's gamma interval for a count of events that come in clusters.
+    """A gamma interval for a count of events that come in clusters.
 
     It is normal for many clusters and Poisson's for few. The upper limit allows for one more
     `cluster` than was seen, so it is above 0 even if none was.

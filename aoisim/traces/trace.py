@@ -217,6 +217,8 @@ class Trace:
         totals = pd.DataFrame({"name": names, **sums})
         totals[["mean_age", "cost", "duty_cycle"]] /= len(self.slot_range)
         totals.insert(2, "max_age", highest)
+        if seconds := self.scenario.slot_seconds:
+            totals.insert(2, "mean_age_seconds", totals["mean_age"] * seconds)
         return totals
 
     def worst_episodes(self, count: int = 10, *, skip_repeats: bool = False) -> "pd.DataFrame":

@@ -33,12 +33,12 @@ def holders_phrase(episode: Mapping[str, Any]) -> str:
     """Who had the channels while a device waited: devices if a few had most slots, else classes."""
     devices, classes = episode["held_by"], episode["held_by_class"]
     total, named = sum(classes.values()), list(devices.items())[:_NAMED_HOLDERS]
-    if 2 * sum(slots for _, slots in named) < total:
+    if by_class := 2 * sum(slots for _, slots in named) < total:
         named = list(classes.items())[:_NAMED_HOLDERS]
     parts = [f"{name} ({slots:,})" for name, slots in named]
     if rest := total - sum(slots for _, slots in named):
         parts.append(f"others ({rest:,})")
-    phrases = [f"channel slots went to {', '.join(parts)}"] * bool(parts)
+    phrases = [f"channel slots went{', by class,' * by_class} to {', '.join(parts)}"] * bool(parts)
     if free := episode["channel_free"]:
         phrases.append(f"a channel stood free in {free:,} slot{'s' * (free > 1)}")
     return "; ".join(phrases)

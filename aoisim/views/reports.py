@@ -36,5 +36,5 @@ def show_comparison(comparison: Comparison) -> None:
         show_table(rows, ["policy", "engine"])
         say()
     for line in comparison_lines(comparison):
-        say(line)
+        say(line, whole=line == comparison.left_out_line)
     warn(comparison_warnings(comparison))

@@ -23,13 +23,14 @@ def _plain(words: object) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(words))
 
 
-def say(words: object = "", style: str = "", *, stderr: bool = False) -> None:
+def say(words: object = "", style: str = "", *, stderr: bool = False, whole: bool = False) -> None:
     """Print some text, broken between words to fit the screen.
 
-    A pipe gets whole lines, for scripts to search, unless COLUMNS gives it a width.
+    A pipe gets whole lines, for scripts to search, unless COLUMNS gives it a width. Errors, and
+    text that is to stay `whole`, are not broken in a pipe even then.
     """
     console, text = Console(stderr=stderr), _plain(words)
-    if console.is_terminal or "COLUMNS" in os.environ:
+    if console.is_terminal or ("COLUMNS" in os.environ and not (stderr or whole)):
         text = wrapped(text, console.width)
     console.print(Text(text, style), soft_wrap=True)
 

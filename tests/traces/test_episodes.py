@@ -148,3 +148,9 @@ def test_inspect_lists_them(here):
         assert sum(each["causes"].values()) == each["peak_age"]
     with pytest.raises(aoisim.AoisimError, match="count"):
         trace.worst_episodes(0)
+
+
+def test_ages_come_in_seconds_too():
+    trace = traced(network((3, 1.0, {"count": 2}), slot_seconds=0.5), "round-robin", 60, warmup=6)
+    assert trace.worst_episodes(1)["peak_age_seconds"].tolist() == [4]
+    assert trace.summary()["mean_age_seconds"].tolist() == [2.75, 2.75]

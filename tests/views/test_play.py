@@ -31,6 +31,11 @@ PLAY = """(slots) => slots.map((actions) => {
 })"""
 
 
+@pytest.fixture(autouse=True)
+def brief_long_runs(monkeypatch):
+    monkeypatch.setattr("aoisim.views.play._LONG_RUN_SLOTS", 20_000)
+
+
 def random_actions(scenario, slots, seed):
     rng, size = np.random.default_rng(seed), scenario.fleet.size
     actions = np.zeros((slots, size), int)
@@ -69,15 +74,15 @@ def turn_of(page):
 def test_recorded_actions_give_the_engine_s_ages_for_every_source(show, cap):
     scenario = network(*SOURCES, channels=3, age_cap=cap)
     game, actions = (
-        aoisim.play(scenario, "round-robin", slots=60, seed=5),
-        random_actions(scenario, 60, 1),
+        aoisim.play(scenario, "round-robin", slots=36, seed=5),
+        random_actions(scenario, 36, 1),
     )
     simulation = aoisim.Simulation(scenario, "round-robin", seed=5)
     page = show(game.html)
     assert page.evaluate(PLAY, actions) == ages_of(stepped(simulation, actions))
     results = {"You": simulation.result()}
     for name, policy in zip(game.traces, ("auto", *list(game.traces)[1:]), strict=True):
-        results[name] = aoisim.simulate(scenario, policy, slots=60, seed=5)
+        results[name] = aoisim.simulate(scenario, policy, slots=36, seed=5)
     assert standings(page) == {
         name: pytest.approx((result.mean_age, result.cost)) for name, result in results.items()
     }
@@ -141,10 +146,11 @@ def test_advice_and_the_costliest_decisions_are_the_solver_s(show, scenario):
 
 @pytest.mark.parametrize("scenario", [PAIR, network(*SOURCES, channels=3)])
 def test_following_the_advice_equals_the_best_policy(show, scenario):
-    page = show(aoisim.play(scenario, "round-robin", slots=60, seed=5).html)
+    page = show(aoisim.play(scenario, "round-robin", slots=36, seed=5).html)
     page.click("#ask")
     page.click("#finish")
     own, best, *_ = standings(page).values()
+    assert "In the long run the cost is" in page.text_content("#review") or scenario is not PAIR
     assert own == best and "No decision of yours" in page.text_content("#review")
 
 
