@@ -43,6 +43,7 @@ def command(
             [{"command": f"aoisim demo {n}", "lesson": each.title} for n, each in lessons],
             ["lesson"],
         )
+        say("\nWith `play` in place of `demo`, you are the scheduler.")
         return
     say(taken.title, "bold")
     say("".join(f"\n{textwrap.fill(paragraph, 78)}\n" for paragraph in taken.text))

@@ -21,9 +21,12 @@ def command(
     seed: flags.Seed = None,
     replications: Annotated[int | None, Option(min=1, help="The first one is shown.")] = None,
     engine: flags.Engine = None,
-    trace: Annotated[Path | None, Option(help="Also save the slots shown, as a trace.")] = None,
+    trace: Annotated[Path | None, Option(help="Also save the slots that have scores.")] = None,
     part: flags.Range = None,
-    device: flags.Devices = None,
+    device: Annotated[
+        list[str] | None,
+        Option("--device", metavar="NAME", help="Pin this name or index. Repeatable."),
+    ] = None,
 ) -> None:
     """Write a page that steps through a run. Two --policy flags go side by side."""
     out = out or Path(f"{sources[0].stem}.html")

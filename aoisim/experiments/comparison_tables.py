@@ -49,7 +49,10 @@ def comparison_tables(comparison: "Comparison", wide: bool = False) -> list[Rows
         exact, gap = row["exact_cost"], row["gap"]
         cost = {"cost": cells.pop("cost"), "exact": with_limits(exact, None, 5) if exact else ""}
         behind = _behind(row, comparison.rank_by) if place else ""
-        (cost if comparison.rank_by == "cost" else cells)["vs first"] = behind
+        if (title := TITLES[comparison.rank_by]) in cells:
+            cells = {title: cells[title], "vs first": behind} | cells
+        else:
+            cost["vs first"] = behind
         cost["vs bound"] = "" if gap is None else ">999%" if gap > 9.99 else f"{gap:z.1%}"
         ages.append(keys | cells)
         costs.append(keys | cost | {"engine": row["engine"] * mixed})

@@ -45,9 +45,7 @@ def lesson_in(source: object) -> Lesson | None:
     if not marked:
         return None
     title, *text = [each for each in paragraphs if not _MARKED.match(each)] or [Path(source).stem]
-    policies = (
-        re.split(r" *[,;] *(?=[^\d. ])", marked["policies"]) if marked.get("policies") else []
-    )
+    policies = re.findall(r"[^\s,;]+", marked.get("policies", ""))
     return Lesson(
         Path(source), title, text, marked.get("task", ""), marked.get("replay", ""), policies
     )

@@ -15,12 +15,13 @@ from aoisim.io.files import PathLike, check_writable
 from aoisim.metrics.wording import with_interval
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.state import STATE_FIELDS
+from aoisim.policies.builtin import builtin_names
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.registry import resolve
 from aoisim.policies.resolved import ResolvedPolicy
 from aoisim.traces.trace import Trace
 from aoisim.views.game_data import GAME_SLOTS, game_data, why_unplayable
-from aoisim.views.lessons import builtin_lessons, lesson_in
+from aoisim.views.lessons import Lesson, builtin_lessons, lesson_in
 from aoisim.views.page_file import Page
 
 _MOST_ADVICE = 1_000_000
@@ -58,6 +59,16 @@ def _file_of(source: Any) -> Any:
     if Path(name).suffix or Path(name).name != name:
         return source
     raise AoisimError(f"There is no lesson or file {shown(name)}. {suggestion(name, lessons)}")
+
+
+def _policies_of(lesson: Lesson) -> list[str]:
+    """Opening a scenario never runs code from it, so its comment can name no plug-in."""
+    for name in (name for name in lesson.policies if name not in builtin_names()):
+        raise AoisimError(
+            f"{lesson.path}: a lesson names only built-in policies, not {shown(name)}. Give any "
+            f"other with --policy. {suggestion(name, builtin_names())}"
+        )
+    return lesson.policies
 
 
 def _rivals(
@@ -138,6 +149,7 @@ def play(
     scenario, lesson, notices = as_scenario(source), lesson_in(source), []
     if refusal := why_unplayable(scenario.fleet):
         raise AoisimError(refusal)
+    wanted = _policies_of(lesson) if lesson and policies is None else policies
     length = GAME_SLOTS if slots is None else slots
     run = scenario.run.overridden(slots=length, warmup=0, seed=seed, replications=1)
     limits.require(run.slots, limits.GAME_SLOTS, "The game would last {} slots", "Play fewer.")
@@ -154,7 +166,6 @@ def play(
     if name != "auto":
         chosen = best.details["chosen"]
         notices.append(f"The exact optimum is too large for a page, so {chosen} stands in for it.")
-    wanted = lesson.policies if lesson and policies is None else policies
     setups = {
         name: set_up(scenario, policy, run, PartList(None), None, name)
         for name, policy in _rivals(scenario, best, wanted, notices).items()

@@ -39,7 +39,7 @@ class View(Page):
     html : str
         The whole page.
     traces : list of Trace
-        The slots from the start that it steps through.
+        The first slots, as far as it has their states and scores.
     notices : list of str
         What it says above them.
     """
@@ -161,7 +161,7 @@ def _left_out(span: range, excerpt: Excerpt, chosen: int) -> list[str]:
     notices = [f"The page {', and '.join(said)}{also}. Choose others with --range."] * bool(said)
     if chosen > limits.VIEW_DEVICES:
         notices.append(
-            f"It lists the first {limits.VIEW_DEVICES} of the {chosen:,} chosen devices."
+            f"It has scores for the first {limits.VIEW_DEVICES} of the {chosen:,} chosen devices."
         )
     return notices
 
@@ -225,7 +225,7 @@ def view(
     alike = len({(each.trace.seed, each.trace.scenario.fleet.problem) for each in runs}) == 1
     if not alike:
         notices.append("These traces differ in seed or scenario, so their losses are not the same.")
-    traces = [each.trace.select(excerpt.stretches[0], each.chosen) for each in runs]
+    traces = [each.trace.select(excerpt.detailed[0], each.chosen) for each in runs]
     page = View(traces, data | {"lesson": lesson and lesson.for_page(), "alike": alike}, notices)
     if out is not None:
         page.save(out)

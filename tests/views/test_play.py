@@ -158,18 +158,19 @@ def test_taking_over_tries_another_choice_and_lets_the_policy_go_on(show):
     scenario = network(
         (3, 0.7), (1, 0.8, {"arrival_rate": 0.3}), (2, 0.9, {"generation_slots": 2}), age_cap=12
     )
-    page = show(aoisim.view(scenario, "greedy", slots=200, warmup=30, seed=4).html, "#slot=77")
+    view = aoisim.view(scenario, ["round-robin", "greedy"], slots=200, warmup=30, seed=4)
+    page = show(view.html, "#slot=77")
     simulation = aoisim.Simulation(scenario, "greedy", seed=4)
     simulation.run(77)
     replay, actions = simulation.copy(), random_actions(scenario, 20, 2)
-    page.click("#take-over")
+    page.click(".run:last-child .own")
     steps = stepped(simulation, actions)
     assert page.evaluate(PLAY, actions) == ages_of(steps)
     page.keyboard.press("a")
     page.click("#finish")
     steps += [simulation.step() for _ in range(30)]
     replayed = [replay.step() for _ in range(50)]
-    assert [age for age, _ in standings(page).values()] == pytest.approx(
+    assert [age for age, _ in standings(page).values()][:2] == pytest.approx(
         [np.mean(ages_of(steps)), np.mean(ages_of(replayed))]
     )
     page.keyboard.press("Escape")
@@ -243,3 +244,10 @@ def test_lessons_have_their_text_and_task_in_the_page(show, here):
     assert show(aoisim.view("own.toml", slots=5).html).title() == HOSTILE
     assert "sawtooth" in cli("play", "sawtoth", code=2)
     assert "limit" in cli("play", "sawtooth", "--slots", 10**6, code=2)
+
+
+def test_a_lesson_runs_no_code(here):
+    (here / "mine.py").write_text("open('ran', 'w').close()")
+    device = "[[devices]]\npackets = 1\nreliability = 0.5"
+    (here / "own.toml").write_text(f"# Policies: mine.py:Mine\n{device}")
+    assert "--policy" in cli("play", "own.toml", code=2) and not (here / "ran").exists()

@@ -5,12 +5,13 @@ import { findEvent, isRecorded, rangeAt } from "./run.js";
 import { grouped } from "./words.js";
 
 const NARROWEST = 10;
+const MOST_FIRST_PINS = 6;
 const CARET_KEYS = ["arrowleft", "arrowright", "home", "end"];
 
 // Calls `show` whenever the view changes: its offset, window, pinned devices or episode.
 export function startControls(page, show, takeOver) {
   const { runs, stretches, first } = page;
-  const usualPins = runs[0].chosen ?? (runs[0].isFleet ? [runs[0].episodes[0].device] : []);
+  const usualPins = runs[0].chosen?.slice(0, MOST_FIRST_PINS) ?? (runs[0].isFleet ? [runs[0].episodes[0].device] : []);
   const usualWidth = window.innerWidth < 600 ? 24 : runs.length > 1 ? 40 : 50;
   const view = { offset: 0, start: 0, width: usualWidth, pins: usualPins, episode: null, stretch: stretches[0] };
   let [timer, wanted] = [null, runs[0].isFleet ? Math.max(usualWidth, 2 * runs[0].episodes[0].peak_age) : usualWidth];
@@ -89,9 +90,9 @@ export function startControls(page, show, takeOver) {
     openEpisode(episodes.at(place < 0 ? 0 : (place + (backwards ? -1 : 1)) % episodes.length));
   }
 
-  function startTakeOver() {
+  function startTakeOver(run = view.episode?.run ?? runs[0]) {
     move(view.offset);
-    say(takeOver(view.episode?.run ?? runs[0], view) ?? "");
+    say(takeOver(run, view) ?? "");
   }
 
   const commands = [
@@ -102,7 +103,7 @@ export function startControls(page, show, takeOver) {
     ["next-loss", ["l"], (shift) => jump("loss", shift)],
     ["next-restart", ["r"], (shift) => jump("restart", shift)],
     ["next-episode", ["w"], nextEpisode],
-    ["take-over", ["t"], startTakeOver],
+    ["take-over", ["t"], () => startTakeOver()],
     ["zoom-in", ["+", "="], () => zoom(0.5)],
     ["zoom-out", ["-"], () => zoom(2)],
     [null, ["home"], () => move(0)],
@@ -134,5 +135,5 @@ export function startControls(page, show, takeOver) {
 
   window.addEventListener("hashchange", follow);
   window.addEventListener("resize", () => go(view.offset));
-  return { view, move, pin, openEpisode, say, follow };
+  return { view, move, pin, openEpisode, startTakeOver, say, follow };
 }

@@ -1,5 +1,8 @@
 // Building blocks of both pages. Users' text only ever becomes text nodes.
 
+// Space is a command on both pages, and some browsers would also press the focused button.
+document.addEventListener("keyup", (event) => event.key === " " && event.target.matches("button") && event.preventDefault());
+
 export function byId(id) {
   return document.getElementById(id);
 }

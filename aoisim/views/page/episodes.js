@@ -4,7 +4,8 @@ import { make } from "./elements.js";
 import { deviceOf } from "./run.js";
 import { grouped, inSeconds } from "./words.js";
 
-const CAUSE_COLOURS = ["#999", "#e69f00", "#56b4e9", "#cc79a7", "#d55e00", "#332288", "#009e73"];
+// As in plots.episodes.
+const CAUSE_COLOURS = ["#949494", "#56b4e9", "#ece133", "#cc78bc", "#d55e00", "#0173b2", "#029e73"];
 
 export function episodeSentence(episode, causes) {
   const { run, peak_age: peak } = episode;

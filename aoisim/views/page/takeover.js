@@ -55,6 +55,7 @@ export function takeOver(page, run, { offset, stretch }, redraw) {
     slotSeconds: run.slot_seconds,
   };
   byId("replay").hidden = true;
+  window.scrollTo(0, 0);
   showHeading(page, ["Your task", page.lesson?.task]);
   startBoard(match, () => {
     byId("replay").hidden = false;

@@ -60,11 +60,12 @@ function showView(view, lacking) {
   document.body.dataset.slot = slot;
 }
 
-function listen({ run, part }, { view, move, pin, openEpisode, say }) {
+function listen({ run, part }, { view, move, pin, openEpisode, startTakeOver, say }) {
   const onPick = (selector, act) =>
     part(selector).addEventListener("click", ({ target }) => target.matches("button") && act(Number(target.value)));
   const toggle = (index) => pin(view.pins.includes(index) ? view.pins.filter((each) => each !== index) : [...view.pins, index]);
   part(".timeline canvas").addEventListener("click", (event) => move(offsetAt(event, view)));
+  if (page.runs.length > 1) part("h2").append(make("button", { className: "own", onclick: () => startTakeOver(run) }, "Take over"));
   for (const selector of [".why", ".pins"]) onPick(selector, toggle);
   buildEpisodes(part(".episodes"), run, page.causes, (episode) => {
     openEpisode(episode);
@@ -90,6 +91,7 @@ function listen({ run, part }, { view, move, pin, openEpisode, say }) {
 
 const page = await loadData();
 showHeading(page, ["Try this", page.lesson?.replay]);
+byId("take-over").hidden = page.runs.length > 1;
 const sections = page.runs.map(addSection);
 const controls = startControls(page, showView, (run, view) => takeOver(page, run, view, () => controls.move(view.offset)));
 for (const section of sections) listen(section, controls);
