@@ -99,6 +99,8 @@ def _simulated(
     whole = range(
         run.warmup, run.warmup + run.slots if open_ended else max(stop, run.warmup + run.slots)
     )
+    if start >= whole.stop and not run.names_length:
+        whole = range(start, start + run.slots)
     start, stop = max(start, whole.start), min(stop, whole.stop)
     if start >= stop:
         raise AoisimError(
@@ -118,15 +120,14 @@ def _simulated(
     is_large = fleet.size > limits.VIEW_DEVICES
     if is_large and not (held or run.names_length or wanted):
         start, stop = _settled(setups, most)
+    may_be_fresh = is_large and (held or run.names_length or start == most)
     count, runs, alarms = min(stop - start, max(most, 1)), [], {}
     for setup in setups:
         own = setup.unused_copy().with_settings(warmup=start, slots=count, replications=1)
         result = measure(own, True) if own.settings.engine == "simpy" else measure_for_rerun(own)
         runs.append(Shown(result.trace, None, result, own.policy, parts.alters_network))
-        short = [each for each in result.diagnosis.notices if is_large and each.cause == "length"]
-        alarms[result.policy] = result.diagnosis.alarms + short * (
-            held or run.names_length or start == most
-        )
+        short = [each for each in result.diagnosis.notices if each.cause == "length"]
+        alarms[result.policy] = result.diagnosis.alarms + short * may_be_fresh
     cut = (
         f"The page covers slots {start:,} to {start + count - 1:,} of a run that goes on to "
         f"{stop - 1:,}. Choose others with --range."
