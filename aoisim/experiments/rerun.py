@@ -72,10 +72,10 @@ class _RerunTrace(Trace):
 
     _rows: _Rerun
 
-    def transmissions(self, title: str = "") -> Iterator[tuple[range, Transmissions]]:
+    def transmissions(self, title: str = "") -> Iterator[Transmissions]:
         sent = self._rows.transmissions.within(self.slot_range.start, self.slot_range.stop)
         own = slice(None) if self._chosen is None else np.isin(sent.device, self._chosen)
-        yield self.slot_range, sent.at(own)
+        yield sent.at(own)
 
     def first_ages(self) -> Array:
         sent = self._rows.transmissions.within(0, self.slot_range.start)

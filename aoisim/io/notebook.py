@@ -39,7 +39,7 @@ def notebook_block(title: str, body: str, warnings: Sequence[str] = ()) -> str:
     return f'<div class="{plain_text}"><p><b>{html.escape(title)}</b></p>{body}{notes}</div>'
 
 
-def notebook_html(title: str, table: "pd.DataFrame", warnings: Sequence[str] = ()) -> str:
-    """A heading, a table and warnings, with all text escaped."""
+def notebook_html(title: str, table: "pd.DataFrame") -> str:
+    """A heading and a table, with all text escaped."""
     body = table.to_html(index=False, max_rows=MOST_ROWS, na_rep="", float_format="{:z.5g}".format)
-    return notebook_block(title, body, warnings)
+    return notebook_block(title, body)

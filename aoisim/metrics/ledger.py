@@ -7,10 +7,10 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.metrics import ledger_kernels as kernels
-from aoisim.metrics.class_means import class_means
 from aoisim.metrics.histogram import exact_bits_for, histogram_rows, knots_up_to, widened
 from aoisim.metrics.intervals import Spread
 from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, POOLED_BITS, SINCE, Accounts
+from aoisim.model.classes import classes_of
 from aoisim.model.codes import NO_CAP
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import RECEIVER_AGE
@@ -78,7 +78,7 @@ def deadlines(fleet: Fleet) -> Array:
 
 def network_means(fleet: Fleet, ages: Array, cost: float) -> Array:
     """A batch's `means`, from each device's mean age."""
-    return np.concatenate([[ages.mean(), cost], class_means(fleet, ages)])
+    return np.concatenate([[ages.mean(), cost], classes_of(fleet).means(ages)])
 
 
 def _open_accounts(fleet: Fleet) -> Accounts:

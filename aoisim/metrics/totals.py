@@ -7,11 +7,11 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.metrics import ledger_kernels as columns
-from aoisim.metrics.class_means import class_means, classes_in
 from aoisim.metrics.histogram import AgeHistogram, exact_bits_for, histogram_rows, widened
 from aoisim.metrics.intervals import ENOUGH_REPLICATIONS, Batches, Figure, Spread
 from aoisim.metrics.ledger import Backlog, Stretch, Tally, deadlines, network_means
 from aoisim.metrics.tails import Tails
+from aoisim.model.classes import classes_of
 from aoisim.model.fleet import Fleet
 
 _QUANTILES = {"age_p50": 0.5, "age_p95": 0.95, "age_p99": 0.99}
@@ -149,7 +149,10 @@ class Totals:
         if devices is None:
             row = ramps.sum(axis=0)
         else:
-            row = ramps[np.unique(histogram_rows(self.fleet)[devices])].sum(axis=0)
+            # A product copies no rows, of which a class may have 100,000.
+            chosen = np.zeros(len(ramps))
+            chosen[histogram_rows(self.fleet)[devices]] = 1
+            row = chosen @ ramps
         return AgeHistogram.from_ramps(row[None], exact_bits_for(len(ramps)))
 
     def _from_histograms(self, deadline: int | None) -> Array:
@@ -189,15 +192,13 @@ class Totals:
 
     def by_class(self, deadline: int | None) -> list[dict[str, Any]]:
         """The same metrics for each class, after its name and count."""
-        classes, rows = classes_in(self.fleet), histogram_rows(self.fleet)
-        squares = class_means(self.fleet, (self._unseen_shares * self.mean(columns.AGES)) ** 2)
+        classes = classes_of(self.fleet)
+        squares = classes.means((self._unseen_shares * self.mean(columns.AGES)) ** 2)
         found = []
         for number, (name, count) in enumerate(zip(classes.names, classes.counts, strict=True)):
-            members, own = classes.of_device == number, np.zeros((1, len(self._ramps)))
-            own[0, rows[members]] = 1
-            histogram = AgeHistogram.from_ramps(own @ self._ramps, exact_bits_for(own.size))
+            members = classes.of_device == number
             batches = self._batches(2 + number, float(np.sqrt(squares[number] / count)))
-            metrics = self._pooled(members, histogram, batches, deadline)
+            metrics = self._pooled(members, self.histogram(members), batches, deadline)
             found.append({"name": name, "count": int(count), **metrics})
         return found
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aoisim.errors import listed
-from aoisim.model.classes import classes_of
+from aoisim.model.classes import classes_of, span_of
 from aoisim.model.device import Device
 from aoisim.model.fleet import Fleet
 
@@ -18,8 +18,7 @@ def _range_of(values: Sequence[Any]) -> str:
     if not given:
         return ""
     if isinstance(given[0], int | float):
-        form = "d" if isinstance(given[0], int) else ".4g"
-        text = " to ".join(dict.fromkeys(format(end(given), form) for end in (min, max)))
+        text = span_of(given, "d" if isinstance(given[0], int) else ".4g")
     else:
         distinct = list(dict.fromkeys(given))
         text = listed([str(value)[:40] for value in distinct[:2]], 2, len(distinct))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,25 +17,29 @@ _SERIAL = re.compile(r"[\s_.:#-]*\d+$")
 
 
 class Classes(NamedTuple):
-    """Each class's name, and each device's class."""
+    """Each class's name and number of devices, and each device's class."""
 
     names: tuple[str, ...]
+    counts: Array
     of_device: Array
 
-    @property
-    def counts(self) -> Array:
-        """The devices in each class."""
-        return np.bincount(self.of_device, minlength=len(self.names))
+    def means(self, values: Array) -> Array:
+        """Each class's mean of a value for each device."""
+        return np.asarray(np.bincount(self.of_device, values) / self.counts)
 
 
-def _span(values: Sequence[float], form: str) -> str:
+_KNOWN: WeakKeyDictionary[Fleet, Classes] = WeakKeyDictionary()
+
+
+def span_of(values: Sequence[float], form: str) -> str:
+    """The lowest and the highest in a format, or one if they read alike."""
     low, high = format(min(values), form), format(max(values), form)
     return low if low == high else f"{low} to {high}"
 
 
 def _described(entries: Sequence[Device]) -> str:
-    packets = _span([entry.packets for entry in entries], ",")
-    links = _span([entry.reliability or 0 for entry in entries], ".2g")
+    packets = span_of([entry.packets for entry in entries], ",")
+    links = span_of([entry.reliability or 0 for entry in entries], ".2g")
     return f"{packets} packet{'s' * (packets != '1')} at {links}"
 
 
@@ -79,11 +84,21 @@ def _names(groups: Sequence[Sequence[Device]]) -> tuple[str, ...]:
     )
 
 
-def classes_of(fleet: Fleet) -> Classes:
-    """At most `MOST_CLASSES`: by entry, or else by name, kind, update size or reliability."""
+def _sorted_into_classes(fleet: Fleet) -> Classes:
     fitting = (keys for keys in _groupings(fleet) if 1 < len(set(keys)) <= MOST_CLASSES)
     keys, of_entry = np.unique(next(fitting, [0] * len(fleet.entries)), return_inverse=True)
     groups: list[list[Device]] = [[] for _ in keys]
     for entry, number in zip(fleet.entries, of_entry.tolist(), strict=True):
         groups[number].append(entry)
-    return Classes(_names(groups), of_entry[fleet.entry_of])
+    of_device = of_entry[fleet.entry_of]
+    return Classes(_names(groups), np.bincount(of_device), of_device)
+
+
+def classes_of(fleet: Fleet) -> Classes:
+    """At most `MOST_CLASSES`: by entry, or else by name, kind, update size or reliability.
+
+    Every batch of every run asks, so they are worked out once for a fleet.
+    """
+    if fleet not in _KNOWN:
+        _KNOWN[fleet] = _sorted_into_classes(fleet)
+    return _KNOWN[fleet]

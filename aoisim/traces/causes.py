@@ -143,7 +143,7 @@ def _accounts(trace: "Trace", episodes: Episodes) -> list[_Account]:
         for done, window in enumerate(windows):
             report(done / len(windows), "")
             open_now = (episodes.start < window.stop) & (episodes.end >= window.start)
-            sent = joined(part for _, part in trace.select(window).transmissions())
+            sent = joined(trace.select(window).transmissions())
             free = _free_channels(trace, window, sent)
             read = np.unique(episodes.device[open_now & needs_rows]).tolist()
             states = _states(trace, window, read) if read else {}

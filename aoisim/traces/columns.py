@@ -1,7 +1,12 @@
 """The columns of the slots table. docs/reference/formats.md says what each means."""
 
-import pyarrow as pa
+from collections.abc import Sequence
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from aoisim.arrays import Array
 from aoisim.model.codes import ACTIONS
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
@@ -28,3 +33,18 @@ SCHEMA = pa.schema(
 # Only a network that needs them has these. The values of users' parts come after them.
 OPTIONAL = ("queued", "known_age", "packets", "belief")
 RESERVED = (*SCHEMA.names, *OPTIONAL)
+
+
+def places_among(chunk: pa.Array, words: pa.Array) -> Array:
+    """Each word's place among `words`, or -1. A file may number them anew in each chunk."""
+    if chunk.dictionary.equals(words):
+        return np.asarray(chunk.indices)
+    places = pc.index_in(chunk.dictionary, words).fill_null(-1)
+    return np.asarray(np.asarray(places)[np.asarray(chunk.indices)])
+
+
+def codes_of(column: pa.ChunkedArray, words: Sequence[str]) -> Array:
+    """A column of actions or outcomes as their codes."""
+    known = pa.array(words)
+    parts = [places_among(chunk, known) for chunk in column.chunks]
+    return np.concatenate(parts, dtype=np.int8) if parts else np.zeros(0, np.int8)

@@ -73,7 +73,7 @@ def _carried(device: Array, values: Array, latest: Array) -> Array:
 def all_episodes(trace: "Trace", skip_repeats: bool) -> Iterator[Episodes]:
     """A trace's episodes, a bounded number at a time."""
     search = EpisodeSearch(trace, skip_repeats)
-    for _, sent in trace.transmissions("Finding episodes"):
+    for sent in trace.transmissions("Finding episodes"):
         yield search.ended_by(sent)
     yield search.unfinished()
 

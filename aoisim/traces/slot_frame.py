@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import DTypeLike
 
 from aoisim.arrays import Array
+from aoisim.traces.columns import places_among
 
 _OPTIONAL_INTEGERS = ("channel", "update")
 _MISSING = -1
@@ -22,10 +22,7 @@ def _dtype(field: pa.Field) -> DTypeLike:
 
 def _values(name: str, chunk: pa.Array, words: pa.Array | None) -> Array:
     if words is not None:
-        if chunk.dictionary.equals(words):
-            return np.asarray(chunk.indices)
-        places = pc.index_in(chunk.dictionary, words).fill_null(_MISSING)
-        return np.asarray(np.asarray(places)[np.asarray(chunk.indices)])
+        return places_among(chunk, words)
     return np.asarray(chunk.fill_null(_MISSING) if name in _OPTIONAL_INTEGERS else chunk)
 
 

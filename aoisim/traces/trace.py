@@ -271,12 +271,12 @@ class Trace:
         rows = next(self.select((first, first + 1)).row_blocks(["age"]))
         return np.asarray(rows["age"])
 
-    def transmissions(self, title: str = "") -> Iterator[tuple[range, Transmissions]]:
-        """Private: bounded stretches of slots with what was sent. A title shows the progress."""
+    def transmissions(self, title: str = "") -> Iterator[Transmissions]:
+        """Private: what was sent, a bounded stretch at a time. A title shows the progress."""
         span, devices = self.slot_range, self.device_indices
         with progress.task(title) if title else nullcontext() as report:
             for slots, sent in from_rows(self.row_blocks(COLUMNS), span.start, devices):
-                yield slots, sent
+                yield sent
                 if report:
                     report((slots.stop - span.start) / len(span), "")
 

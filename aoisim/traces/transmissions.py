@@ -1,15 +1,15 @@
 """The slots in which devices were not idle. In a large fleet they are a tiny share of the rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from aoisim.arrays import Array
 from aoisim.model import events
 from aoisim.model.codes import ACTIONS, OUTCOMES
+from aoisim.traces.columns import codes_of
 
 COLUMNS = ["action", "channel", "outcome", "update", "generated"]
 
@@ -45,15 +45,6 @@ def from_events(happened: Array) -> Transmissions:
     return Transmissions(
         *(happened[order, getattr(events, name.upper())] for name in Transmissions._fields)
     )
-
-
-def codes_of(column: pa.ChunkedArray, words: Sequence[str]) -> Array:
-    """Each word's place among `words`. A file may number them anew in each chunk."""
-    parts = [
-        pc.index_in(chunk.dictionary, pa.array(words)).to_numpy().astype(np.int8)[chunk.indices]
-        for chunk in column.chunks
-    ]
-    return np.concatenate(parts) if parts else np.zeros(0, np.int8)
 
 
 def from_rows(

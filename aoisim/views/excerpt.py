@@ -14,10 +14,9 @@ import pyarrow as pa
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.model.codes import ACTIONS, OUTCOMES
-from aoisim.traces.columns import OPTIONAL, SCORES
+from aoisim.traces.columns import OPTIONAL, SCORES, codes_of
 from aoisim.traces.episodes import Episodes
 from aoisim.traces.trace import Trace
-from aoisim.traces.transmissions import codes_of
 
 _NEXT_IN_LINE = 2
 # The rows that are read for a large fleet's scores.
@@ -124,7 +123,7 @@ def rows_for_page(trace: Trace, excerpt: Excerpt, followed: Array) -> dict[str, 
     blank = {name: -1 if name in _STATE else np.nan for name in parts[0] if name not in _SENT}
     edges = [edge for slots in excerpt.detailed for edge in (slots.start, slots.stop)]
     for slots in (each for each in excerpt.stretches if each not in excerpt.detailed):
-        for _, sent in trace.select(slots).transmissions():
+        for sent in trace.select(slots).transmissions():
             sent = sent.at(np.searchsorted(edges, sent.slot, "right") % 2 == 0)
             unknown = {name: np.full(len(sent.slot), value) for name, value in blank.items()}
             parts.append({name: getattr(sent, name) for name in _SENT} | unknown)

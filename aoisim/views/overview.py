@@ -10,7 +10,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.model.classes import classes_of
-from aoisim.model.codes import DELIVERED, LOST
+from aoisim.model.codes import LOST
 from aoisim.traces.causes import explained
 from aoisim.traces.episodes import Episodes, EpisodeSearch, worst_of
 from aoisim.traces.trace import Trace
@@ -39,7 +39,7 @@ class Overview:
         self._highest = np.zeros((self._bands[-1], bins))
         self._use = np.zeros((len(self.classes.names), bins))
         self._ages, self._peaks = np.zeros((2, fleet.size))
-        self._counts = np.zeros((2, len(self.classes.names)), np.int64)
+        self._lost = np.zeros(len(self.classes.names), np.int64)
         self.worst = worst_of(self._read(chosen), _EPISODES)
 
     def _read(self, chosen: Array | None) -> Iterator[Episodes]:
@@ -50,7 +50,7 @@ class Overview:
             self._add_ages(episodes)
             return episodes if chosen is None else episodes.at(np.isin(episodes.device, chosen))
 
-        for _, sent in self._trace.transmissions("Reading the trace"):
+        for sent in self._trace.transmissions("Reading the trace"):
             self._add_use(sent.at(sent.channel >= 0))
             yield counted(search.ended_by(sent))
         yield counted(search.unfinished())
@@ -61,8 +61,7 @@ class Overview:
     def _add_use(self, sent: Transmissions) -> None:
         classes = self.classes.of_device[sent.device]
         np.add.at(self._use, (classes, self._bin_of(sent.slot)), 1)
-        for row, outcome in enumerate((DELIVERED, LOST)):
-            np.add.at(self._counts[row], classes[sent.outcome == outcome], 1)
+        np.add.at(self._lost, classes[sent.outcome == LOST], 1)
 
     def _add_ages(self, episodes: Episodes) -> None:
         device, start, end, peak, _ = episodes
@@ -111,8 +110,7 @@ class Overview:
                         "max_age": self._peaks[own].max(),
                         "stalest": int(own[self._ages[own].argmax()]),
                         "channel_slots": self._use[number].sum(),
-                        "deliveries": int(self._counts[0, number]),
-                        "lost": int(self._counts[1, number]),
+                        "lost": int(self._lost[number]),
                         "use": self._use[number].astype(np.float32),
                     }
                 )

@@ -126,7 +126,6 @@ def _run(shown: Shown, overview: Overview, excerpt: Excerpt, followed: Array) ->
         ),
         "filtered": len(trace.device_indices) < fleet.size,
         "entries": _entries(trace, overview.classes.of_device),
-        "followed": followed.tolist(),
         "chosen": None if shown.chosen is None else shown.chosen[: limits.VIEW_DEVICES].tolist(),
         "changes": change_sentences(changes, trace.slot_range),
         "columns": columns,

@@ -1,6 +1,7 @@
 // A run in the page. Its rows are in the order of slots, and a large fleet has only a few a slot.
 // A row's `slot` is an offset from the page's first. Every age follows from the deliveries.
 
+import { hasBuffer } from "./law.js";
 import { ACTIONS, OUTCOMES, colourOf } from "./words.js";
 
 // Past so many devices, a run is shown as a fleet.
@@ -44,7 +45,7 @@ export function prepareRun(run, stretches) {
   run.isFleet = run.overview.classes.reduce((sum, { count }) => sum + count, 0) > FEW_DEVICES;
   run.firsts = run.entries.map((entry) => entry.first);
   run.teeth = findTeeth(run, stretches);
-  for (const entry of run.entries) entry.buffered = entry.source === "arrivals" || entry.source === "periodic";
+  for (const entry of run.entries) entry.buffered = hasBuffer(entry);
 }
 
 function entryOf(run, index) {
