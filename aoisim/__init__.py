@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from aoisim.model.codes import Action
     from aoisim.model.device import Device
     from aoisim.model.scenario import Scenario
-    from aoisim.policies.compiled import Evaluation
     from aoisim.policies.protocol import Observation, Policy, ScorePolicy, States
     from aoisim.policies.registry import load_policy, solve
+    from aoisim.policies.solution import Evaluation
     from aoisim.policies.solved import SolvedPolicy
     from aoisim.policies.table import PolicyTable
     from aoisim.sweeps.sweep import sweep
@@ -89,7 +89,7 @@ _HOMES = {
     "Bound": "experiments.solved_costs",
     "Comparison": "experiments.comparison",
     "Device": "model.device",
-    "Evaluation": "policies.compiled",
+    "Evaluation": "policies.solution",
     "Game": "views.play",
     "LinkLog": "logs.link_log",
     "MeasuredLink": "logs.measured_link",

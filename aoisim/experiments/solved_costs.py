@@ -16,8 +16,9 @@ from aoisim.model.caveats import (
     scenario_caveats,
 )
 from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.policies.compiled import CompiledPolicy, Evaluation
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.registry import PolicyLike, resolve
+from aoisim.policies.solution import Evaluation
 from aoisim.solvers.bound import relax_fleet
 from aoisim.solvers.certificate import check_iterations, check_tolerance
 from aoisim.solvers.tables.relaxation import DEFAULT_TOLERANCE, MAX_PRICES

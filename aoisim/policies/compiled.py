@@ -4,8 +4,8 @@ import copy
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.controller import Controller
 from aoisim.policies.queries import capped_states, joint_states
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.policies.solution import Effort, Evaluation, Report, Solution
 from aoisim.policies.storage import write_policy
 from aoisim.policies.table import PolicyTable, tabulate
 from aoisim.solvers.certificate import check_iterations, check_tolerance
@@ -35,62 +36,6 @@ _CHEAP_STATES = 200_000
 _MOST_CHEAP_DEVICES = 64
 # Ages past the cap for tables that make less than this share of the cost are not worth a word.
 _UNSEEN = 1e-4
-
-
-class Effort(NamedTuple):
-    """How hard to solve."""
-
-    tolerance: float
-    max_iterations: int | None
-    insists: bool = False
-    """Whether the user gave the tolerance."""
-
-
-@dataclass(frozen=True)
-class Report:
-    """What a solver says of its work."""
-
-    states: int = 0
-    iterations: int = 0
-    converged: bool = True
-    cost_bounds: tuple[float, float] | None = None
-    warnings: tuple[str, ...] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)
-
-
-class Solution(NamedTuple):
-    """The plain arrays that a policy is made from, and the solver's report."""
-
-    arrays: dict[str, Array]
-    report: Report
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """The computed long-run cost of a policy, as `evaluate` returns it.
-
-    Attributes
-    ----------
-    cost : float
-        The middle of `cost_bounds`.
-    cost_bounds : tuple of float
-        Bounds that certainly hold the cost.
-    converged : bool
-        Whether the bounds are as close as was asked.
-    states : int
-        How many states the policy reaches.
-    duty_cycles : mapping of str to float
-        The share of slots on a channel, for each device that has a limit.
-    warnings : tuple of str
-        What qualifies the figure.
-    """
-
-    cost: float
-    cost_bounds: tuple[float, float]
-    converged: bool
-    states: int
-    duty_cycles: Mapping[str, float]
-    warnings: tuple[str, ...] = ()
 
 
 class CompiledPolicy(ResolvedPolicy):

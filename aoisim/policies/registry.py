@@ -14,10 +14,11 @@ from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.stored import restore_scenario
 from aoisim.policies import plugins
 from aoisim.policies.builtin import builtin_names, builtin_policy
-from aoisim.policies.compiled import CompiledPolicy, Report
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.protocol import Policy
 from aoisim.policies.ranking.user_scores import UserScores
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy, name_of
+from aoisim.policies.solution import Report
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.policies.storage import damaged, read_policy
 

@@ -11,10 +11,10 @@ from aoisim.model import streams
 from aoisim.model.codes import CONTINUE
 from aoisim.model.fleet import Fleet
 from aoisim.model.streams import uniform
-from aoisim.policies.compiled import Effort, Evaluation, Solution
 from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.base_values import BaseValuePolicy
 from aoisim.policies.ranking.keys import Lookup, key_of
+from aoisim.policies.solution import Effort, Evaluation, Solution
 from aoisim.solvers.tables.base_policy import solve_base
 from aoisim.solvers.tables.device import DeviceSolver
 

@@ -9,8 +9,8 @@ from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind, check_grids
 from aoisim.model.state import cells_of, states_of
-from aoisim.policies.compiled import Effort, Report, Solution
 from aoisim.policies.ranking.lookup import LookupPolicy
+from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
 from aoisim.solvers.tables.chain import reachable_cells
 from aoisim.solvers.tables.whittle import MAX_PRICES, Indices, whittle_indices

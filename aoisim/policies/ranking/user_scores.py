@@ -10,10 +10,10 @@ from aoisim.errors import PolicyError
 from aoisim.io.files import PathLike
 from aoisim.model.device import Device
 from aoisim.model.scenario import Scenario
-from aoisim.policies.compiled import Report
 from aoisim.policies.plugins import blamed_on
 from aoisim.policies.protocol import States
 from aoisim.policies.ranking.lookup import LookupPolicy
+from aoisim.policies.solution import Report
 
 
 class UserScores(LookupPolicy):

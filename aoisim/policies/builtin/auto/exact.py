@@ -18,8 +18,9 @@ from aoisim.policies.builtin.optimal.solving import (
     solve_optimal,
     tidy_solution,
 )
-from aoisim.policies.compiled import CompiledPolicy, Effort, Report
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.gaps import SCREENING_SEED
+from aoisim.policies.solution import Effort, Report
 from aoisim.policies.table import threshold_frame
 from aoisim.policies.trials import Estimate, Trial, Trials
 from aoisim.solvers.certificate import is_closed

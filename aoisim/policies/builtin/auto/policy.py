@@ -13,8 +13,9 @@ from aoisim.model.scenario import Scenario
 from aoisim.model.timescales import cycle_slots, service_slots
 from aoisim.policies.builtin.auto.exact import exact_policy, fair_optimum
 from aoisim.policies.builtin.cut_in.policy import CutIn, improved, labelled, solved_lagrangian
-from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.gaps import REPORT_SEED, SCREENING_SEED, gap_to_bound, gap_to_optimum
+from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.trials import Estimate, Trial, Trials, can_try
 from aoisim.solvers.joint.quick import QUICK
 

@@ -17,8 +17,9 @@ from aoisim.policies.builtin.cut_in.tuning import tuned_dials
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
 from aoisim.policies.builtin.lagrangian.policy import Lagrangian
 from aoisim.policies.builtin.lagrangian.steady import Steady
-from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.gaps import RACE_SEED, REPORT_SEED, gap_to_bound
+from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
 from aoisim.policies.trials import Estimate, Trials, can_try
 from aoisim.solvers.renewal.plan import MAX_PRICES, serving_all

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.policies.builtin import builtin_policy
-from aoisim.policies.compiled import CompiledPolicy, Evaluation
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.solution import Evaluation
 
 if TYPE_CHECKING:
     import pandas as pd

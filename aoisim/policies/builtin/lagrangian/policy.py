@@ -14,7 +14,8 @@ from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays,
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.builtin.lagrangian.probing import Probing, probing_arrays
 from aoisim.policies.builtin.lagrangian.steady import Steady, differ_only_in_steady_links
-from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.solvers.bound import Relaxed, relax_fleet
 from aoisim.solvers.renewal.plan import serving_all
 from aoisim.solvers.tables.relaxation import DEFAULT_TOLERANCE, MAX_PRICES

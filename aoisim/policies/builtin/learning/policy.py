@@ -26,8 +26,9 @@ from aoisim.policies.builtin.lagrangian.probing import (
     slot_prices,
 )
 from aoisim.policies.builtin.learning import kernels
-from aoisim.policies.compiled import CompiledPolicy, Effort, Report, Solution
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.formula import FormulaPolicy, Rules
+from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
 from aoisim.solvers.renewal.plan import MAX_PRICES, growth_rates, serving_all
 

@@ -18,9 +18,10 @@ from aoisim.model.state import BUFFER_AGE, DEVICE_AGE, REMAINING
 from aoisim.policies.builtin.optimal.choices import action_chances, choices_of
 from aoisim.policies.builtin.optimal.kernels import JointPlan, best_joint_action
 from aoisim.policies.builtin.optimal.solving import METHODS, solve_optimal
-from aoisim.policies.compiled import CompiledPolicy, Effort, Evaluation, Report, Solution
+from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import Controller
 from aoisim.policies.queries import capped_states, joint_cells
+from aoisim.policies.solution import Effort, Evaluation, Report, Solution
 from aoisim.policies.storage import expect
 from aoisim.solvers.evaluation import Choices
 from aoisim.solvers.joint.greedy import Lookahead, lookahead_on, tidied

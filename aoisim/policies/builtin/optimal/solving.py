@@ -10,7 +10,7 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError, TooLargeError, shown, suggestion
 from aoisim.model.fleet import Fleet
 from aoisim.policies.builtin.optimal.choices import choices_of
-from aoisim.policies.compiled import Effort, Report, Solution
+from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.solvers.certificate import is_closed, negligible_cost
 from aoisim.solvers.evaluation import long_run
 from aoisim.solvers.joint.exact import MAX_ITERATIONS, ExactSolution, solve_exact
