@@ -1,20 +1,14 @@
-"""Compilation with numba, and a cache that cannot serve stale code.
+"""Compilation with numba.
 
-numba checks only the file that a function stands in, not the files of the functions that it
-calls. So the cache folder is named after the contents of every file that holds a kernel.
+The folder of the cache is named after every file that names aoisim.jit, as each kernel's does.
 """
 
 import functools
-import hashlib
-import os
-import tempfile
-import threading
 import time
 import types
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,49 +16,9 @@ import numba.extending
 from numba.core import event
 from numba.core.registry import CPUDispatcher
 
+from aoisim.kernel_cache import KernelCache, cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-PACKAGE = Path(__file__).parent
-_decorating = threading.RLock()
-
-
-@functools.cache
-def source_digest(containing: bytes = b"") -> str:
-    """A digest of the package's source files that contain the given text."""
-    digest = hashlib.sha256()
-    for path in sorted(PACKAGE.rglob("*.py")):
-        source = path.read_bytes()
-        if containing in source:
-            digest.update(source)
-    return digest.hexdigest()[:16]
-
-
-def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR)
-    yield PACKAGE / "__pycache__"
-    with suppress(RuntimeError):
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "aoisim"
-    if hasattr(os, "getuid"):
-        with suppress(OSError):
-            # Cached code gets executed, so a shared folder must be this user's alone.
-            private = Path(tempfile.gettempdir()) / f"aoisim-{os.getuid()}"
-            private.mkdir(mode=0o700, exist_ok=True)
-            status = private.lstat()
-            if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-                yield private
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first place that can hold compiled code, or None to compile in each process."""
-    name = f"kernels-{source_digest(b'aoisim.jit')}"
-    for root in _cache_roots():
-        with suppress(OSError):
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
-    return None
 
 
 def _renamed(function: Callable[..., Any], name: str, names: dict[str, Any]) -> Callable[..., Any]:
@@ -75,19 +29,13 @@ def _renamed(function: Callable[..., Any], name: str, names: dict[str, Any]) -> 
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    folder = cache_folder()
     # Without numba's runtime a kernel cannot allocate, and pays for no reference counts. No
     # public option turns it off. No kernel is called from C, so it needs no wrapper for that.
-    options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy"}
-    options |= {"_nrt": False, "no_cfunc_wrapper": True}
-    with _decorating:
-        previous = numba.config.CACHE_DIR
-        # numba reads this setting once, while decorating, so other code's caches stay put.
-        numba.config.CACHE_DIR = str(folder) if folder else previous
-        try:
-            return numba.njit(**options)(function)
-        finally:
-            numba.config.CACHE_DIR = previous
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
+    if numba.extending.is_jitted(dispatcher) and (folder := cache_folder()):
+        dispatcher._cache = KernelCache(dispatcher.py_func, folder)  # noqa: SLF001
+    return dispatcher
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]

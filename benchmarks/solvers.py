@@ -35,10 +35,10 @@ def beside_storm() -> None:
         networks.append((tuple(rng.uniform(0.5, 0.99, devices).round(2).tolist()), packets, cap))
     for links, packets, cap in networks:
         (cost, peer), _ = isolated(solve_with_storm, links, packets, cap)
-        (seconds, bounds, sweeps), _ = isolated(exact, links, cap, 1e-6, 9, packets)
+        (seconds, bounds, scans), _ = isolated(exact, links, cap, 1e-6, 9, packets)
         ratios.append(peer / seconds)
         print(
-            f"{packets} packets at {links}, cap {cap}: {seconds:.3f} s, {sweeps} sweeps, Storm "
+            f"{packets} packets at {links}, cap {cap}: {seconds:.3f} s, {scans} scans, Storm "
             f"{peer:.1f} s, {ratios[-1]:.0f} times; costs {sum(bounds) / 2:.6f}, {cost:.6f}"
         )
     print(f"median {np.median(ratios):.0f} times, worst {min(ratios):.0f} times")
@@ -79,8 +79,8 @@ if __name__ == "__main__":
         ((0.6, 0.7, 0.8, 0.9), 10, 1e-4),
         ((0.8,) * 5, 10, 1e-4),
     ):
-        (seconds, bounds, sweeps), peak = isolated(exact, *case)
-        print(f"{case}: {seconds:.1f} s, {peak:.2f} GB, {sweeps} sweeps, {bounds}")
+        (seconds, bounds, scans), peak = isolated(exact, *case)
+        print(f"{case}: {seconds:.1f} s, {peak:.2f} GB, {scans} scans, {bounds}")
     for name in ("30 devices, two classes", "10 devices with arrivals", "1,000 different devices"):
         seconds, peak = isolated(priced, name)
         print(f"bound and lagrangian, {name}: {seconds:.2f} s, {peak:.2f} GB")

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
-from aoisim.jit import cache_folder
+from aoisim.kernel_cache import cache_folder
 from aoisim.policies.builtin.auto import policy as auto
 from aoisim.policies.builtin.cut_in import policy as cut_in
 from aoisim.policies.builtin.cut_in import tuning

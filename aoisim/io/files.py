@@ -3,13 +3,13 @@
 import os
 import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from aoisim.errors import AoisimError, shown
+from aoisim.probe import try_writing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +36,7 @@ def check_writable(path: PathLike) -> None:
             )
         if target.exists() and not os.access(target, os.W_OK):
             raise AoisimError(f"Cannot write {path}: it is read-only. Choose another name.")
-        tempfile.TemporaryFile(dir=target.resolve().parent).close()
+        try_writing(target.resolve().parent)
     except OSError as error:
         raise _unwritable(path, error) from error
 

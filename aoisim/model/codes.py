@@ -1,8 +1,4 @@
-"""The words of a slot, as the integers that kernels, engines and traces share.
-
-Kernels freeze these in when they compile. This file names aoisim.jit so that it counts toward the
-cache's digest.
-"""
+"""The words of a slot, as the integers that kernels, engines and traces share."""
 
 from enum import IntEnum
 

@@ -1,8 +1,4 @@
-"""What an engine reports: an event for each device that acts, and a frame for each traced slot.
-
-Kernels freeze these in when they compile. This file names aoisim.jit so that it counts toward the
-cache's digest.
-"""
+"""What an engine reports: an event for each device that acts, and a frame for each traced slot."""
 
 from aoisim.model.state import STATE_FIELDS
 

@@ -152,7 +152,8 @@ def _best_mixture(outages: Array, reliability: float, age: float) -> tuple[float
 
 def _too_short(packets: int, outages: Array, age: float) -> list[str]:
     if packets < _FEW_PACKETS:
-        return [f"{packets:,} packets are too few to fit a model to. Log for longer."]
+        count = f"{packets:,} packets are" if packets > 1 else "1 packet is"
+        return [f"{count} too few to fit a model to. Log for longer."]
     if 0 < len(outages) < _FEW_OUTAGES:
         count = f"{len(outages)} outages are" if len(outages) > 1 else "1 outage is"
         return [f"{count} too few to tell how long outages last. Log for longer."]

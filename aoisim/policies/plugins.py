@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
-from aoisim.jit import PACKAGE
+from aoisim.kernel_cache import PACKAGE
 from aoisim.model.scenario import Scenario
 
 GROUP = "aoisim.policies"

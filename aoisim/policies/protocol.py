@@ -23,7 +23,7 @@ class States(NamedTuple):
     buffer_age : numpy.ndarray
         The age of the buffered update, or 0 for a device with no buffer.
     device_age : numpy.ndarray
-        The age of the update in hand.
+        The age of the update that the device holds, which CONTINUE would send.
     receiver_age : numpy.ndarray
         The age at the destination, up to the cap.
     remaining : numpy.ndarray

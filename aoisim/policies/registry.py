@@ -129,7 +129,8 @@ def solve(
     policy : str or ScorePolicy, optional
         A built-in policy's name, or scores to tabulate. By default, the scenario's policy.
     tolerance : float, optional
-        The relative width of the cost's bounds, 1e-4 unless given.
+        The relative width of the cost's bounds, 1e-4 unless given. For `lagrangian` it is that
+        of the lower bound whose prices it follows, 1e-8 unless given.
     max_iterations : int, optional
         Stop after so many iterations, converged or not.
     **options

@@ -1,5 +1,6 @@
 """The relaxed problem of any network: by tables, by renewal cycles, or by the better of both."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,14 +55,15 @@ def relax_fleet(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
     """The best bound that is quick to find. With caps on all devices, that is the tables'."""
     fleet = fleet.idealised
     if fleet.has_fading:
-        return Relaxed(*bound_with_fading(fleet, max_prices), None, None)
+        return Relaxed(*bound_with_fading(fleet, tolerance, max_prices), None, None)
     if fleet.is_capped:
         return _from_tables(relax(fleet, tolerance, max_prices), None)
     with progress.task("Pricing channels"):
-        plans = [plan := plan_cycles(fleet, cycles_of(fleet), max_prices)]
+        planned = functools.partial(plan_cycles, fleet, max_prices=max_prices, tolerance=tolerance)
+        plans = [plan := planned(cycles_of(fleet))]
         check_costs(fleet, plan)
         if fleet.has_buffer.any():
-            plans.append(plan_cycles(fleet, cycles_of(fleet, at_will=True), max_prices))
+            plans.append(planned(cycles_of(fleet, at_will=True)))
         tables = relax(fleet.capped, tolerance, max_prices) if _tables_are_cheap(fleet) else None
         refine = tables is None
         bounds = [

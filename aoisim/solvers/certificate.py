@@ -4,8 +4,6 @@ For any values h, the optimal cost lies between the least and the greatest Bellm
 (Th - h)(s). Where a cost c(s) is huge, rounding alone would spread the residuals, so each gets a
 slack of SLACK * c(s). That is the exact bound for costs scaled by 1 +- SLACK, and `bracket`
 scales it back.
-
-Kernels freeze SLACK in: naming aoisim.jit puts this file in the cache's digest.
 """
 
 import math
@@ -15,6 +13,8 @@ from aoisim.io.values import between, checked, whole
 from aoisim.model.kind import Kind
 
 SLACK = 1e-11
+# Two values this close, as a share of their size, count as a tie.
+TIE = 1e-11
 
 
 def bracket(least: float, greatest: float) -> tuple[float, float]:

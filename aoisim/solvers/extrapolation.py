@@ -1,4 +1,4 @@
-"""Anderson extrapolation: jump to where the last few rounds of sweeps are heading.
+"""Anderson extrapolation: jump to where the last few rounds of scans are heading.
 
 The slow errors of value iteration are few, such as which way round three devices take turns.
 A least-squares fit on a sample of states finds them.

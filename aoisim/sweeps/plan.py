@@ -13,7 +13,7 @@ from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.selection import Policies, distinct_name, labelled
 from aoisim.io.files import PathLike, check_version
 from aoisim.io.text import plain_keys, read_toml
-from aoisim.jit import source_digest
+from aoisim.kernel_cache import source_digest
 from aoisim.model.link import beside
 from aoisim.model.scenario import RunSettings, Scenario, check_policy_name, scenario_from_table
 from aoisim.model.stored import store_scenario

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import NamedTuple
 
 from aoisim import progress
-from aoisim.jit import source_digest
+from aoisim.kernel_cache import source_digest
 from aoisim.model.stored import store_scenario
 from aoisim.sweeps.plan import Contender, Plan, point_key
 from aoisim.sweeps.store import Store

@@ -13,7 +13,7 @@ from aoisim.errors import AoisimError
 from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.experiments.solved_costs import lower_bound
-from aoisim.jit import source_digest
+from aoisim.kernel_cache import source_digest
 from aoisim.metrics.result import Result, plain
 from aoisim.model.scenario import RunSettings
 from aoisim.model.stored import restore_scenario

@@ -18,7 +18,7 @@ import cloudpickle
 import numpy as np
 
 from aoisim.errors import PolicyError
-from aoisim.jit import PACKAGE
+from aoisim.kernel_cache import PACKAGE
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import store_scenario
 from aoisim.policies.compiled import CompiledPolicy

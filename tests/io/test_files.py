@@ -1,6 +1,4 @@
-import os
 import shutil
-import subprocess
 import sys
 
 import pandas as pd
@@ -105,29 +103,6 @@ def test_a_missing_extra_names_its_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     with pytest.raises(aoisim.AoisimError, match=r"pip install.*\[gym\]"):
         aoisim.make_env(reference("one-device"))
-
-
-def test_an_install_that_cannot_be_written_runs_and_an_edit_is_never_stale(here):
-    shutil.copytree(ROOT / "aoisim", "aoisim", ignore=shutil.ignore_patterns("__pycache__"))
-    for package in here.glob("aoisim/**/__init__.py"):
-        # A file in the cache folder's place stops even root from writing there.
-        (package.parent / "__pycache__").touch()
-    code = (
-        "import aoisim; from aoisim.model.losses import *;"
-        "s = aoisim.Scenario(devices=[dict(packets=1, reliability=0.999)], age_cap=5);"
-        "print(gets_through(*open_links(s.fleet, 0, 0), 0, 0))"
-    )
-    homeless = {"PATH": os.environ["PATH"], "HOME": os.devnull, "TMPDIR": str(here)}
-
-    def answer():
-        return subprocess.check_output(
-            [sys.executable, "-c", code], env=homeless, text=True
-        ).strip()
-
-    assert answer() == "True"
-    callee = here / "aoisim/model/streams.py"
-    callee.write_text(callee.read_text().replace("* 2.0**-53", "* 2.0**-53 + 1"))
-    assert answer() == "False"
 
 
 @pytest.mark.parametrize(

@@ -149,3 +149,60 @@ def test_the_bound_finds_its_price_where_the_cost_goes_flat(cost):
     scenario = network((2, 0.5, {"count": 3, "age_cost": cost}), age_cap=9)
     best = aoisim.solve(scenario, "optimal").cost_bounds[1]
     assert 0.97 * best < aoisim.lower_bound(scenario).value <= best
+
+
+@pytest.mark.parametrize(
+    "devices",
+    [
+        [(1, 0.9, {"age_cap": 60, "weight": 3}), (3, 0.6, {"age_cap": 60, "count": 4})],
+        [(2, 0.8, {"count": 150}), (6, 0.6, {"count": 150})],
+    ],
+    ids=["tables", "plan"],
+)
+def test_lagrangian_stops_at_its_tolerance(devices):
+    scenario = network(*devices)
+    default, tight, loose = (
+        aoisim.solve(scenario, "lagrangian", tolerance=each) for each in (None, 1e-8, 1e-2)
+    )
+    assert default.details == tight.details and loose.converged
+    assert loose.iterations < tight.iterations
+    bound = tight.details["lower_bound"]
+    assert 0.99 * bound <= loose.details["lower_bound"] <= bound * (1 + 1e-8)
+
+
+def threshold_cost(reliability, rate, cap, duty):
+    """One packet, sent from the age x on: the cheapest mix of two such rules that keeps `duty`."""
+    ages, lost = np.arange(1, cap + 1), 1 - reliability
+    points = []
+    for threshold in range(cap - 1, 0, -1):
+        visits = lost ** np.maximum(ages - threshold, 0.0)
+        visits[-1] /= reliability
+        points.append((1 / reliability, visits @ np.expm1(rate * ages)) / visits.sum())
+    return np.interp(duty, *zip(*points, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("reliability", "rate", "cap", "duty"),
+    [
+        (0.9, 1, 60, 0.5),
+        (0.7, 1, 60, 0.5),
+        (0.5, 1, 60, 0.5),
+        (0.9, 1, 60, 0.05),
+        (0.95, 2, 100, 0.5),
+        (0.3, 2, 40, 0.1),
+    ],
+)
+def test_the_linear_program_takes_a_steep_cost(reliability, rate, cap, duty):
+    fields = {"age_cost": {"exponential": rate}, "duty_cycle": duty}
+    policy = aoisim.solve(network((1, reliability, fields), age_cap=cap), "optimal")
+    low, high = policy.cost_bounds
+    assert policy.converged
+    assert low * (1 - 1e-9) <= threshold_cost(reliability, rate, cap, duty) <= high * (1 + 1e-9)
+
+
+def test_and_does_so_beside_a_gentle_one():
+    steep = {"age_cost": {"exponential": 1}, "duty_cycle": 0.5}
+    scenario = network((1, 0.8, steep), (1, 0.8), age_cap=40)
+    policy = aoisim.solve(scenario, "optimal")
+    assert policy.converged and aoisim.lower_bound(scenario).value < policy.cost
+    assert aoisim.evaluate(scenario, policy).duty_cycles["device-0"] <= 0.5 + 1e-6

@@ -8,7 +8,7 @@ from aoisim.solvers.joint.grid import USE_STRUCTURE, Grid
 
 
 class Decomposed(BaseValuePolicy):
-    """Schedules the devices that gain most under the base policy's value functions."""
+    """Schedules the devices with most advantage under the base policy's value functions."""
 
     builtin_name = "decomposed"
 
@@ -16,7 +16,7 @@ class Decomposed(BaseValuePolicy):
         """The paper's Algorithm 1: every state's action, with no minimisation past a threshold."""
         grid = Grid(self.fleet, ASK_INSTEAD)
         parts = zip(self._table_of, grid.sizes, strict=True)
-        grid.sweep(
+        grid.scan(
             USE_STRUCTURE, grid.additive([self._devices[t].at(np.arange(n)) for t, n in parts])
         )
         actions = grid.terms.actions.astype(np.int8)[grid.policy]

@@ -14,8 +14,8 @@ class Greedy(BaseValuePolicy):
     builtin_name = "greedy"
     values_in = CompiledPolicy.values_in
 
-    def _gains(self, table: int, states: Array) -> Array:
-        going_on, restarting = super()._gains(table, states)
+    def _advantages(self, table: int, states: Array) -> Array:
+        going_on, restarting = super()._advantages(table, states)
         restarts = restarting > going_on
         return np.where([~restarts, restarts], states[RECEIVER_AGE], -np.inf)
 

@@ -62,10 +62,10 @@ class Randomized(BaseValuePolicy):
             arrays, dataclasses.replace(report, cost_bounds=bounds and tuple(bounds), details={})
         )
 
-    def _gains(self, table: int, states: Array) -> Array:
+    def _advantages(self, table: int, states: Array) -> Array:
         # A drawn device must send, even where every action is worse than idling.
-        gains = super()._gains(table, states)
-        shifted: Array = gains - np.minimum(gains.max(axis=0), 0)
+        advantages = super()._advantages(table, states)
+        shifted: Array = advantages - np.minimum(advantages.max(axis=0), 0)
         return shifted
 
     def start(self, seed: int, replication: int) -> Controller:

@@ -57,7 +57,7 @@ class Whittle(LookupPolicy):
     def _assign_tables(self) -> Array:
         return self._arrays["table_of"]
 
-    def _gains(self, table: int, states: Array) -> Array:
+    def _advantages(self, table: int, states: Array) -> Array:
         kind, known = self._kinds[table], self._arrays[f"cells_{table}"]
         cells = cells_of(kind.shape, states)
         places = np.minimum(np.searchsorted(known, cells), len(known) - 1)

@@ -9,7 +9,7 @@ from aoisim.policies.ranking.lookup import ValuePolicy, value_arrays
 from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.solvers.certificate import is_closed, negligible_cost
 from aoisim.solvers.tables.base_policy import scheduling_chances, solve_base
-from aoisim.solvers.tables.device import MAX_SWEEPS
+from aoisim.solvers.tables.device import MAX_SCANS
 
 
 class BaseValuePolicy(ValuePolicy):
@@ -20,7 +20,7 @@ class BaseValuePolicy(ValuePolicy):
     @classmethod
     def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
         chances = scheduling_chances(fleet, options.get("probabilities"))
-        base = solve_base(fleet, chances, effort.max_iterations or MAX_SWEEPS)
+        base = solve_base(fleet, chances, effort.max_iterations or MAX_SCANS)
         closed = is_closed(base.bounds, effort.tolerance, negligible_cost(fleet.kinds))
         finite = math.isfinite(base.bounds[1])
         report = Report(

@@ -42,7 +42,7 @@ def highest_scores(
 class LookupPolicy(RankingPolicy):
     """Devices that score alike share a table, which holds a key for each reachable state."""
 
-    def _gains(self, table: int, states: Array) -> Array:
+    def _advantages(self, table: int, states: Array) -> Array:
         """The scores of CONTINUE (row 0) and RESTART (row 1) for a state matrix."""
         raise NotImplementedError
 
@@ -70,7 +70,7 @@ class LookupPolicy(RankingPolicy):
         for shape, tables in itertools.groupby(by_shape, lambda table: kinds[table].shape):
             states = states_of(shape, cells := cells_wanted(shape))
             for table in tables:
-                ranked = self._tie_broken(table, states, self._usable_gains(table, states))
+                ranked = self._tie_broken(table, states, self._usable_advantages(table, states))
                 fill_keys(ranked, cells + offsets[table], keys)
         strides = [strides_of(kind.shape, at) for kind, at in zip(kinds, offsets, strict=False)]
         by_device = np.array(strides, dtype=np.int64)[self._table_of].T
@@ -85,13 +85,13 @@ class LookupPolicy(RankingPolicy):
     def nanoseconds_a_slot(self) -> float:
         return 3 * self.fleet.size + 30 * self.fleet.channels
 
-    def _usable_gains(self, table: int, states: Array) -> Array:
+    def _usable_advantages(self, table: int, states: Array) -> Array:
         generating = states[REMAINING] > self._kinds[table].shape.packets
-        return np.ascontiguousarray(np.where(generating, -np.inf, self._gains(table, states)))
+        return np.ascontiguousarray(np.where(generating, -np.inf, self._advantages(table, states)))
 
-    def _tie_broken(self, table: int, states: Array, gains: Array) -> Array:
-        """The gains as devices are ranked by them."""
-        return gains
+    def _tie_broken(self, table: int, states: Array, advantages: Array) -> Array:
+        """The advantages as devices are ranked by them."""
+        return advantages
 
     def _lookup_plan(self) -> LookupPlan:
         return LookupPlan(self.lookup, *np.zeros((2, self.fleet.size), dtype=np.int64))
@@ -112,7 +112,7 @@ class LookupPolicy(RankingPolicy):
     def _action_scores(self, devices: Array, states: Array) -> Array:
         scores = np.zeros((3, len(devices)))
         for table, places in self._by_table(devices):
-            scores[1:, places] = self._usable_gains(table, states[:, places])
+            scores[1:, places] = self._usable_advantages(table, states[:, places])
         return scores
 
     def _ranked_scores(self, devices: Array, states: Array) -> Array:
@@ -133,7 +133,7 @@ def value_arrays(devices: Sequence[DeviceValues], table_of: Array) -> dict[str, 
 
 
 class ValuePolicy(LookupPolicy):
-    """Scores are gains over idling under per-device value functions."""
+    """Scores are advantages over idling under per-device value functions."""
 
     def _assign_tables(self) -> Array:
         return self._arrays["table_of"]
@@ -150,8 +150,8 @@ class ValuePolicy(LookupPolicy):
             devices.append(DeviceValues(kind, chain, prices[table], chance, values))
         return devices
 
-    def _gains(self, table: int, states: Array) -> Array:
-        return self._devices[table].gains(states)
+    def _advantages(self, table: int, states: Array) -> Array:
+        return self._devices[table].advantages(states)
 
     def values_in(self, states: Array) -> Array:
         devices, matrix = self._side_by_side(states)

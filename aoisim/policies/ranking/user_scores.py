@@ -34,24 +34,24 @@ class UserScores(LookupPolicy):
     def _entries(self) -> list[Device]:
         return [e.replace(**k.caps) for k, e in zip(self._kinds, self.fleet.entries, strict=True)]
 
-    def _gains(self, table: int, states: Array) -> Array:
+    def _advantages(self, table: int, states: Array) -> Array:
         with blamed_on(self._source_name):
             answer = self.source.scores(self._entries[table], States(*frozen(states.copy())))
         try:
             going_on, restarting = (np.broadcast_to(part, states.shape[1]) for part in answer)
-            gains = np.array([going_on, restarting], dtype=np.float64)
+            advantages = np.array([going_on, restarting], dtype=np.float64)
         except (TypeError, ValueError):
             raise PolicyError(
                 f"{self._source_name}.scores must return two arrays, for CONTINUE and RESTART, "
                 "with a number for each state."
             ) from None
-        if np.isnan(gains).any():
-            state = States(*states[:, np.isnan(gains).any(axis=0).argmax()].tolist())
+        if np.isnan(advantages).any():
+            state = States(*states[:, np.isnan(advantages).any(axis=0).argmax()].tolist())
             raise PolicyError(
                 f"{self._source_name}.scores gave NaN for {state}. "
                 "Return a number, or -inf to rule an action out."
             )
-        return gains
+        return advantages
 
     def replanned(self, scenario: Scenario) -> "UserScores":
         return UserScores(scenario, self.source, self.name)

@@ -2,7 +2,7 @@
 
 At a price on channel time the devices part, and their gains add up as in
 `solvers/tables/relaxation.py`. A bursty device's gain is the higher of two: that of
-`sweeps.py`, where its grids can be afforded, and that on a link which is always at its best but
+`scans.py`, where its grids can be afforded, and that on a link which is always at its best but
 charges for the fewest slots that the real one must waste.
 """
 
@@ -24,7 +24,7 @@ from aoisim.solvers.renewal.bound import gains_at
 from aoisim.solvers.renewal.plan import Plan, check_costs, cycles_of, plan_at, plan_cycles
 from aoisim.threads import thread_map
 
-# The steps of a sweep that all kinds together may take, and each more. The search for a price gets
+# The steps of a scan that all kinds together may take, and each more. The search for a price gets
 # a share of them. A kind whose coarsest grids need several times as many gets none.
 _STEPS, _STEPS_A_KIND, _SEARCH_SHARE, _OVERRUN = 1.5e6, 6e4, 1 / 8, 3
 # The price is sought on so many kinds. The bound is flat around the best one.
@@ -50,7 +50,9 @@ class _Summit(NamedTuple):
     iterations: int
 
 
-def _climb(height: Callable[[float], float], start: float, most: int, rough: bool) -> _Summit:
+def _climb(
+    height: Callable[[float], float], start: float, most: int, rough: bool, flat: float = _FLAT
+) -> _Summit:
     """The price at which a concave function peaks, by factors that shrink around the best."""
     known: dict[float, float] = {}
     best, step = 0.0, math.log(_ROUGH_STEP if rough else 4)
@@ -63,7 +65,7 @@ def _climb(height: Callable[[float], float], start: float, most: int, rough: boo
                 break
         else:
             lowest = min(known.get(best + step, -math.inf), known.get(best - step, -math.inf))
-            step = 0 if known[best] - lowest < _FLAT * abs(known[best]) else step / 2
+            step = 0 if known[best] - lowest < flat * abs(known[best]) else step / 2
     free = best < -math.log(_PRICE_RANGE) / 2 and height(0.0) >= known[best]
     return _Summit(0.0 if free else start * math.exp(best), len(known) < most, len(known))
 
@@ -154,7 +156,7 @@ class _Relaxation:
         return np.where(trusted, np.abs(gains - coarse), np.maximum(planned - gains, 0))
 
 
-def bound_with_fading(fleet: Fleet, max_prices: int) -> FadingBound:
+def bound_with_fading(fleet: Fleet, tolerance: float, max_prices: int) -> FadingBound:
     """What no policy can beat that knows each link only by its acknowledgements."""
     fleet = fleet.by_link
     plan = plan_cycles(fleet, cycles_of(fleet))
@@ -172,7 +174,9 @@ def bound_with_fading(fleet: Fleet, max_prices: int) -> FadingBound:
         start = plan.price or float(fleet.counts @ plan.costs) / fleet.size or 1.0
         contended = fleet.size > fleet.channels
         price, converged, iterations = (
-            _climb(height, start, max_prices, relaxation.is_slow) if contended else (0, True, 1)
+            _climb(height, start, max_prices, relaxation.is_slow, max(tolerance, _FLAT))
+            if contended
+            else (0, True, 1)
         )
         gains = relaxation.gains(np.arange(len(fleet.kinds)), price, relaxation.steps, tables=True)
         error = float(counts @ relaxation.shortfall(kinds, gains[kinds], price))

@@ -22,7 +22,7 @@ from aoisim.solvers.fading.problem import (
     fill_scale,
     sag_of,
 )
-from aoisim.solvers.fading.sweeps import certified_gain
+from aoisim.solvers.fading.scans import certified_gain
 
 # A grid of fineness n holds each whole number up to n, and then grows by a factor of 1 + 1 / n.
 _FINENESSES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
@@ -144,7 +144,7 @@ class FadingKind:
         )
 
     def _steps(self, fineness: float) -> float:
-        """About the work of one sweep."""
+        """About the work of one scan."""
         ages, lost, waits, pauses = map(len, self._points(fineness))
         each = waits + (self._sender.packets - 1) * lost * (pauses + 4)
         # A cost with no chord needs fine grids most, so it may take more than its share.
@@ -152,7 +152,7 @@ class FadingKind:
         return float(ages * each * len(self._decays) ** 1.5 / favour)
 
     def fits(self, steps: float) -> bool:
-        """Whether the coarsest grids take at most so many steps a sweep."""
+        """Whether the coarsest grids take at most so many steps a scan."""
         return self._steps(_FINENESSES[0]) <= steps
 
     def least_waste(self) -> float:
@@ -180,7 +180,7 @@ class FadingKind:
     def gain(self, price: float, steps: float, guess: float, coarser: bool = False) -> float:
         """A mean cost, with the price of its channel slots, that such a device cannot beat.
 
-        The grids are the finest that take so many steps a sweep, or else the coarsest. They
+        The grids are the finest that take so many steps a scan, or else the coarsest. They
         can be made `coarser` than that, to see what that loses.
         """
         fitting = bisect.bisect(_FINENESSES, steps, key=self._steps)

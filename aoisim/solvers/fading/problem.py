@@ -1,4 +1,4 @@
-"""What `sweeps.py` works on, and how a value is read between the points of a grid."""
+"""What `scans.py` works on, and how a value is read between the points of a grid."""
 
 import math
 from typing import NamedTuple
@@ -48,7 +48,7 @@ class Waits(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """What a sweep reads and writes. Tables are [point, state, measure]."""
+    """What a scan reads and writes. Tables are [point, state, measure]."""
 
     sender: Sender
     cost_forms: Array

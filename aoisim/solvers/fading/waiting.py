@@ -1,4 +1,4 @@
-"""The best wait before a packet, at one point of a table of `sweeps.py`."""
+"""The best wait before a packet, at one point of a table of `scans.py`."""
 
 import math
 

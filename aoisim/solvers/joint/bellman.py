@@ -80,24 +80,24 @@ class Bellman:
                 stages.append([start + (stop - start) * n // threads for n in range(threads + 1)])
         return stages
 
-    def _sweep(self, stages: list[list[int]], *arguments: Any) -> tuple[float, float]:
-        sweep: Any = functools.partial(kernels.sweep_rows, *self._problem, *arguments)
+    def _scan(self, stages: list[list[int]], *arguments: Any) -> tuple[float, float]:
+        scan: Any = functools.partial(kernels.scan_rows, *self._problem, *arguments)
         spans = []
         for edges in stages:
             first, *rest = zip(edges, edges[1:], self._scratch, strict=False)
-            others = [self._pool.submit(sweep, *share) for share in rest]
-            spans += [sweep(*first), *(future.result() for future in others)]
+            others = [self._pool.submit(scan, *share) for share in rest]
+            spans += [scan(*first), *(future.result() for future in others)]
         return min(low for low, _ in spans), max(high for _, high in spans)
 
     def apply(self, old: Array, new: Array, gain: float, damping: float) -> tuple[float, float]:
         """Set new = old + damping * (T old - old - gain). Returns the bounds that `old` proves."""
-        least, greatest = self._sweep(self._whole, old, new, gain, damping, self._never)
+        least, greatest = self._scan(self._whole, old, new, gain, damping, self._never)
         return bracket(gain + least, gain + greatest)
 
     def apply_in_age_order(self, old: Array, new: Array, gain: float) -> tuple[float, float]:
         """Update from old states to young, using new values at once. Returns the bounds of `new`.
 
-        A residual of `new` is an average of the changes that its sweep had not yet seen, and 0.
+        A residual of `new` is an average of the changes that its scan had not yet seen, and 0.
         """
-        least, greatest = self._sweep(self._layers, old, new, gain, 1.0, self._layer_start)
+        least, greatest = self._scan(self._layers, old, new, gain, 1.0, self._layer_start)
         return bracket(gain + min(least, 0.0), gain + max(greatest, 0.0))

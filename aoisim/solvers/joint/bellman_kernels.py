@@ -1,4 +1,4 @@
-"""The Bellman sweep over a `JointSpace`.
+"""The Bellman scan over a `JointSpace`.
 
 Devices move independently, so the expectation splits. For each action of the outer devices,
 whole rows are mixed, which vectorises; only then is the inner device's step looked up along the
@@ -131,7 +131,7 @@ def _finish(
 
 
 @vector_kernel
-def sweep_rows(
+def scan_rows(
     targets: Array,
     first_term: Array,
     weights: Array,

@@ -1,7 +1,7 @@
 """A step of policy iteration on the few states that the policy reaches.
 
 Value iteration is slow only there, where runs go round and round. Every other state leads into
-that core, so once its values are right, a few sweeps set all the rest.
+that core, so once its values are right, a few scans set all the rest.
 """
 
 import numpy as np
@@ -12,20 +12,20 @@ from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.reached import Explorer, Reached
 from aoisim.solvers.joint.space import JointSpace
 
-# Solving a state of the core takes as long as sweeping so many, so a large core does not pay.
+# Solving a state of the core takes as long as scanning so many, so a large core does not pay.
 _STATE_COST, _SHARE_OF_STATES, _LEAST_ROOM = 150, 24, 500
-_MOST_SWEEPS = 2_000
+_MOST_SCANS = 2_000
 _DAMPING, _ACCURACY = 0.9, 1e-3
 
 
 @outlined_kernel
-def _correct(chain: Reached, residuals: Array, sweeps: int, work: Array) -> float:
-    """Solve gain + u = residuals + P u by sweeps. Returns the gain, and leaves u in work[:, 0].
+def _correct(chain: Reached, residuals: Array, scans: int, work: Array) -> float:
+    """Solve gain + u = residuals + P u by scans. Returns the gain, and leaves u in work[:, 0].
 
-    work[:, 1] is the slope of u in the gain, which gives a Newton step after each sweep.
+    work[:, 1] is the slope of u in the gain, which gives a Newton step after each scan.
     """
     gain, first_spread = 0.0, 0.0
-    for sweep in range(sweeps):
+    for scan in range(scans):
         moved = slots = 0.0
         least, greatest = np.inf, -np.inf
         for state in range(len(work) - 1, -1, -1):
@@ -42,7 +42,7 @@ def _correct(chain: Reached, residuals: Array, sweeps: int, work: Array) -> floa
         for state in range(len(work)):
             work[state, 1] -= lead
             work[state, 0] -= level + step * work[state, 1]
-        gain, first_spread = gain + step, first_spread if sweep else greatest - least
+        gain, first_spread = gain + step, first_spread if scan else greatest - least
         if greatest - least <= _ACCURACY * first_spread:
             break
     return gain
@@ -54,7 +54,7 @@ class Core:
     def __init__(self, space: JointSpace, matrix: Array, gain: float, prices: Array) -> None:
         room = min(max(space.size // _SHARE_OF_STATES, _LEAST_ROOM), space.size)
         self._explorer = Explorer(JointValues(space, matrix, gain, prices), False, room)
-        self.cost_in_sweeps = 0
+        self.cost_in_scans = 0
         """About how long the last correction took."""
 
     def correct(self, matrix: Array, gain: float) -> float | None:
@@ -62,11 +62,11 @@ class Core:
         if (chain := self._explorer.reached(matrix)) is None:
             return None
         values = matrix.reshape(-1)
-        self.cost_in_sweeps = min(_STATE_COST * len(chain.places) // matrix.size, 3)
+        self.cost_in_scans = min(_STATE_COST * len(chain.places) // matrix.size, 3)
         residuals = self._explorer.costs(chain) + chain.ahead - values[chain.places] - gain
         work = np.zeros((len(residuals), 2))
-        sweeps = min(max(matrix.size // len(work), 20), _MOST_SWEEPS)
-        step = _correct(chain, residuals, sweeps, work)
+        scans = min(max(matrix.size // len(work), 20), _MOST_SCANS)
+        step = _correct(chain, residuals, scans, work)
         if not np.isfinite(work).all():
             return None
         values[chain.places] += work[:, 0] - np.median(work[:, 0])

@@ -2,7 +2,7 @@
 
     gain + h(s) = c(s) + min over joint actions a of [prices(a) + E h(s')]
 
-It starts from the relaxation's values, and sweeps from old states to young. Between sweeps it
+It starts from the relaxation's values, and scans from old states to young. Between scans it
 solves the states that the policy reaches, or extrapolates if those are many. None of that can make
 the answer wrong: the bounds come from the residuals of the values returned.
 """
@@ -39,9 +39,9 @@ class ExactSolution(NamedTuple):
 class _Tactic(NamedTuple):
     in_age_order: bool
     damping: float
-    sweeps_between_jumps: int
+    scans_between_jumps: int
     patience: int
-    """Sweeps within which the gap must halve."""
+    """Scans within which the gap must halve."""
     solves_core: bool = False
 
 
@@ -71,7 +71,7 @@ class _Iteration:
         np.add(by_row[:, None], by_column, out=self._values)
         self.proved = self._values
         self._gain = start.bounds[0]
-        # A sweep in age order covers about the slots between the slowest group's deliveries.
+        # A scan in age order covers about the slots between the slowest group's deliveries.
         # Overstating them damps the gain, which converges faster than overshooting.
         slowest = space.outer[-1] if space.outer else space.inner
         kind, usage = space.kinds[slowest], start.usage[fleet.kind_of[slowest]]
@@ -79,15 +79,15 @@ class _Iteration:
         twins = np.count_nonzero(space.group_of[space.outer] == space.group_of[slowest])
         self._slots = max(3 * min(cycle, kind.shape.receiver_cap) / twins, 1.0) if twins else 1.0
 
-    def sweeps(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
-        """Sweep, and yield each sweep's bounds. Only solving the core can give up."""
+    def scans(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
+        """Scan, and yield each scan's bounds. Only solving the core can give up."""
         return self._with_core(tactic) if tactic.solves_core else self._extrapolated(tactic)
 
     def _with_core(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
         core = Core(self._space, self._values, self._gain, self._prices)
         gaps: list[float] = []
         while True:
-            for _ in range(tactic.sweeps_between_jumps + core.cost_in_sweeps):
+            for _ in range(tactic.scans_between_jumps + core.cost_in_scans):
                 self._values, self._spare = self._spare, self._values
                 self.proved = self._values
                 low, high = self._bellman.apply_in_age_order(self._spare, self._values, self._gain)
@@ -104,7 +104,7 @@ class _Iteration:
         slots = self._slots if tactic.in_age_order else 1.0
         while True:
             before = history.sketch(self._values, self._gain * slots)
-            for _ in range(tactic.sweeps_between_jumps):
+            for _ in range(tactic.scans_between_jumps):
                 old, new = self._values, self._spare
                 if tactic.in_age_order:
                     self.proved = new
@@ -141,7 +141,7 @@ def solve_exact(
         # One device has one row, so there is no order of rows to gain from.
         for tactic in (each for each in _TACTICS if space.outer or not each.in_age_order):
             best_gap, since = np.inf, iterations
-            for least, high in iteration.sweeps(tactic):
+            for least, high in iteration.scans(tactic):
                 iterations += 1
                 low = min(max(low, least), high)
                 report(share_done((low, high), tolerance), f"{low:.7g} to {high:.7g}")

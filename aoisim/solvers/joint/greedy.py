@@ -14,7 +14,8 @@ from aoisim.jit import kernel, outlined_kernel
 from aoisim.model.codes import AT_WILL, CONTINUE, IDLE
 from aoisim.model.law import after, outcome_count, representative, restart_dominates
 from aoisim.model.state import STATE_FIELDS, Shape, State, cell_of, set_state, shape_at, state_at
-from aoisim.solvers.joint.lookahead import TIE, JointValues
+from aoisim.solvers.certificate import TIE
+from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.space import DEVICE, Numbering, Terms, row_of
 from aoisim.solvers.tables.chain import chain_of
 

@@ -18,6 +18,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, states_of
 from aoisim.solvers.certificate import (
     SLACK,
+    TIE,
     bracket,
     is_closed,
     negligible_cost,
@@ -26,13 +27,13 @@ from aoisim.solvers.certificate import (
 )
 from aoisim.solvers.joint.bellman import Bellman, aligned
 from aoisim.solvers.joint.exact import ExactSolution
-from aoisim.solvers.joint.lookahead import TIE, JointValues
+from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.space import JointSpace, joint_terms
 from aoisim.solvers.tables.chain import successors_of
 
 MINIMISE, USE_STRUCTURE, KEEP_POLICY = range(3)
 _DAMPING = 0.7
-_EVALUATION_SWEEPS = 200
+_EVALUATION_SCANS = 200
 
 
 class _Tables(NamedTuple):
@@ -47,7 +48,7 @@ class _Tables(NamedTuple):
 
 
 @kernel
-def _sweep(
+def _scan(
     tables: _Tables,
     terms: tuple[Array, ...],
     margin: float,
@@ -135,10 +136,10 @@ class Grid:
         self.minimisations = self.saved = 0
         self._margin = float(tie_margin(fleet.kinds))
 
-    def sweep(self, mode: int, values: Array) -> tuple[float, float]:
+    def scan(self, mode: int, values: Array) -> tuple[float, float]:
         """Update `policy` and `changes` under some values. Returns the bounds that they suggest."""
         scratch = np.zeros(len(self.sizes), dtype=np.int64), np.zeros(len(self.terms.actions))
-        least, greatest, made = _sweep(
+        least, greatest, made = _scan(
             self._tables,
             tuple(self.terms),
             self._margin,
@@ -166,7 +167,7 @@ def solve_on_grid(
 ) -> tuple[ExactSolution, Grid]:
     """Relative value iteration or, with `evaluate`, policy iteration.
 
-    Policies are evaluated by damped sweeps, not by a linear solve, which would be singular
+    Policies are evaluated by damped scans, not by a linear solve, which would be singular
     whenever a policy on the way has two recurrent classes.
     """
     grid = Grid(fleet, 'Use the default method, "value-iteration", which skips most of them.')
@@ -180,14 +181,14 @@ def solve_on_grid(
 
     with progress.task("Solving exactly") as report:
         for iterations in range(1, max_iterations + 1):  # noqa: B007
-            bounds = grid.sweep(USE_STRUCTURE if structured else MINIMISE, values)
+            bounds = grid.scan(USE_STRUCTURE if structured else MINIMISE, values)
             report(share_done(bounds, tolerance), f"{bounds[0]:.7g} to {bounds[1]:.7g}")
             if is_closed(bounds, tolerance, negligible):
                 break
             advance()
             spread = first_spread = bounds[1] - bounds[0]
-            for _ in range(_EVALUATION_SWEEPS if evaluate else 0):
-                low, high = grid.sweep(KEEP_POLICY, values)
+            for _ in range(_EVALUATION_SCANS if evaluate else 0):
+                low, high = grid.scan(KEEP_POLICY, values)
                 # With two recurrent classes the spread stops falling, and values only drift apart.
                 if not 0.001 * first_spread < high - low < 0.99 * spread:
                     break
@@ -195,7 +196,7 @@ def solve_on_grid(
                 advance()
 
     # The bounds come from a full minimisation over the states that the policy keeps, so they do
-    # not rest on the structure. Should they be wider than the grid's, sweeps go on there.
+    # not rest on the structure. Should they be wider than the grid's, scans go on there.
     numbers = space.states()
     cells = [chain.cells[numbers[:, k]] for k, chain in enumerate(space.chains)]
     matrix, spare = aligned(space.rows, space.width), aligned(space.rows, space.width)

@@ -25,10 +25,10 @@ from aoisim.solvers.renewal.plan import check_costs, cycles_of, plan_cycles
 
 _MOST_ROUNDS = 16
 _MOST_GROWTH = 0.3
-_USUAL_SWEEPS = 50
-# Tables of this many steps a sweep are solved in about a second.
+_USUAL_SCANS = 50
+# Tables of this many steps a scan are solved in about a second.
 _QUICK_STEPS = 20_000_000
-# Evaluating a state that the policy reaches takes as long as so many steps of every sweep.
+# Evaluating a state that the policy reaches takes as long as so many steps of every scan.
 _STEPS_A_REACHED_STATE = 100
 # With no tolerance given, large tables are grown only until this one is met.
 ENOUGH = 1e-3
@@ -42,7 +42,7 @@ class Aim(NamedTuple):
     """The tolerance that will do once the tables are no longer quick to solve."""
     max_iterations: int = MAX_ITERATIONS
     most_work: float = math.inf
-    """The most `JointSpace.steps` over all rounds, with the usual number of sweeps in each."""
+    """The most `JointSpace.steps` over all rounds, with the usual number of scans in each."""
 
 
 def first_caps(fleet: Fleet) -> Array:
@@ -129,11 +129,11 @@ def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution:
     with progress.task("Growing the tables") as report:
         while True:
             tolerance = aim.tolerance if space.steps <= _QUICK_STEPS else aim.enough
-            sweeps = int(min(aim.max_iterations - iterations, _USUAL_SWEEPS * work / space.steps))
-            solved = solve_exact(space, max(tolerance / 4, 1e-10), sweeps)
+            scans = int(min(aim.max_iterations - iterations, _USUAL_SCANS * work / space.steps))
+            solved = solve_exact(space, max(tolerance / 4, 1e-10), scans)
             iterations, low = iterations + solved.iterations, max(low, solved.bounds[0])
             allowed = tolerance * low + negligible
-            work -= space.steps * solved.iterations / _USUAL_SWEEPS
+            work -= space.steps * solved.iterations / _USUAL_SCANS
             try:
                 policy = TidyPolicy(solved.values, aim.most_work / _STEPS_A_REACHED_STATE)
             except TooLargeError:
@@ -142,7 +142,7 @@ def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution:
             report(share_done((low, low + gap), tolerance), f"{space.size:,} states")
             rounds.append((caps, policy.losses))
             following = None
-            if gap > 0.8 * allowed and solved.iterations < sweeps:
+            if gap > 0.8 * allowed and solved.iterations < scans:
                 will_do = gap <= 0.8 * aim.enough * low
                 wanted = _raised(fleet, rounds, allowed / 3)
                 following = _next_space(fleet, caps, wanted, min(work, _QUICK_STEPS))

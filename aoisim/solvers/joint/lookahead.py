@@ -12,10 +12,10 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.model.codes import IDLE
 from aoisim.model.state import REMAINING, states_of
+from aoisim.solvers.certificate import TIE
 from aoisim.solvers.joint.space import JointSpace
 from aoisim.solvers.tables.chain import representatives, successors_of
 
-TIE = 1e-11
 _TERMS_AT_ONCE = 2_000_000
 
 

@@ -164,7 +164,7 @@ class JointSpace:
         self.terms = joint_terms(self.kinds, fleet.channels)
         self.chains = [chain_of(kind.shape) for kind in self.kinds]
         # The inner device loses its symmetry, so take it from the smallest group. Without
-        # arrivals it is cheaper to sweep, and the more states it has the longer the vectors.
+        # arrivals it is cheaper to scan, and the more states it has the longer the vectors.
         self.inner = min(
             range(fleet.size),
             key=lambda k: (
@@ -187,7 +187,7 @@ class JointSpace:
         self.width = -(-self.columns // _VECTOR) * _VECTOR
         self.size = self.rows * self.columns
         self.steps = self.size * len(self.terms.chances)
-        """A measure of the work in one sweep."""
+        """A measure of the work in one scan."""
         self._refuse_too_large()
         binomials = np.zeros((fleet.size, max(chain.size for chain in self.chains)), dtype=np.int64)
         for _, rank, _, states in places:
@@ -202,7 +202,7 @@ class JointSpace:
         needed = self.rows * (self.width * _BYTES_PER_STATE + 4 * terms)
         size = f"The exact problem has {limits.amount(self.size)} states and needs {{}}"
         limits.require(needed, limits.EXACT_BYTES, size + " bytes", USE_AUTO)
-        limits.require(self.steps, limits.EXACT_WORK, size + " steps a sweep", USE_AUTO)
+        limits.require(self.steps, limits.EXACT_WORK, size + " steps a scan", USE_AUTO)
 
     def states(self) -> Array:
         """Every state's per-device state numbers, row by row, where no devices are grouped."""

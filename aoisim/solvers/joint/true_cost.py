@@ -3,7 +3,7 @@
 A good policy reaches few of the solved states. On those it is an exact Markov chain, in which a
 state at a cap is charged in advance for the ages past it (see `tables/past_cap.py`). The cost is
 at most g if some values have no residual above g. So g is first estimated from the chain's
-long-run law, and then raised until sweeps in age order find such values.
+long-run law, and then raised until scans in age order find such values.
 """
 
 import math
@@ -23,7 +23,7 @@ from aoisim.solvers.joint.space import USE_AUTO
 from aoisim.solvers.tables.past_cap import buffer_allowance, surcharge_of_any
 
 _BYTES = 3 * 2**29
-_VISIT_SWEEPS, _PROOF_SWEEPS, _MOST_SWEEPS = 12, 25, 400
+_VISIT_SCANS, _PROOF_SCANS, _MOST_SCANS = 12, 25, 400
 _DAMPING, _LONGEST_STAY = 0.8, 40
 
 
@@ -39,7 +39,7 @@ def _spread(chain: Reached, mass: Array, visits: Array) -> None:
 
 
 @outlined_kernel
-def _sweep(chain: Reached, costs: Array, gain: float, share: float, values: Array) -> float:
+def _scan(chain: Reached, costs: Array, gain: float, share: float, values: Array) -> float:
     """Move each value by a share of its residual less the gain. Returns the greatest residual."""
     greatest = -math.inf
     for state in range(len(values)):
@@ -94,8 +94,8 @@ def _surcharges(values: JointValues, chain: Reached, kind: int) -> Array:
 def _long_run_law(chain: Reached, start: int) -> Array:
     mass, visits = np.zeros((2, len(chain.places)))
     mass[start] = 1.0
-    for sweep in range(2 * _VISIT_SWEEPS):
-        if sweep == _VISIT_SWEEPS:
+    for scan in range(2 * _VISIT_SCANS):
+        if scan == _VISIT_SCANS:
             visits[:] = 0
         _spread(chain, mass, visits)
     return np.asarray(visits / visits.sum())
@@ -137,10 +137,10 @@ class TidyPolicy:
         if math.isinf(self.estimate):
             return math.inf
         chain, costs, values, best = self._chain, self._costs, self._values.copy(), math.inf
-        for sweep in range(1, _MOST_SWEEPS + 1):
-            gain, overdue = self.estimate + room / 2, sweep % _PROOF_SWEEPS == 0
-            if _sweep(chain, costs, gain, _DAMPING, values) <= gain + room or overdue:
-                best = min(best, _sweep(chain, costs, gain, 0.0, values))
+        for scan in range(1, _MOST_SCANS + 1):
+            gain, overdue = self.estimate + room / 2, scan % _PROOF_SCANS == 0
+            if _scan(chain, costs, gain, _DAMPING, values) <= gain + room or overdue:
+                best = min(best, _scan(chain, costs, gain, 0.0, values))
                 if best <= self.estimate + room:
                     break
                 room *= 1 + overdue

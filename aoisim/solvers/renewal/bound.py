@@ -191,7 +191,7 @@ def _table_gains(fleet: Fleet, plan: Plan, prices: Array, shortfalls: Array) -> 
     for index in sorted(chosen, key=lambda index: chosen[index].shape):
         # The last solver lives on until the next is made, which keeps their shared chain.
         solver = DeviceSolver(chosen[index])
-        gains[index] = solver.solve(prices[index], max_sweeps=200).bounds[0]
+        gains[index] = solver.solve(prices[index], max_scans=200).bounds[0]
     return gains
 
 

@@ -166,7 +166,11 @@ def _filling(load: Array, shortest: Array, longest: Array, channels: int) -> Arr
 
 
 def plan_cycles(
-    fleet: Fleet, cycles: Cycles, max_prices: int = MAX_PRICES, longest: float = NEVER
+    fleet: Fleet,
+    cycles: Cycles,
+    max_prices: int = MAX_PRICES,
+    longest: float = NEVER,
+    tolerance: float = 1e-8,
 ) -> Plan:
     """Bisect on the price. No threshold passes `longest`, unless a duty cycle needs it."""
     extra, load = _extra_slots(cycles), fleet.counts * cycles.channel_slots
@@ -177,10 +181,12 @@ def plan_cycles(
     def rates(thresholds: Array) -> Array:
         return np.asarray(1 / (np.maximum(thresholds, least) + extra))
 
+    # A plan's costs move more steeply than its price, and three more digits take only ten steps.
+    closed = 1 + tolerance / 1000
     low, high, iterations = _LOWEST_PRICE, _HIGHEST_PRICE, 1
     eager, patient = np.ones(len(load)), np.full(len(load), math.ceil(longest), dtype=float)
     if contended := load @ rates(eager) > fleet.channels * (1 + 1e-12):
-        while iterations < max_prices and high > low * (1 + 1e-11):
+        while iterations < max_prices and high > low * closed:
             price, iterations = math.sqrt(low) * math.sqrt(high), iterations + 1
             thresholds = thresholds_at(cycles, price, eager, patient)
             if load @ rates(thresholds) > fleet.channels:
@@ -204,7 +210,7 @@ def plan_cycles(
         time_tolls=time_tolls,
         costs=cycle_costs(cycles, thresholds)[0] / (thresholds + extra),
         iterations=iterations,
-        converged=not contended or high <= low * (1 + 1e-11),
+        converged=not contended or high <= low * closed,
     )
 
 

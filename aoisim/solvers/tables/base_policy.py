@@ -16,7 +16,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.model.kind import check_grids
 from aoisim.model.state import states_of
 from aoisim.solvers.tables.chain import outcome_chances
-from aoisim.solvers.tables.device import MAX_SWEEPS, DeviceSolver, DeviceValues
+from aoisim.solvers.tables.device import MAX_SCANS, DeviceSolver, DeviceValues
 from aoisim.threads import thread_map
 
 Probabilities = Sequence[float] | Array | str | None
@@ -79,7 +79,7 @@ def _true_cost(fleet: Fleet, kind: int, solver: DeviceSolver) -> tuple[float, fl
     return least, bounds[1] + buffer_allowance(fleet, kind)
 
 
-def solve_base(fleet: Fleet, chances: Array, max_sweeps: int = MAX_SWEEPS) -> BaseSolution:
+def solve_base(fleet: Fleet, chances: Array, max_scans: int = MAX_SCANS) -> BaseSolution:
     """Solve each device under its scheduling chance. The gains add up to the exact cost."""
     pairs, table_of, counts = np.unique(
         fleet.kind_of + 1j * chances, return_inverse=True, return_counts=True
@@ -88,19 +88,19 @@ def solve_base(fleet: Fleet, chances: Array, max_sweeps: int = MAX_SWEEPS) -> Ba
 
     def solve(pair: complex) -> tuple[DeviceValues, tuple[float, float], bool, int]:
         solver = DeviceSolver(fleet.kinds[int(pair.real)])
-        solver.solve(chance=float(pair.imag), max_sweeps=max_sweeps)
-        values, converged, sweeps = solver.solution(), solver.converged, solver.sweeps
-        return values, _true_cost(fleet, int(pair.real), solver), converged, sweeps
+        solver.solve(chance=float(pair.imag), max_scans=max_scans)
+        values, converged, scans = solver.solution(), solver.converged, solver.scans
+        return values, _true_cost(fleet, int(pair.real), solver), converged, scans
 
     solved = []
     with progress.task("Solving devices") as report:
         for outcome in thread_map(solve, list(pairs)):
             solved.append(outcome)
             report(len(solved) / len(pairs), f"{len(solved)} of {len(pairs)}")
-    devices, bounds, converged, sweeps = zip(*solved, strict=True)
+    devices, bounds, converged, scans = zip(*solved, strict=True)
     low, high = counts @ np.array(bounds)
     return BaseSolution(
-        list(devices), table_of, (float(low), float(high)), all(converged), max(sweeps)
+        list(devices), table_of, (float(low), float(high)), all(converged), max(scans)
     )
 
 

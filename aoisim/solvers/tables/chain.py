@@ -110,10 +110,10 @@ def representatives(shape: Shape, cells: Array) -> Array:
 
 
 class Chain:
-    """The representative states of a shape, in the order that a sweep takes them.
+    """The representative states of a shape, in the order that a scan takes them.
 
     Receiver age falls only at a delivery, so from old to young nearly every transition leads
-    to a state that the sweep has already passed.
+    to a state that the scan has already passed.
     """
 
     def __init__(self, shape: Shape, whole_grid: bool) -> None:

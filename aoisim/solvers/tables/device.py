@@ -2,7 +2,7 @@
 
     gain + h(s) = c(s) + min over a of [price * sends(a) + E h(s')]
 
-A sweep from old states to young carries values through a whole delivery cycle, so the slow,
+A scan from old states to young carries values through a whole delivery cycle, so the slow,
 nearly periodic mixing of slots never shows. Beside h it carries h's slope in the gain, which
 gives a Newton step on the gain, and its slope in the price, which gives the channel usage.
 """
@@ -21,9 +21,9 @@ from aoisim.solvers.tables.chain import Chain, chain_of, outcome_chances
 from aoisim.solvers.tables.device_kernels import FREE, PERSISTENT, SCHEDULED, TIME, USAGE, VALUE
 
 TOLERANCE = 1e-10
-MAX_SWEEPS = 20_000
-_UNDAMPED_SWEEPS = 12
-_USAGE_SWEEPS = 30
+MAX_SCANS = 20_000
+_UNDAMPED_SCANS = 12
+_USAGE_SCANS = 30
 
 
 @dataclass(frozen=True)
@@ -52,32 +52,32 @@ class DeviceValues:
         found: Array = values[chain.index[cells]]
         return found
 
-    def gains(self, states: Array) -> Array:
+    def advantages(self, states: Array) -> Array:
         """How far CONTINUE (row 0) and RESTART (row 1) beat idling in each state."""
         margin = tie_margin([self.kind])
-        gains = action_gains(self.kind, self.chain, self.values, states, margin)
-        if (outside := np.isnan(gains).any(axis=0)).any():
-            gains[:, outside] = action_gains(
+        advantages = action_advantages(self.kind, self.chain, self.values, states, margin)
+        if (outside := np.isnan(advantages).any(axis=0)).any():
+            advantages[:, outside] = action_advantages(
                 self.kind, *self._everywhere, states[:, outside], margin
             )
-        return gains
+        return advantages
 
 
-def action_gains(
+def action_advantages(
     kind: Kind, chain: Chain, values: Array, states: Array, margin: float = 0.0
 ) -> Array:
-    """The gains over idling under some values, or NaN where the chain lacks a successor."""
-    gains = np.empty((2, states.shape[1]))
-    kernels.sending_gains(
+    """The advantages over idling under some values, or NaN where the chain lacks a successor."""
+    advantages = np.empty((2, states.shape[1]))
+    kernels.sending_advantages(
         kind.shape,
         outcome_chances(kind.device),
         chain.index,
         np.ascontiguousarray(values),
         np.require(states, np.int64, ["C", "W"]),
         float(margin),
-        gains,
+        advantages,
     )
-    return gains
+    return advantages
 
 
 class DeviceSolver:
@@ -91,7 +91,7 @@ class DeviceSolver:
         self.chance: float | None = None
         self.bounds = (0.0, np.inf)
         self.usage = 0.0
-        self.sweeps = 0
+        self.scans = 0
         self.converged = False
         self.abandoned = False
         self._gain = 0.0
@@ -100,7 +100,7 @@ class DeviceSolver:
         self._negligible = negligible_cost([kind])
 
     def solve(
-        self, price: float = 0.0, chance: float | None = None, max_sweeps: int = MAX_SWEEPS
+        self, price: float = 0.0, chance: float | None = None, max_scans: int = MAX_SCANS
     ) -> "DeviceSolver":
         """Solve at a price, or at a scheduling chance."""
         if self.abandoned:
@@ -110,15 +110,15 @@ class DeviceSolver:
             step = price - self.price
             self.work[:, VALUE] += step * self.price_slopes()
             self._gain += step * self.usage
-        self.price, self.chance, self.sweeps = price, chance, 0
+        self.price, self.chance, self.scans = price, chance, 0
         self.abandoned = chance == 0
         give_up = float(self._costs[-1])
         self.bounds = (give_up, give_up)
         if not self.abandoned:
-            self._iterate(give_up, max_sweeps)
+            self._iterate(give_up, max_scans)
         self.converged = self._is_closed(self.bounds)
         if self.abandoned:
-            self._wind_down(give_up, max_sweeps)
+            self._wind_down(give_up, max_scans)
         return self
 
     def chosen_actions(self) -> Array:
@@ -133,8 +133,8 @@ class DeviceSolver:
     def surcharged(self, actions: Array, surcharges: Array) -> tuple[float, float]:
         """Bounds on the cost of fixed actions, if the first states cost so much more."""
         self._useful, self._surcharges = actions[:, None] == np.arange(3), surcharges
-        self.sweeps = 0
-        self._iterate(np.inf, MAX_SWEEPS)
+        self.scans = 0
+        self._iterate(np.inf, MAX_SCANS)
         return self.bounds
 
     def _is_closed(self, bounds: tuple[float, float]) -> bool:
@@ -152,18 +152,18 @@ class DeviceSolver:
         values = self.work[:, VALUE].copy()
         return DeviceValues(self.kind, self.chain, self.price, self.chance, values)
 
-    def _sweep(self, mode: int, gain: float) -> tuple[float, float]:
+    def _scan(self, mode: int, gain: float) -> tuple[float, float]:
         chain = self.chain
         chance = 1.0 if self.chance is None else self.chance
         problem = (chain.next, self._useful, chain.receiver_age, self._chances, self._costs)
         terms = (self._surcharges, mode, float(chance), float(self.price), float(gain))
         # States at the cap lead back to each other, so they get more passes than the rest.
         for _ in range(min(chain.size // chain.at_cap // 3, 3 if mode != SCHEDULED else 30)):
-            kernels.sweep(*problem, *terms, chain.at_cap, self.work)
-        self.sweeps += 1
-        return kernels.sweep(*problem, *terms, chain.size, self.work)
+            kernels.scan(*problem, *terms, chain.at_cap, self.work)
+        self.scans += 1
+        return kernels.scan(*problem, *terms, chain.size, self.work)
 
-    def _iterate(self, give_up: float, max_sweeps: int) -> None:
+    def _iterate(self, give_up: float, max_scans: int) -> None:
         """Solve with idling for ever at the cap ruled out.
 
         If the gain then beats the cost at the cap, that rule cost nothing. If it does not,
@@ -172,9 +172,9 @@ class DeviceSolver:
         mode = PERSISTENT if self.chance is None else SCHEDULED
         low, high, settled = 0.0, np.inf, 0
         anchor = self.chain.start
-        while self.sweeps < max_sweeps:
-            before = self.work.copy() if self.sweeps >= _UNDAMPED_SWEEPS else None
-            least, greatest = self._sweep(mode, self._gain)
+        while self.scans < max_scans:
+            before = self.work.copy() if self.scans >= _UNDAMPED_SCANS else None
+            least, greatest = self._scan(mode, self._gain)
             now = bracket(self._gain + least, self._gain + greatest)
             low, high = max(low, now[0]), min(high, now[1])
             self.bounds = (min(low, high, give_up), min(high, give_up))
@@ -194,13 +194,13 @@ class DeviceSolver:
             if self._is_closed(now) or (before is not None and self._is_closed((low, high))):
                 settled += 1
                 steady = mode == SCHEDULED or abs(self.usage - previous) < 1e-10
-                if (steady and self._is_closed(now)) or settled > _USAGE_SWEEPS:
+                if (steady and self._is_closed(now)) or settled > _USAGE_SCANS:
                     return
 
-    def _wind_down(self, give_up: float, max_sweeps: int) -> None:
+    def _wind_down(self, give_up: float, max_scans: int) -> None:
         """The values of a device that ends up silent: what it can still save on the way."""
         self.work[:] = self.usage = 0.0
-        while self.sweeps < max_sweeps:
-            least, _ = self._sweep(FREE if self.chance is None else SCHEDULED, give_up)
+        while self.scans < max_scans:
+            least, _ = self._scan(FREE if self.chance is None else SCHEDULED, give_up)
             if -least <= TOLERANCE * (give_up - self.work[:, VALUE].min()):
                 return

@@ -1,4 +1,4 @@
-"""The sweeps of the per-device solver."""
+"""The scans of the per-device solver."""
 
 import math
 
@@ -9,7 +9,7 @@ from aoisim.jit import kernel
 from aoisim.model.codes import CONTINUE, IDLE, RESTART
 from aoisim.model.law import after
 from aoisim.model.state import Shape, cell_of, state_at
-from aoisim.solvers.certificate import SLACK
+from aoisim.solvers.certificate import SLACK, TIE
 
 # Who decides whether the device sends: chance; the device, which may not give up at the cap; or
 # the device, which may.
@@ -18,11 +18,9 @@ SCHEDULED, PERSISTENT, FREE = range(3)
 # The columns of a work table: the value, and its slopes in the gain and in the price.
 VALUE, TIME, USAGE = range(3)
 
-TIE = 1e-11
-
 
 @kernel
-def sweep(
+def scan(
     successors: Array,
     useful: Array,
     ages: Array,
@@ -109,18 +107,18 @@ def recentre(work: Array, anchor: int, gain_step: float) -> None:
 
 
 @kernel
-def sending_gains(
+def sending_advantages(
     shape: Shape,
     chances: Array,
     index: Array,
     values: Array,
     states: Array,
     margin: float,
-    gains: Array,
+    advantages: Array,
 ) -> None:
-    """Fill gains[action - 1, n] with how far each action beats idling in expected next value.
+    """Fill advantages[action - 1, n] with how far each action beats idling in expected next value.
 
-    They are NaN where a successor is outside the chain. Gains within rounding of 0, or of each
+    They are NaN where a successor is outside the chain. Those within rounding of 0, or of each
     other, are made equal so that the tie rules decide.
     """
     for column in range(states.shape[1]):
@@ -137,9 +135,9 @@ def sending_gains(
             if action == IDLE:
                 idle = expected
             else:
-                gains[action - 1, column] = idle - expected
+                advantages[action - 1, column] = idle - expected
         for action in (CONTINUE, RESTART):
-            if abs(gains[action - 1, column]) <= TIE * size + margin:
-                gains[action - 1, column] = 0.0
-        if abs(gains[0, column] - gains[1, column]) <= TIE * size + margin:
-            gains[1, column] = gains[0, column]
+            if abs(advantages[action - 1, column]) <= TIE * size + margin:
+                advantages[action - 1, column] = 0.0
+        if abs(advantages[0, column] - advantages[1, column]) <= TIE * size + margin:
+            advantages[1, column] = advantages[0, column]

@@ -143,7 +143,7 @@ def relax(
         def solve_all(price: float) -> None:
             def solve(index: int) -> None:
                 solver, own_price = solvers[index], max(price, floors[index])
-                if not solver.sweeps or solver.price != own_price:
+                if not solver.scans or solver.price != own_price:
                     solver.solve(own_price)
 
             list(thread_map(solve, range(len(solvers)), threads))

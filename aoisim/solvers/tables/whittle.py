@@ -1,6 +1,6 @@
 """Whittle indices: for each state, the channel price at which sending stops paying.
 
-While the optimal policy stays the same, a state's gain from sending is linear in the price. So
+While the optimal policy stays the same, a state's advantage from sending is linear in the price. So
 the price is raised from one change of policy to the next, and each state's crossing is read off.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.model.kind import Kind
 from aoisim.solvers.certificate import negligible_cost
-from aoisim.solvers.tables.device import DeviceSolver, action_gains
+from aoisim.solvers.tables.device import DeviceSolver, action_advantages
 
 # A large device has a change of policy for nearly every state, so prices rise by at least this
 # share, and crossings in between are interpolated.
@@ -33,18 +33,18 @@ class Indices(NamedTuple):
 def whittle_indices(kind: Kind, states: Array, max_prices: int = MAX_PRICES) -> Indices:
     """The indices of a state matrix. A state that crosses twice gets its highest crossing."""
     solver = DeviceSolver(kind)
-    if np.isnan(action_gains(kind, solver.chain, solver.work[:, 0], states)).any():
+    if np.isnan(action_advantages(kind, solver.chain, solver.work[:, 0], states)).any():
         solver = DeviceSolver(kind, whole_grid=True)
     step = _NUDGE if solver.chain.size <= _EXACT_UP_TO_STATES else _COARSE_STEP
     columns = np.arange(states.shape[1])
 
     def margins_at(price: float) -> tuple[Array, Array, Array]:
-        """Each state's gain net of the price, how fast that falls, and its better action."""
+        """Each state's advantage net of the price, how fast that falls, and its better action."""
         solver.solve(price)
-        gains = action_gains(kind, solver.chain, solver.work[:, 0], states)
-        slopes = action_gains(kind, solver.chain, solver.price_slopes(), states)
-        better = (gains[1] > gains[0]).astype(np.int64)
-        return gains[better, columns] - price, 1 - slopes[better, columns], better
+        advantages = action_advantages(kind, solver.chain, solver.work[:, 0], states)
+        slopes = action_advantages(kind, solver.chain, solver.price_slopes(), states)
+        better = (advantages[1] > advantages[0]).astype(np.int64)
+        return advantages[better, columns] - price, 1 - slopes[better, columns], better
 
     price, indexable, tried = negligible_cost([kind]) * 1e3, True, 1
     margin, fall, action = margins_at(price)

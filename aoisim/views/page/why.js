@@ -10,8 +10,8 @@ const MOST_ROWS = 120;
 
 const STATE_TITLES = {
   known_age: "known age",
-  receiver_age: "capped age",
-  device_age: "update's age",
+  receiver_age: "receiver age",
+  device_age: "device age",
   buffer_age: "buffer age",
   remaining: "left",
   packets: "of",

@@ -52,7 +52,7 @@ _REPAYMENT = 0.3
 _JITTER = 0.01
 # Of the age that finishing a stale update seems to save, and of the price of its slots, simulation
 # bears out these shares.
-_FIFO_GAIN, _FIFO_PRICE = 0.7, 0.2
+_FIFO_SAVING, _FIFO_PRICE = 0.7, 0.2
 _GOLDEN = 0.6180339887498949
 
 
@@ -214,10 +214,10 @@ def _worth_finishing(
     behind a backlog they have their price.
     """
     packet, whole = kinds[kind, PACKET_SLOTS], kinds[kind, CHANNEL_SLOTS]
-    gained = _FIFO_GAIN * (age - held) * ((queued - 2) * packet + whole)
+    saved = _FIFO_SAVING * (age - held) * ((queued - 2) * packet + whole)
     price = _FIFO_PRICE * kinds[kind, PRICE] / max(kinds[kind, WEIGHT], 1e-100)
     delayed = age - newest + (queued > 2) * price
-    return bool(queued < 2 or gained >= left * packet * delayed)
+    return bool(queued < 2 or saved >= left * packet * delayed)
 
 
 @kernel

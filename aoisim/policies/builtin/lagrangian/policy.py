@@ -47,7 +47,9 @@ class Lagrangian(CompiledPolicy):
     @classmethod
     def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
         max_prices = effort.max_iterations or MAX_PRICES
-        relaxed = relax_fleet(fleet, min(effort.tolerance, DEFAULT_TOLERANCE), max_prices)
+        # Unless told otherwise, the prices are those of the lower bound.
+        tolerance = effort.tolerance if effort.insists else DEFAULT_TOLERANCE
+        relaxed = relax_fleet(fleet, tolerance, max_prices)
         if differ_only_in_steady_links(fleet):
             arrays, states = {"steady": np.ones(1)}, 0
         elif fleet.has_fading:

@@ -1,6 +1,6 @@
-"""`lagrangian` from tables: schedule the devices that gain most under the priced values.
+"""`lagrangian` from tables: schedule the devices with most advantage at the prices.
 
-A device with a duty cycle must gain more than a toll. The toll starts at the relaxation's and
+A device with a duty cycle needs an advantage above a toll. The toll starts at the relaxation's and
 follows the device's debt: the channel slots that it has used beyond its share so far.
 """
 
@@ -25,7 +25,7 @@ from aoisim.solvers.tables.relaxation import Relaxation
 
 # The rows of `budgets`.
 _LIMIT, _TOLL, _SCALE, _SERVICE, _LAST_TOLL = range(5)
-# Scores that only order the devices that gain nothing lie below any real gain.
+# Scores that only order the devices with no advantage lie below any real one.
 _SPARE = 1e-200
 _RESCUE = 1e100
 _SHORT_CYCLE = 10
@@ -119,8 +119,8 @@ class PricedTables(ValuePolicy):
         super()._prepare()
         expect(self._arrays["tolls"], (len(self._kinds),), 0)
 
-    def _tie_broken(self, table: int, states: Array, gains: Array) -> Array:
-        """Far below its threshold a device gains nothing. Such devices get a slot that is spare
+    def _tie_broken(self, table: int, states: Array, advantages: Array) -> Array:
+        """Far below its threshold a device has no advantage. Such devices get a slot that is spare
         by the age that an update would remove for each slot, as under max-weight.
         """
         kind = self._kinds[table]
@@ -137,11 +137,13 @@ class PricedTables(ValuePolicy):
         making = kind.device.generation_slots or 0
         restarting = worth(buffer_age, shape.packets + making, shape.packets + making)
         spare = _SPARE * np.array([worth(device_age, remaining, remaining), restarting])
-        idle = (gains.max(axis=0) == 0) & (age < shape.receiver_cap)
+        idle = (advantages.max(axis=0) == 0) & (age < shape.receiver_cap)
         if "rescues" in self._arrays and kind.costs[-1] <= kind.costs[-2]:
             # Under a cost that has gone flat, nothing else would bring a late device back.
-            gains = np.where((age == shape.receiver_cap) & (gains > 0), gains * _RESCUE, gains)
-        return np.ascontiguousarray(np.where(idle & (gains == 0), spare, gains))
+            advantages = np.where(
+                (age == shape.receiver_cap) & (advantages > 0), advantages * _RESCUE, advantages
+            )
+        return np.ascontiguousarray(np.where(idle & (advantages == 0), spare, advantages))
 
     def _budgets(self) -> Array:
         fleet, prices = self.fleet, self._arrays["prices"]
@@ -151,7 +153,7 @@ class PricedTables(ValuePolicy):
         budgets[_SERVICE] = service_slots(fleet)[fleet.kind_of]
         # Where nothing has a price, the cost of one more slot of age sets the scale.
         steps = [np.diff(k.costs[: 2 * k.shape.longest + 2]).max() for k in self._kinds]
-        # Past its threshold, a gain rises by about the price over the cycle in each slot. The
+        # Past its threshold, an advantage rises by about the price over the cycle in each slot. The
         # toll must move on that scale, or in a long cycle a small debt would add many cycles.
         cycles = budgets[_SERVICE] / budgets[_LIMIT]
         by_price = prices[self._table_of] * np.minimum(1, _SHORT_CYCLE / cycles)

@@ -30,7 +30,7 @@ from aoisim.solvers.joint.space import JointSpace
 from aoisim.solvers.joint.true_cost import TidyPolicy
 
 
-def _gains(costs: Array, actions: Array) -> Array:
+def _advantages(costs: Array, actions: Array) -> Array:
     """How far the best joint action with a device's action beats the best with it idle."""
     best = [[costs[:, own == action].min(axis=1) for own in actions.T] for action in range(3)]
     least = np.array(best).transpose(2, 0, 1)
@@ -102,8 +102,8 @@ class Optimal(CompiledPolicy):
 
     def scores_in(self, states: Array) -> Array:
         cells, place = distinct_rows(joint_cells(self.fleet, states))
-        gains = _gains(self._joint.action_costs(cells), self._joint.space.terms.actions)
-        return np.asarray(gains[place])
+        advantages = _advantages(self._joint.action_costs(cells), self._joint.space.terms.actions)
+        return np.asarray(advantages[place])
 
 
 class OnGrownTables(Optimal):
@@ -150,5 +150,5 @@ class OnGrownTables(Optimal):
 
     def scores_in(self, states: Array) -> Array:
         costs, columns = self._tidy_costs(states)
-        gains = _gains(costs, self._joint.space.terms.actions)
-        return np.take_along_axis(gains, columns[:, None], axis=2)
+        advantages = _advantages(costs, self._joint.space.terms.actions)
+        return np.take_along_axis(advantages, columns[:, None], axis=2)

@@ -26,7 +26,7 @@ METHODS = (
     "structured-value-iteration",
     "structured-policy-iteration",
 )
-# Up to so many steps a sweep, the one cap that all tables share is kept.
+# Up to so many steps a scan, the one cap that all tables share is kept.
 _TABLE_CAP_STEPS = 30_000_000
 _QUICK_PROGRAM_STATES = 5_000
 

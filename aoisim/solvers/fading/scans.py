@@ -33,7 +33,7 @@ from aoisim.solvers.fading.problem import (
 )
 from aoisim.solvers.fading.waiting import decide, list_outcomes
 
-_MOST_SWEEPS, _CLOSE, _ROUGHLY = 30, 1e-5, 0.01
+_MOST_SCANS, _CLOSE, _ROUGHLY = 30, 1e-5, 0.01
 
 
 @kernel
@@ -47,8 +47,8 @@ def _copy(source: Array, target: Array) -> None:
 def _follow_update(problem: Problem, gain: float, even_at: float, first: int, rough: bool) -> None:
     """Solve `begun` at one age, from the last packet of the update back to the first.
 
-    Giving up may lead back to this age, whose value is known only from the sweep before. A `rough`
-    sweep takes that of the next age in its place.
+    Giving up may lead back to this age, whose value is known only from the scan before. A `rough`
+    scan takes that of the next age in its place.
     """
     lost, held, pauses, ages = problem.lost, problem.held, problem.pauses, problem.ages
     arrived, dropped = problem.delivered, problem.outcomes[-1]
@@ -97,7 +97,7 @@ def _even_age(problem: Problem, gain: float) -> float:
 
 
 @outlined_kernel
-def _sweep(problem: Problem, gain: float, before: Array, rough: bool) -> None:
+def _scan(problem: Problem, gain: float, before: Array, rough: bool) -> None:
     """Solve `idle` from the highest age down. Deliveries lead to its values from `before`."""
     ages, idle, waits, even_at = problem.ages, problem.idle, problem.waits, _even_age(problem, gain)
     _note_deliveries(problem)
@@ -129,21 +129,21 @@ def _corrections(idle: Array, before: Array) -> tuple[float, float]:
 def certified_gain(problem: Problem, gain: float, before: Array) -> float:
     """A mean cost that the device cannot beat. `gain` and `idle` are guesses.
 
-    If a sweep lowers no value by more than some slack, the gain less that slack is certified,
-    since a value from before the sweep is used at most once for each slot.
+    If a scan lowers no value by more than some slack, the gain less that slack is certified,
+    since a value from before the scan is used at most once for each slot.
     """
     idle, sender, best = problem.idle, problem.sender, 0.0
     top = cost_at(problem.cost_forms, problem.cost_sums, sender.curve, problem.ages.points[-1])
     top *= sender.weight  # for staying silent
-    # Values that start too low would climb by only one packet's price a sweep.
+    # Values that start too low would climb by only one packet's price a scan.
     rough, last_step = sender.packets > 1, 0.0
-    for sweep in range(_MOST_SWEEPS):
+    for scan in range(_MOST_SCANS):
         gain = min(max(gain, 0.0), top)
-        _sweep(problem, gain, before, rough)
+        _scan(problem, gain, before, rough)
         step, worth = _corrections(idle, before)
         step, slack = min(max(step, -gain), top - gain), 0.0
         # Two policies can send the steps to and fro.
-        step = last_step = step / 2 if sweep > 4 and step * last_step < 0 else step
+        step = last_step = step / 2 if scan > 4 and step * last_step < 0 else step
         shift = idle[0, 0, VALUE] + worth * idle[0, 0, ENDS_BAD] - step * idle[0, 0, SLOTS]
         for point in range(len(idle)):
             for state in range(idle.shape[1]):
@@ -152,7 +152,7 @@ def certified_gain(problem: Problem, gain: float, before: Array) -> float:
                 slack = max(slack, fall) if math.isfinite(fall) else math.inf
                 own[VALUE] += worth * own[ENDS_BAD] - step * own[SLOTS] - shift
         if rough:
-            rough = abs(step) > _ROUGHLY * gain and sweep < _MOST_SWEEPS // 2
+            rough = abs(step) > _ROUGHLY * gain and scan < _MOST_SCANS // 2
         else:
             best = max(best, gain - slack)
             if max(slack, step) <= _CLOSE * gain:
