@@ -44,3 +44,4 @@ if __name__ == "__main__":
     gap, (low, high) = comparison.difference("q-learning", "optimal")
     best = comparison.optimum
     print(f"gap to optimum {best:.4f}: {gap / best:.1%} ({low / best:.1%} to {high / best:.1%})")
+    aoisim.plots.comparison(comparison).figure.savefig("tabular_agent.png")

@@ -26,8 +26,12 @@ class Collisions(Channel):
 scenario = aoisim.Scenario(devices=[aoisim.Device(packets=1, reliability=1, count=10)])
 
 if __name__ == "__main__":
+    results = {}
     for chance in (0.05, 0.1, 0.2):
         result = aoisim.simulate(scenario, parts=[Aloha(chance), Collisions], slots=20_000)
+        results[f"ALOHA, chance {chance}"] = result
         closed_form = 1 / (chance * (1 - chance) ** 9)
         print(f"chance {chance}: {result}; closed form {closed_form:.2f}")
-    print("With a scheduler:", aoisim.simulate(scenario))
+    results["scheduled"] = aoisim.simulate(scenario)
+    print("With a scheduler:", results["scheduled"])
+    aoisim.plots.age_tail(results).figure.savefig("aloha.png")

@@ -1,5 +1,7 @@
 """Exact costs on small networks, where the lower bound is weakest."""
 
+import pandas as pd
+
 import aoisim
 
 NETWORKS = {
@@ -9,6 +11,7 @@ NETWORKS = {
     "1@0.9, 2@0.8, 2@0.6": [(1, 0.9), (2, 0.8), (2, 0.6)],
 }
 
+percents = {}
 for name, devices in NETWORKS.items():
     scenario = aoisim.Scenario(
         devices=[aoisim.Device(packets=n, reliability=p) for n, p in devices], age_cap=20
@@ -17,5 +20,12 @@ for name, devices in NETWORKS.items():
     costs = {"bound": aoisim.lower_bound(scenario).value}
     for policy in ("lagrangian", "whittle", "decomposed", "greedy"):
         costs[policy] = aoisim.evaluate(scenario, policy).cost
-    gaps = ", ".join(f"{key} {cost / best - 1:+.2%}" for key, cost in costs.items())
+    percents[name] = {key: 100 * (cost / best - 1) for key, cost in costs.items()}
+    gaps = ", ".join(f"{key} {percent:+.2f}%" for key, percent in percents[name].items())
     print(f"{name}: optimal {best:.4f}; {gaps}")
+
+labels = {"xlabel": "devices, as packets@reliability", "ylabel": "cost above the optimum (%)"}
+bars = pd.DataFrame(percents).T.plot.bar(rot=0, figsize=(8, 3.5), **labels)
+bars.axhline(0, color="black", linewidth=0.8)
+bars.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+bars.figure.savefig("distance_to_optimal.png", bbox_inches="tight")

@@ -37,3 +37,4 @@ if __name__ == "__main__":
     comparison = aoisim.compare(scenario, ["lagrangian", Thrifty], parts=[battery], trace=True)
     for result in comparison.results.values():
         print(f"{result}, mean charge {result.trace.slots['battery'].mean():.1f}")
+    aoisim.plots.age_tail(comparison).figure.savefig("harvesting.png")

@@ -33,3 +33,4 @@ if __name__ == "__main__":
     print(result)
     slots = result.trace.select(devices="robot").slots
     print(slots.groupby(slots["distance"] // 25 * 25)["age"].mean().round(2))
+    aoisim.plots.sawtooth(result, slots=(0, 400)).figure.savefig("moving_device.png")

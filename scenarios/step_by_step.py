@@ -7,7 +7,7 @@ import simpy
 import aoisim
 
 scenario = aoisim.Scenario(devices=[aoisim.Device(packets=2, reliability=0.7, count=2)])
-simulation = aoisim.Simulation(scenario, "lagrangian", seed=1)
+simulation = aoisim.Simulation(scenario, "lagrangian", seed=1, trace=True)
 
 
 def auditor(env: simpy.Environment) -> Iterator[simpy.Event]:
@@ -18,4 +18,6 @@ def auditor(env: simpy.Environment) -> Iterator[simpy.Event]:
 
 simulation.env.process(auditor(simulation.env))
 simulation.add_recorder(print)
-print(simulation.run(12))
+result = simulation.run(12)
+print(result)
+aoisim.plots.sawtooth(result).figure.savefig("step_by_step.png")

@@ -26,3 +26,5 @@ if __name__ == "__main__":
     for result in comparison.results.values():
         updates = result.trace.updates.query("device == 'camera' and status == 'delivered'")
         print(f"{result}; frames by size: {updates['packets_received'].value_counts().to_dict()}")
+    timeline = aoisim.plots.channel_timeline(comparison.results["lagrangian"])
+    timeline.figure.savefig("varying_sizes.png")
