@@ -1,12 +1,17 @@
 """All that decides a run, and the choice of its engine."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+from aoisim.engines.copying.copier import Copier
+from aoisim.engines.copying.replays import Replays
+from aoisim.engines.copying.surroundings import Surroundings
+from aoisim.engines.copying.survey import Survey
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.errors import AoisimError, PartError, PolicyError
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
 
 
 class Setup(NamedTuple):
@@ -16,14 +21,38 @@ class Setup(NamedTuple):
     policy: ResolvedPolicy
     settings: RunSettings
     parts: PartList
+    surroundings: Surroundings
+    """The user's code must run within these."""
+    replays: Replays
 
     def with_settings(self, **settings: int) -> "Setup":
         """The same, for another length or number of replications."""
         return self._replace(settings=self.settings.replace(**settings))
 
     def unused_copy(self) -> "Setup":
-        """The same, with a policy and recorders on which no run has left a mark."""
-        return self._replace(policy=self.policy.unused_copy(), parts=self.parts.unused_copy())
+        """The same, with the user's policy and parts as they are now, and out of a run's reach."""
+        return self.copy_with_doubts()[0]
+
+    def copy_with_doubts(self) -> tuple["Setup", dict[int, Any]]:
+        """`unused_copy`, and the things that it shares with this although they may hold state."""
+        policy = self.policy
+        sources = [policy.source] if isinstance(policy, PythonPolicy) else []
+        if not sources and not self.parts:
+            return self, {}
+        with self.surroundings:
+            copier = Copier(Survey([*sources, *self.parts.templates]))
+            parts = self.parts.copied_by(copier)
+            if sources:
+                policy = PythonPolicy(policy.scenario, copier.copy(sources[0]))
+            twin = self._replace(policy=policy, parts=parts, surroundings=copier.surroundings())
+            copier.finish()
+        self.replays.are_needed |= bool(copier.doubtful)
+        return twin, copier.doubtful
+
+
+def unused_copies(setups: Sequence[Setup]) -> list[Setup]:
+    """Copies of setups that may have some of the user's objects in common."""
+    return [setup._replace(replays=setups[0].replays).unused_copy() for setup in setups]
 
 
 def check_engine(
@@ -67,6 +96,5 @@ def set_up(
         parts or scenario.fleet.has_feedback.any()
     )
     engine = "compiled" if compiles and (asked or settings.engine) != "simpy" else "simpy"
-    return Setup(
-        scenario, policy, settings.replace(policy=name or policy.name, engine=engine), parts
-    )
+    settings = settings.replace(policy=name or policy.name, engine=engine)
+    return Setup(scenario, policy, settings, parts, Surroundings(), Replays())

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from aoisim import progress
 from aoisim.engines.compiled import CompiledEngine
 from aoisim.engines.run import Replication, Run
 from aoisim.engines.setup import Setup
 from aoisim.engines.simpy.run import SimpyRun
-from aoisim.errors import PolicyError
+from aoisim.errors import PartError, PolicyError
 from aoisim.io.files import PathLike
 from aoisim.jit import stopwatch
 from aoisim.metrics.result import Result
@@ -28,13 +30,12 @@ _THREADED_SLOTS = 20_000
 _PROCESS_SLOTS = 150_000
 
 
-def run_once(
+def _run(
     setup: Setup,
     replication: int,
     recording: "Recording | None" = None,
     advanced: Callable[[int], None] = lambda slots: None,
 ) -> Replication:
-    """One replication. `advanced` hears of each stride."""
     fleet, settings = setup.scenario.fleet, setup.settings
     if settings.engine == "compiled" and isinstance(setup.policy, CompiledPolicy):
         engine = CompiledEngine(fleet, setup.policy, settings.seed, replication)
@@ -45,6 +46,31 @@ def run_once(
         run.advance(stop)
         advanced(run.slot - start)
     return run.report()
+
+
+def run_once(
+    setup: Setup,
+    replication: int,
+    recording: "Recording | None" = None,
+    advanced: Callable[[int], None] = lambda slots: None,
+) -> Replication:
+    """One replication. `advanced` hears of each stride."""
+    spare, doubtful = setup.copy_with_doubts() if setup.replays.are_needed else (setup, {})
+    setup.replays.check(setup.settings.policy, doubtful)
+    with setup.surroundings:
+        report = _run(setup, replication, recording, advanced)
+
+    def repeats() -> bool:
+        try:
+            with spare.surroundings:
+                again = _run(spare, replication)
+        except (PolicyError, PartError):  # as when an iterator is used up
+            return False
+        return np.array_equal(again.tally.sums, report.tally.sums)
+
+    if doubtful:
+        setup.replays.note(doubtful, repeats)
+    return report
 
 
 def _run_packed(packed: bytes, replication: int) -> Replication:
@@ -58,7 +84,8 @@ def _in_processes(setup: Setup, numbers: Sequence[int]) -> Iterator[Iterator[Rep
     from aoisim.workers.pools import open_pool
 
     try:
-        packed = pack(setup, setup.settings.policy)
+        with setup.surroundings:
+            packed = pack(setup, setup.settings.policy)
     except PolicyError:
         yield None
         return
@@ -99,7 +126,7 @@ def _replications(setup: Setup, recording: "Recording | None") -> Iterator[Repli
 
 def measure(setup: Setup, trace: bool | PathLike = False, only: int | None = None) -> Result:
     """Run a setup whose settings are complete: all its replications, or `only` one of them."""
-    scenario, policy, settings, parts = setup
+    scenario, policy, settings, parts, *_ = setup
     recording = None
     if trace:
         from aoisim.traces.recording import Recording, check_trace

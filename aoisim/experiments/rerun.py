@@ -45,7 +45,7 @@ class _Rerun:
         self.tally: Tally = self._run.report().tally
 
     def _blocks(self, span: range, traced: bool) -> Iterator[Block]:
-        scenario, policy, settings, _ = self._setup
+        scenario, policy, settings, *_ = self._setup
         # Two readers may be under way at once, so each takes the run for itself.
         run, self._run = self._run, None
         if run is None or run.slot > span.start:
@@ -86,7 +86,7 @@ class _RerunTrace(Trace):
 
 def measure_for_rerun(setup: Setup) -> Result:
     """One replication on the compiled engine, with such a trace."""
-    scenario, policy, run, _ = setup
+    scenario, policy, run, *_ = setup
     span = range(run.warmup, run.warmup + run.slots)
     with progress.task(f"Simulating {run.policy}"):
         rows, totals = _Rerun(setup, span), Totals(scenario.fleet, 1)

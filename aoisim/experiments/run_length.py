@@ -92,8 +92,8 @@ def _until_sound(setups: Sequence[Setup], measure: Measure) -> Sequence[Result]:
         setups[0].settings,
         list(map(seconds_a_slot, setups)),
     )
-    # A policy that cannot be copied would carry what it has learnt into a second try.
-    repeatable = all(setup.policy.repeatable for setup in setups)
+    # What cannot be copied might carry state into a second try, which nobody asked for.
+    repeatable = not any(setup.copy_with_doubts()[1] for setup in setups)
     slots_a_second = 1 / (run.replications * sum(each))
     cycle = max(setup.policy.cycle_slots().max() for setup in setups)
     memory = max(cycle, silences(fleet).slots.max(initial=0))

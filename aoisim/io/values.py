@@ -61,6 +61,14 @@ def between(low: float, high: float) -> Callable[[object], float]:
     return check
 
 
+def flag(value: object) -> bool:
+    """True or False. Text is refused, since "no" would count as true."""
+    is_whole = isinstance(value, numbers.Integral) or type(value).__name__ in ("bool", "bool_")
+    if value is not None and not (is_whole and value in (0, 1)):
+        raise AoisimError("must be True or False")
+    return bool(value)
+
+
 def checked(name: str, value: object, check: Callable[[object], Value]) -> Value:
     """Run a check on an argument, and name the argument if it fails."""
     try:

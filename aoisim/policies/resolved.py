@@ -1,6 +1,5 @@
 """The one type in which a policy travels, from the door down to the engines."""
 
-import copy
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -29,15 +28,6 @@ class ResolvedPolicy(ABC):
         """For each kind, about the slots from one delivery to the next."""
         return cycle_slots(self.scenario.fleet)
 
-    def unused_copy(self) -> "ResolvedPolicy":
-        """The policy as it is now, so that one run leaves no mark on the next."""
-        return self
-
-    @property
-    def repeatable(self) -> bool:
-        """Whether `unused_copy` can keep its word."""
-        return True
-
     @abstractmethod
     def nanoseconds_a_slot(self) -> float:
         """A rough price of one decision."""
@@ -58,16 +48,6 @@ class PythonPolicy(ResolvedPolicy):
 
     def __init__(self, scenario: Scenario, source: Any) -> None:
         self.scenario, self.source, self.name = scenario, source, name_of(source)
-
-    def unused_copy(self) -> "PythonPolicy":
-        try:
-            return PythonPolicy(self.scenario, copy.deepcopy(self.source))
-        except (TypeError, copy.Error):
-            return self
-
-    @property
-    def repeatable(self) -> bool:
-        return self.unused_copy().source is not self.source
 
     def nanoseconds_a_slot(self) -> float:
         return 30_000 + 30 * self.scenario.fleet.size

@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import math
 import runpy
-import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -240,7 +239,7 @@ def test_a_part_can_change_the_network_in_any_kind_of_run(here):
         (parts.Device, {"__init__": lambda s, size: None}, r"pass Mine\(...\)"),
         (
             parts.Device,
-            {"__init__": lambda s: setattr(s, "x", threading.Lock())},
+            {"__init__": lambda s: setattr(s, "x", (slot for slot in range(9)))},
             "cannot be copied",
         ),
         (parts.Device, {"values": lambda s: {"age": 1}}, "'age' cannot name a value"),

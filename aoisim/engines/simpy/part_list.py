@@ -4,6 +4,8 @@ import copy
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from aoisim.engines.copying.copier import Copier
+from aoisim.engines.copying.survey import Survey
 from aoisim.engines.simpy.part import DEVICE_ROLES, ROLES, Part
 from aoisim.errors import AoisimError, PartError, shown
 from aoisim.model.fleet import Fleet
@@ -37,7 +39,9 @@ def _made(part: Any) -> Part:
 
 
 def _entries(parts: PartsLike, devices: object = None) -> Iterator[_Entry]:
-    if isinstance(parts, Mapping):
+    if isinstance(parts, PartList):
+        yield from parts
+    elif isinstance(parts, Mapping):
         for chosen, own in parts.items():
             yield from _entries(own, chosen)
     elif isinstance(parts, Iterable) and not isinstance(parts, str | Part):
@@ -53,29 +57,40 @@ def _entries(parts: PartsLike, devices: object = None) -> Iterator[_Entry]:
         yield _Entry(part, devices)
 
 
-def _copied(part: Part) -> Part:
+def _without_network(copier: Copier, part: Part) -> Part:
     # A recorder that has heard a run must not bring that network along.
-    network = vars(part).get("_network")
+    if network := vars(part).get("_network"):
+        copier.leave_out(network)
+    return copier.copy(part)
+
+
+def _copied(part: Part, survey: Survey) -> Part:
+    """A copy to run beside others, as each device's does."""
     try:
-        return copy.deepcopy(part, {id(network): None})
+        twin = _without_network(copier := Copier(survey, strict=True), part)
+        copier.finish(closures=part.role in DEVICE_ROLES)
     except (TypeError, copy.Error, AoisimError) as error:
         raise PartError(
             f"The {part.role} {type(part).__name__} cannot be copied ({error}), and each run "
-            "needs its own. Open files and locks in reset(), not before."
+            "needs its own. Make such things in reset(), not before."
         ) from error
+    return twin
 
 
 class PartList:
     """No part in it is ever run, but for the recorders."""
 
     def __init__(self, parts: PartsLike = None) -> None:
-        self._entries = list(_entries(parts))
+        self._entries: list[_Entry] = list(_entries(parts))
         for role in set(ROLES) - {*DEVICE_ROLES, "recorder"}:
             if len(named := [type(e.template).__name__ for e in self._of(role)]) > 1:
                 raise PartError(_two_for_one(named, f"the network's {role}"))
 
     def _of(self, role: str) -> list[_Entry]:
         return [entry for entry in self._entries if entry.template.role == role]
+
+    def __iter__(self) -> Iterator[_Entry]:
+        return iter(self._entries)
 
     def __bool__(self) -> bool:
         return bool(self._entries)
@@ -89,6 +104,11 @@ class PartList:
         return len(self._entries) > len(self.recorders)
 
     @property
+    def templates(self) -> list[Part]:
+        """The objects that the user passed, or that were made of the classes."""
+        return [entry.template for entry in self._entries]
+
+    @property
     def recorders(self) -> list[Any]:
         """The recorders themselves."""
         return [entry.template for entry in self._of("recorder")]
@@ -100,12 +120,16 @@ class PartList:
         return type(own[0]).__name__ if own else None
 
     def unused_copy(self) -> "PartList":
-        """The same parts, with copies of the recorders as they are now."""
+        """Copies of the parts as they are now."""
+        twin = self.copied_by(copier := Copier(Survey(self.templates)))
+        copier.finish()
+        return twin
+
+    def copied_by(self, copier: Copier) -> "PartList":
+        """`unused_copy`, as a piece of a larger copy."""
         twin = copy.copy(self)
         vars(twin)["_entries"] = [
-            entry._replace(template=_copied(entry.template))
-            if entry.template.role == "recorder"
-            else entry
+            entry._replace(template=_without_network(copier, entry.template))
             for entry in self._entries
         ]
         return twin
@@ -113,7 +137,7 @@ class PartList:
     def make(self, standard: type[Part]) -> Any:
         """The one part of a kind that serves all devices."""
         own = self._of(standard.role)
-        return _copied(own[0].template) if own else standard()
+        return _copied(own[0].template, Survey([own[0].template])) if own else standard()
 
     def make_each(self, standard: type[Part], fleet: Fleet) -> list[Any]:
         """Each device's part of a kind. One for some devices wins over one for all."""
@@ -126,7 +150,8 @@ class PartList:
                         _two_for_one(names, f"the {standard.role} of {fleet.names[device]}")
                     )
                 chosen[device] = entry
-        return [_copied(entry.template) if entry else standard() for entry in chosen]
+        surveys = {id(entry): Survey([entry.template]) for entry in self._of(standard.role)}
+        return [_copied(e.template, surveys[id(e)]) if e else standard() for e in chosen]
 
     @staticmethod
     def _covered(entry: _Entry, fleet: Fleet) -> list[int]:

@@ -52,7 +52,7 @@ class SimpyRun(Run):
         recording: "Recording | None",
         slots: int | None = None,
     ) -> None:
-        scenario, policy, settings, self._parts = setup
+        scenario, policy, settings, self._parts, *_ = setup
         self.network = network = Network(scenario, self._parts, settings.seed, replication)
         self.engine = SimpyEngine(network, policy)
         super().__init__(scenario.fleet, self.engine, settings.warmup, recording, slots)

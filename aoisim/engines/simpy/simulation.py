@@ -7,19 +7,24 @@ from typing import Any, NoReturn
 import simpy
 
 from aoisim import limits
+from aoisim.engines.copying.copier import Copier
+from aoisim.engines.copying.survey import Survey
+from aoisim.engines.run import Replication
 from aoisim.engines.setup import set_up
 from aoisim.engines.simpy.engine import blaming_parts
+from aoisim.engines.simpy.part import is_standard
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.engines.simpy.run import SimpyRun
 from aoisim.engines.simpy.step import Step
 from aoisim.errors import AoisimError
 from aoisim.io.files import PathLike
-from aoisim.io.values import checked, whole
+from aoisim.io.values import checked, flag, whole
 from aoisim.metrics.result import Result
 from aoisim.metrics.totals import Totals
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.protocol import Decision, Observation
 from aoisim.policies.registry import PolicyLike, as_users_hold, resolve
+from aoisim.policies.resolved import PythonPolicy
 from aoisim.version import __version__
 
 
@@ -147,7 +152,7 @@ class Simulation:
         Observation
             Between slots, what the policy will see next. Within a slot, what it saw at its start.
         """
-        with blaming_parts():
+        with self._setup.surroundings, blaming_parts():
             return self._run.network.observe()
 
     def step(self, actions: Decision | None = None) -> Step:
@@ -164,7 +169,8 @@ class Simulation:
         Step
         """
         self._check_room(1)
-        step = self._run.step(actions)
+        with self._setup.surroundings:
+            step = self._run.step(actions)
         if step.slot >= self._setup.settings.warmup:
             for recorder in self._recorders:
                 recorder(step)
@@ -190,7 +196,8 @@ class Simulation:
             if self._recorders:
                 self.step()
             else:
-                self._run.advance(stop)
+                with self._setup.surroundings:
+                    self._run.advance(stop)
         return self.result()
 
     def change(
@@ -229,15 +236,19 @@ class Simulation:
             If any of it cannot be done. Nothing has changed then.
         """
         values = {"reliability": reliability, "arrival_rate": arrival_rate, "weight": weight}
-        self._run.change(
-            devices, policy=policy, replan=replan, channels=channels, **values, **others
-        )
+        replan = checked("replan", replan, flag)
+        with self._setup.surroundings:
+            self._run.change(
+                devices, policy=policy, replan=replan, channels=channels, **values, **others
+            )
         self._policy = self._policy if policy is None else policy
 
     def copy(self) -> "Simulation":
         """Make an independent simulation that goes on exactly as this one would.
 
-        `copy.deepcopy` and `pickle` do the same. The copy meets the same losses and arrivals.
+        `copy.deepcopy` and `pickle` do the same. The copy meets the same losses and arrivals. It
+        shares the locks, open files and connections of a policy or a part, and has its own values
+        of the closures, class attributes and globals that they read.
 
         Returns
         -------
@@ -246,17 +257,33 @@ class Simulation:
         Raises
         ------
         AoisimError
-            Within a slot, or while a SimPy process of your own is alive.
+            Within a slot, while a SimPy process of your own is alive, or if a policy or a part
+            holds state that cannot be copied, such as a generator.
         """
-        try:
-            return copy.deepcopy(self)
-        except (TypeError, copy.Error) as error:
-            raise AoisimError(
-                f"The policy or a part holds something that cannot be copied ({error}). Keep files "
-                "and locks outside them."
-            ) from error
+        return copy.deepcopy(self)
 
     __copy__ = copy
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Simulation":
+        self._run.engine.check_at_rest("copy")
+        policies = self._setup.policy, self._run.latest.policy
+        own = [each.source for each in policies if isinstance(each, PythonPolicy)]
+        running = (part for role in self.parts.values() for part in role if part is not None)
+        own += [*self._setup.parts.templates, *(p for p in running if not is_standard(type(p)))]
+        twin = memo[id(self)] = object.__new__(type(self))
+        try:
+            with self._setup.surroundings:
+                copier = Copier(Survey(own), memo, strict=True)
+                state = copier.copy(self.__getstate__())
+                state["_setup"] = state["_setup"]._replace(surroundings=copier.surroundings())
+                copier.finish()
+        except (TypeError, copy.Error) as error:
+            raise AoisimError(
+                f"The policy or a part holds something that cannot be copied ({error}). Keep its "
+                "state in plain attributes, such as a list and a place in it."
+            ) from error
+        vars(twin).update(state)
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_recorders": [], "_version": __version__}
@@ -276,7 +303,7 @@ class Simulation:
         Result
             Its scenario is the one that the run began with, and its `changes` say the rest.
         """
-        (scenario, policy, settings, parts), report = self._setup, self._run.report()
+        (scenario, policy, settings, parts, *_), report = self._setup, self._report()
         if not report.tally.slots:
             raise AoisimError("No slot has run past the warm-up. Call step() or run() first.")
         totals, recording = Totals(scenario.fleet, 1), self._run.recording
@@ -291,6 +318,10 @@ class Simulation:
             recorders=parts.recorders,
             figures=[report.figures],
         )
+
+    def _report(self) -> Replication:
+        with self._setup.surroundings:
+            return self._run.report()
 
     def _check_room(self, slots: int) -> None:
         if self._run.recording:

@@ -1,0 +1,1 @@
+"""Copies of users' policies and parts, such that one run leaves no mark on the next."""

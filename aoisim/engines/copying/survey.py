@@ -1,0 +1,150 @@
+"""Finding all that some of a user's objects hold, inside them and out."""
+
+import functools
+import gc
+import threading
+from collections.abc import Iterable
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+from aoisim.engines.copying import sorts
+from aoisim.engines.copying.surroundings import UNSET, Place
+from aoisim.engines.copying.uses import uses_in
+from aoisim.policies.protocol import Policy
+
+_SCALARS = frozenset({type(None), bool, int, float, complex, str, bytes})
+_WRAPPED = ("__func__", "__wrapped__", "fget", "fset", "func")
+_CODE = (type, FunctionType, ModuleType, property, staticmethod, classmethod)
+
+
+def _is_code(thing: object) -> bool:
+    is_descriptor = hasattr(type(thing), "__get__")
+    held = isinstance(thing, MethodType | functools.partial)
+    return isinstance(thing, _CODE) or (is_descriptor and not held)
+
+
+class Survey:
+    """Walks the objects, the user's code that they run, and the variables which that reads.
+
+    A variable that the code only logs to is no state, and every run may go on writing to it.
+    Outside the objects, those of libraries stay shared too, such as a generator of random numbers.
+    """
+
+    def __init__(self, roots: Iterable[Any]) -> None:
+        self.held: dict[int, Any] = {}
+        """All that was met, but for code."""
+        self.shared: dict[int, Any] = {}
+        """What every copy has in common."""
+        self.doubtful: dict[int, Any] = {}
+        """Those of the shared things that could carry something from one run into the next."""
+        self.places: list[Place] = []
+        self._roots = {id(root): root for root in roots}
+        # A policy from an installed package is still the user's.
+        packages = {sorts.package_of(type(root).__module__) for root in self._roots.values()}
+        self._packages = packages - {"aoisim", "builtins", "types"}
+        self._code: dict[int, Any] = {}
+        self._named: set[str] = set()
+        self._read: set[str] = set()
+        self._assigned: set[str] = set()
+        self._namespaces: list[Any] = []
+        self._offered: dict[tuple[int, str], Place | None] = {}
+        self._signals: list[Any] = []
+        self._walk(self._roots.values(), inside=True)
+        while self._take_places():
+            pass
+        for signal in self._signals:
+            # With no other thread, nobody is at the far end, so it is the user's own state.
+            if sorts.feeds_back(signal, self._read) and threading.active_count() == 1:
+                del self.shared[id(signal)]
+                self._walk(gc.get_referents(signal), inside=True)
+        self.doubtful = {k: v for k, v in self.shared.items() if sorts.feeds_back(v, self._read)}
+
+    def is_users(self, module: object) -> bool:
+        """Whether the module of this name is the user's own code."""
+        return sorts.package_of(module) in self._packages or not sorts.is_library(str(module))
+
+    def _is_own(self, thing: object) -> bool:
+        return isinstance(thing, Policy) or self.is_users(type(thing).__module__)
+
+    def _walk(self, things: Iterable[Any], inside: bool) -> None:
+        waiting = list(things)
+        while waiting:
+            thing = waiting.pop()
+            if type(thing) in _SCALARS or (key := id(thing)) in self.held or key in self._code:
+                continue
+            if _is_code(thing) and key not in self._roots:
+                self._code[key] = thing
+                waiting += self._open_code(thing)
+                continue
+            self.held[key] = thing
+            if key in self._roots or self._is_own(thing):
+                waiting += [type(thing), *gc.get_referents(thing)]
+            elif sorts.is_signal(thing):
+                self.shared[key] = thing
+                self._signals.append(thing)
+            elif sorts.is_resource(thing) or not (inside or sorts.is_container(thing)):
+                self.shared[key] = thing
+            elif self._is_open(thing):
+                waiting += gc.get_referents(thing)
+
+    @staticmethod
+    def _is_open(thing: object) -> bool:
+        """Whether a copy of a library's object is made of copies of what it refers to."""
+        kind = type(thing)
+        if sorts.package_of(kind.__module__) == "aoisim" or hasattr(kind, "gi_frame"):
+            return False
+        return not hasattr(kind, "__deepcopy__")
+
+    def _open_code(self, code: Any) -> list[Any]:
+        """Note the variables of some code, and give the code that it leads to."""
+        if isinstance(code, ModuleType):
+            self.shared[id(code)] = code
+            self._namespaces += [vars(code)] * self.is_users(code.__name__)
+            return []
+        if isinstance(code, type):
+            if not self.is_users(code.__module__):
+                return []
+            self._namespaces.append(code)
+            return [*code.__bases__, *filter(_is_code, vars(code).values())]
+        if not (isinstance(code, FunctionType) and self.is_users(code.__globals__.get("__name__"))):
+            return [each for name in _WRAPPED if _is_code(each := getattr(code, name, None))]
+        uses = uses_in(code.__code__)
+        self._named |= uses.named
+        self._read |= {*uses.read, "__defaults__", "__kwdefaults__"}
+        self._assigned |= uses.assigned
+        self._namespaces.append(vars(code))
+        cells = zip(code.__closure__ or (), code.__code__.co_freevars, strict=True)
+        self._offer(Place(*cell) for cell in cells)
+        self._offer(Place(code.__globals__, name) for name in uses.named)
+        defaults = {"__defaults__": code.__defaults__, "__kwdefaults__": code.__kwdefaults__}
+        self._offer(Place(code, name) for name, value in defaults.items() if value)
+        return []
+
+    def _offer(self, places: Iterable[Place]) -> None:
+        for place in places:
+            self._offered.setdefault((id(place.owner), place.name), place)
+
+    def _is_state(self, name: str, value: Any) -> bool:
+        if value is UNSET or type(value) in _SCALARS or _is_code(value):
+            return name in self._read and name in self._assigned
+        if id(value) in self.held or self._is_own(value):
+            return True
+        return name in self._read
+
+    def _take_places(self) -> bool:
+        """One pass over the variables that the code so far names. Whether it led to more."""
+        known = len(self.places), len(self._code)
+        names = [name for name in self._named if not name.startswith("__")]
+        for owner in self._namespaces:
+            members = owner if isinstance(owner, dict) else vars(owner)
+            self._offer(Place(owner, n) for n in names if n in members or n in self._assigned)
+        for key, place in list(self._offered.items()):
+            if place is None:
+                continue
+            if _is_code(value := place.get()):
+                self._walk([value], inside=False)
+            if self._is_state(place.name, value):
+                self._offered[key] = None
+                self.places.append(place)
+                self._walk([value], inside=False)
+        return known != (len(self.places), len(self._code))

@@ -1,0 +1,62 @@
+"""Which names a user's code reads, and which it only logs to."""
+
+import dis
+import functools
+from types import CodeType
+from typing import NamedTuple
+
+LOGGING_METHODS = frozenset({"add", "append", "appendleft", "extend", "update", "write"})
+
+
+class Uses(NamedTuple):
+    """The names of variables and attributes in a function, and in those that it defines."""
+
+    named: frozenset[str]
+    read: frozenset[str]
+    """Those used otherwise than as in `log.append(x)`, `calls += 1` or `seen[slot] = x`."""
+    assigned: frozenset[str]
+
+
+def names_in(instruction: dis.Instruction) -> list[str]:
+    """The variables or the attribute that an instruction is about."""
+    kinds = dis.hasname, dis.hasfree, dis.haslocal
+    if not any(instruction.opcode in kind for kind in kinds):
+        return []
+    value = instruction.argval
+    return list(value) if isinstance(value, tuple) else [value]
+
+
+def start_of(instruction: dis.Instruction) -> tuple[int, int] | None:
+    """The line and column at which an instruction's expression begins."""
+    at = instruction.positions
+    if at is None or at.lineno is None or at.col_offset is None:
+        return None
+    return at.lineno, at.col_offset
+
+
+@functools.lru_cache(maxsize=4096)
+def uses_in(code: CodeType) -> Uses:
+    """In doubt a name counts as read, which costs a copy and never a wrong figure."""
+    steps = list(dis.get_instructions(code))
+    stores = [step for step in steps if step.opname.startswith(("STORE_", "DELETE_"))]
+    calls = [step for step in steps if LOGGING_METHODS.intersection(names_in(step))]
+    # A target's expression begins where the instruction that writes to it does.
+    targets = {start_of(step) for step in (*stores, *calls) if "FAST" not in step.opname} - {None}
+    loads = [
+        step
+        for step in steps
+        if step.opname.startswith(("LOAD_", "IMPORT_"))
+        and not step.opname.startswith(("LOAD_FAST", "LOAD_CLOSURE"))
+    ]
+    # A string may be a name for getattr or setattr.
+    strings = {constant for constant in code.co_consts if isinstance(constant, str)}
+    read = {name for step in loads if start_of(step) not in targets for name in names_in(step)}
+    assigned = {name for step in stores if "FAST" not in step.opname for name in names_in(step)}
+    inner = [uses_in(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return Uses(
+        frozenset({*code.co_names, *code.co_freevars, *strings}).union(*(u.named for u in inner)),
+        frozenset(read | strings).union(*(each.read for each in inner)),
+        frozenset(assigned | (strings if "setattr" in read else set())).union(
+            *(each.assigned for each in inner)
+        ),
+    )
