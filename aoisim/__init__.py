@@ -6,6 +6,7 @@ The names in `__all__` are public, and stay. Every other module and name is priv
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from aoisim.gym.registration import register_on_import as _register_on_import
 from aoisim.version import __version__
 
 if TYPE_CHECKING:
@@ -135,3 +136,6 @@ if not TYPE_CHECKING:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+_register_on_import()

@@ -1,4 +1,4 @@
-"""The SimPy network as a Gymnasium environment. Only `make_env` imports this."""
+"""The SimPy network as a Gymnasium environment. Only Gymnasium imports this."""
 
 import copy
 from typing import Any, ClassVar
@@ -7,13 +7,16 @@ import gymnasium
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.engines.simpy.part_list import PartsLike
+from aoisim.engines.copying.survey import Survey
+from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.engines.simpy.simulation import Simulation
 from aoisim.engines.simpy.step import Step
 from aoisim.errors import AoisimError
 from aoisim.gym.agent import decode, encode, highest_observation
+from aoisim.io.files import PathLike
+from aoisim.io.values import checked, flag
 from aoisim.model.codes import Action
-from aoisim.model.scenario import Scenario
+from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.protocol import Observation, Policy
 
 
@@ -39,16 +42,19 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
 
     def __init__(
         self,
-        scenario: Scenario,
-        slots: int,
+        scenario: Scenario | PathLike | None = None,
+        slots: int | None = None,
         trace: bool = False,
         render_mode: str | None = None,
         parts: PartsLike = None,
     ) -> None:
         if render_mode not in (None, "ansi"):
             raise AoisimError(f'render_mode = {render_mode!r}: use "ansi", or leave it out.')
-        self.scenario, self.render_mode = scenario, render_mode
-        self._slots, self._trace, self._parts = slots, trace, parts
+        if scenario is None:
+            raise AoisimError('The environment needs a network. Add scenario="scenario.toml".')
+        self.scenario = scenario = as_scenario(scenario)
+        self.render_mode, self._slots = render_mode, scenario.run.overridden(slots=slots).slots
+        self._trace, self._parts = checked("trace", trace, flag), PartList(parts)
         fleet = scenario.fleet
         self._highest = highest_observation(scenario)
         # Gymnasium's checker objects to a side of no width, which a missing buffer would have.
@@ -61,15 +67,22 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
             else gymnasium.spaces.MultiDiscrete([choices] * fleet.channels)
         )
         self.simulation: Simulation | None = None
-        self._seed, self._episode = scenario.run.seed, -1
+        self._seed = self._episode = 0
+        self._seeded_with: np.random.Generator | None = None
         self._last: Step | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """With a seed, meet the draws of `simulate(seed=seed)`; without, the next replication's."""
+        seed = None if seed is None else self.scenario.run.overridden(seed=seed).seed
         super().reset(seed=seed)
-        self._seed, self._episode = (self._seed, self._episode + 1) if seed is None else (seed, 0)
+        if seed is None and self.np_random is self._seeded_with:
+            self._episode += 1
+        else:
+            # Never seeded, np_random starts from the system's entropy. A user may also assign it.
+            self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
+            self._episode, self._seeded_with = 0, self.np_random
         self.simulation = Simulation(
             self.scenario,
             _Agent(),
@@ -94,6 +107,14 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
     def copy(self) -> "NetworkEnv":
         """An independent environment that goes on exactly as this one would."""
         return copy.deepcopy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "NetworkEnv":
+        twin = memo[id(self)] = object.__new__(type(self))
+        # The simulation goes first, since it knows what the parts may share.
+        copy.deepcopy(self.simulation, memo)
+        memo.update(Survey(self._parts.templates).shared)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def render(self) -> Any:
         """The last slot in words."""

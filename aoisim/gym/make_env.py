@@ -3,7 +3,8 @@
 from typing import Any
 
 from aoisim.engines.simpy.part_list import PartsLike
-from aoisim.errors import import_extra
+from aoisim.errors import AoisimError, import_extra, shown
+from aoisim.gym.registration import ENV_ID, register
 from aoisim.io.files import PathLike
 from aoisim.model.scenario import Scenario, as_scenario
 
@@ -17,6 +18,10 @@ def make_env(
     parts: PartsLike = None,
 ) -> Any:
     """Make a Gymnasium environment over the SimPy network. It needs the ``gym`` extra.
+
+    ``gymnasium.make("aoisim/Network-v0", scenario=...)`` and ``gymnasium.make_vec`` take the same
+    arguments. ``reset(seed=s)`` meets the draws of ``simulate(seed=s)``, and each later ``reset()``
+    those of the next replication. An environment that was never given a seed draws its own.
 
     Parameters
     ----------
@@ -38,14 +43,14 @@ def make_env(
         mid-episode.
     """
     gymnasium = import_extra("gymnasium", "gym")
-    scenario = as_scenario(scenario)
-    spec = gymnasium.envs.registration.EnvSpec(
-        "aoisim/Network-v0",
-        "aoisim.gym.environment:NetworkEnv",
-        order_enforce=False,
-        disable_env_checker=True,
-    )
-    slots = scenario.run.overridden(slots=slots).slots
+    if not isinstance(render_mode, str | None):
+        raise AoisimError(f'render_mode = {shown(render_mode)}: use "ansi", or leave it out.')
+    register(gymnasium)
     return gymnasium.make(
-        spec, scenario=scenario, slots=slots, trace=trace, render_mode=render_mode, parts=parts
+        ENV_ID,
+        scenario=as_scenario(scenario),
+        slots=slots,
+        trace=trace,
+        render_mode=render_mode,
+        parts=parts,
     )

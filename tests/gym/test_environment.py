@@ -1,7 +1,13 @@
 import copy
 import pickle
+import subprocess
+import sys
+import threading
 
+import gymnasium
+import numpy as np
 import pytest
+from gymnasium.utils.env_checker import check_env
 from helpers import network
 
 import aoisim
@@ -36,3 +42,52 @@ def test_a_copy_goes_on_exactly_and_into_the_next_episode(make):
     assert play(other) == play(env)
     env.reset(), other.reset()
     assert play(other) == play(env)
+
+
+ID = "aoisim/Network-v0"
+LOSSY = network((1, 0.5))
+
+
+def losses(env, **seed):
+    env.reset(**seed)
+    return [env.step(2)[4]["outcomes"][0] == "lost" for _ in range(64)]
+
+
+def test_a_seed_keeps_its_draws_and_no_seed_draws_anew():
+    one, two = aoisim.make_env(LOSSY), gymnasium.make(ID, scenario=LOSSY)
+    assert losses(one) != losses(two)
+    for replication, seed in enumerate([{"seed": 7}, {}]):
+        simulation = aoisim.Simulation(LOSSY, "round-robin", seed=7, replication=replication)
+        expected = [simulation.step().outcomes[0] == "lost" for _ in range(64)]
+        assert losses(one, **seed) == losses(two, **seed) == expected
+    one.np_random, two.np_random = np.random.default_rng(1), np.random.default_rng(2)
+    assert losses(one) != losses(two)
+    check_env(one, skip_render_check=True)
+
+
+def test_a_copy_of_an_unseeded_environment_meets_the_same_episodes():
+    counting = Counting()
+    counting.lock = threading.Lock()
+    env = aoisim.make_env(LOSSY, parts=[counting]).copy()
+    env.reset()
+    assert losses(env.copy()) == losses(env)
+
+
+def test_vectorised_environments_meet_different_losses():
+    envs = gymnasium.make_vec(ID, 3, "sync", scenario=LOSSY, slots=100)
+    envs.reset()
+    rewards = np.array([envs.step(np.full(3, 2))[1] for _ in range(64)])
+    assert len({tuple(each) for each in rewards.T}) == 3
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import aoisim, importlib.util as u; assert u.find_spec('gymnasium');"
+        "assert not {'gymnasium', 'numpy'} & {*sys.modules}; import gymnasium",
+        "import gymnasium.envs.registration as r; r._find_spec('aoisim:' + ID); import gymnasium",
+    ],
+)
+def test_the_id_is_known_in_either_order_of_imports(code):
+    code = f"import sys; ID = {ID!r}; {code}; assert gymnasium.spec(ID).entry_point"
+    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
