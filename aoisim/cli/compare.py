@@ -32,7 +32,8 @@ def command(
     the slower ones too. --trace writes a file a policy.
     """
     with working() as shown_later:
-        from aoisim.experiments.compare import compare, trace_for
+        from aoisim.experiments.compare import compare
+        from aoisim.io.file_names import paths_for
         from aoisim.views import reports, terminal
 
         if plot:
@@ -64,5 +65,6 @@ def command(
         print_json(comparison.to_dict())
         return
     reports.show_comparison(comparison)
-    for path in filter(None, [plot, *(trace and trace_for(trace, n) for n in comparison.results)]):
+    traces = paths_for(trace, list(comparison.results)) if trace else []
+    for path in filter(None, [plot, *traces]):
         terminal.say(f"Wrote {path}")

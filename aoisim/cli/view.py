@@ -31,7 +31,7 @@ def command(
     """Write a page that steps through a run. Two --policy flags go side by side."""
     out = out or Path(f"{sources[0].stem}.html")
     with working():
-        from aoisim.experiments.compare import trace_for
+        from aoisim.io.file_names import paths_for
         from aoisim.views.terminal import say
         from aoisim.views.viewer import view
 
@@ -48,10 +48,13 @@ def command(
             devices=device or None,
             out=out,
         )
-        for shown in page.traces if trace else ():
-            shown.save(
-                str(trace if len(page.traces) == 1 else trace_for(trace or "", shown.policy))
-            )
+        if trace:
+            names = [shown.policy for shown in page.traces]
+            paths = paths_for(trace, names) if len(names) > 1 else [trace]
+            for source in sources:
+                check_outputs(source, *paths)
+            for shown, path in zip(page.traces, paths, strict=True):
+                shown.save(path)
     for notice in page.notices:
         say(notice, "yellow")
     say(f"Wrote {out}. Open it in a browser; it works offline.")

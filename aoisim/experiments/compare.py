@@ -1,13 +1,10 @@
 """Running a comparison."""
 
-import os
-import re
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 
 from aoisim import progress
-from aoisim.engines.setup import check_engine, set_up
+from aoisim.engines.setup import check_engine, set_up, unused_copies
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimWarning, TooLargeError
 from aoisim.experiments.comparison import Comparison, Yardsticks
@@ -15,20 +12,14 @@ from aoisim.experiments.ranking import Criterion
 from aoisim.experiments.selection import Policies, Selection, optimum_is_cheap, select_policies
 from aoisim.experiments.simulate import measure_together
 from aoisim.experiments.solved_costs import lower_bound
-from aoisim.io.files import PathLike
+from aoisim.io.file_names import paths_for
+from aoisim.io.files import PathLike, check_writable
+from aoisim.io.paths import checked_trace
 from aoisim.model.caveats import bound_model, has_independent_losses, has_measured_links
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.solvers.tighter import Tight, tightened, tightens_unasked
-
-
-def trace_for(trace: bool | PathLike, policy: str) -> bool | Path:
-    """run.parquet becomes run-greedy.parquet."""
-    if isinstance(trace, bool):
-        return trace
-    stem, suffix = os.path.splitext(trace)  # noqa: PTH122
-    return Path(f"{stem}-{re.sub(r'[^A-Za-z0-9=-]+', '_', policy)}{suffix}")
 
 
 def _bound(scenario: Scenario, policies: Iterable[CompiledPolicy], parts: PartList) -> Yardsticks:
@@ -91,7 +82,8 @@ def compare(
     slots, warmup, seed, replications, engine, precision : optional
         As for `simulate`.
     trace : bool or path, default False
-        As for `simulate`. Each policy's name is added to the path.
+        As for `simulate`. Each policy's name is added to the path, and a number too where two
+        names would make one file.
     parts : list or mapping, optional
         As for `Simulation`. Each policy gets its own copies, recorders too.
     rank_by : {"cost", "mean_age", "peak_age", "age_p99", "deadline_violations"}
@@ -114,17 +106,18 @@ def compare(
     run = scenario.run.overridden(**given, engine=engine, precision=precision)
     check_engine(scenario, own, engine, run.engine)
     criterion = Criterion.checked(scenario, rank_by, deadline)
-    if trace:
+    if trace := checked_trace(trace):
         from aoisim.traces.recording import check_trace
 
-        check_trace(scenario, run.slots, None if trace is True else str(trace_for(trace, "policy")))
+        check_trace(scenario, run.slots, None if trace is True else paths_for(trace, ["p"])[0])
     with progress.task("Comparing"):
         selection = select_policies(scenario, policies, own.alters_network)
-        setups = [
-            set_up(scenario, policy, run, own, engine, name).unused_copy()
-            for name, policy in selection.policies.items()
-        ]
-        results = measure_together(setups, [trace_for(trace, name) for name in selection.policies])
+        names = list(selection.policies)
+        traces = [trace] * len(names) if isinstance(trace, bool) else paths_for(trace, names)
+        for path in (each for each in traces if not isinstance(each, bool)):
+            check_writable(path)
+        setups = [set_up(scenario, selection.policies[n], run, own, engine, n) for n in names]
+        results = measure_together(unused_copies(setups), traces)
         yardsticks = _yardsticks(scenario, selection, own)
     comparison = Comparison(scenario, selection, results, yardsticks, criterion)
     for alarm in comparison.alarms:

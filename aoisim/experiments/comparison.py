@@ -148,7 +148,7 @@ class Comparison:
         interval : tuple of float or None
             The 95% interval of the paired difference.
         """
-        for name in (name for name in (policy, other) if name not in self.results):
+        for name in (n for n in (policy, other) if not isinstance(n, str) or n not in self.results):
             raise AoisimError(
                 f"The comparison has no {shown(name)}. {suggestion(name, self.results)}"
             )

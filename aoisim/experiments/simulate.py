@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from aoisim import progress
 from aoisim.engines.setup import Setup, check_engine, set_up
 from aoisim.engines.simpy.part_list import PartList, PartsLike
-from aoisim.errors import AoisimError, AoisimWarning
+from aoisim.errors import AoisimWarning
 from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.io.files import PathLike
+from aoisim.io.paths import checked_trace
 from aoisim.metrics.result import Result
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.registry import PolicyLike, resolve
@@ -93,11 +94,9 @@ def simulate(
     given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
     settings = scenario.run.overridden(**given, engine=engine, precision=precision)
     check_engine(scenario, own, engine, settings.engine)
-    if trace:
+    if trace := checked_trace(trace):
         from aoisim.traces.recording import check_trace
 
-        if not isinstance(trace, bool | str) and not hasattr(trace, "__fspath__"):
-            raise AoisimError("trace must be True, False or the path of a file.")
         check_trace(scenario, settings.slots, None if trace is True else trace)
     name = own.scheduler_name if policy is None else None
     with progress.task("Running"):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from aoisim.errors import AoisimWarning, PolicyError
 from aoisim.io.files import PathLike
+from aoisim.io.values import checked, flag
 from aoisim.jit import stopwatch
 from aoisim.model.caveats import (
     THIS_SCENARIO,
@@ -96,6 +97,7 @@ def lower_bound(
     """
     fleet = as_scenario(scenario).fleet
     limit = MAX_PRICES if max_iterations is None else check_iterations(max_iterations)
+    tighten = None if tighten is None else checked("tighten", tighten, flag)
     with stopwatch() as watch:
         relaxed = relax_fleet(fleet, check_tolerance(tolerance), limit)
         bound = Tight(relaxed.value, relaxed.error)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io.files import PathLike, check_writable
 from aoisim.io.notebook import notebook_html
+from aoisim.io.paths import checked_path
+from aoisim.io.values import checked, flag
 from aoisim.logs import export
 from aoisim.logs.measured_link import FIGURES, MeasuredLink
 from aoisim.logs.record import counted
@@ -54,7 +56,7 @@ class LinkLog:
         MeasuredLink
         """
         for link in self.links:
-            if link.name == name:
+            if isinstance(name, str) and link.name == name:
                 return link
         hint = suggestion(name, (link.name for link in self.links))
         raise AoisimError(f"{self.path} has no link {shown(name)}. {hint}")
@@ -86,6 +88,7 @@ class LinkLog:
         -------
         Scenario
         """
+        replay = checked("replay", replay, flag)
         devices = [export.as_device(link, replay, packets) for link in export.usable(self.links)]
         return Scenario(devices=devices, channels=channels)
 
@@ -105,6 +108,7 @@ class LinkLog:
         list of pathlib.Path
             The files that were written.
         """
+        path, replay = checked_path("path", path), checked("replay", replay, flag)
         is_table = export.check_ending(path) == ".csv"
         paths = [Path(path), *[export.table_beside(path)] * (replay and not is_table)]
         for each in paths:

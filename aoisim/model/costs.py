@@ -96,7 +96,7 @@ def as_age_cost(value: Any) -> AgeCost:
     if isinstance(value, AgeCost):
         return value
     if isinstance(value, Mapping):
-        return AgeCost(**value)
+        return AgeCost(**{str(key): each for key, each in value.items()})
     if callable(value):
         return AgeCost(function=value)
     words = value.lower().strip("{} ").replace("=", " ").split() if isinstance(value, str) else []

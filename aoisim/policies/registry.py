@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from aoisim import progress
 from aoisim.errors import AoisimWarning, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
+from aoisim.io.paths import checked_path
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.stored import restore_scenario
 from aoisim.policies import plugins
@@ -184,7 +185,7 @@ def load_policy(path: PathLike, scenario: Scenario | PathLike | None = None) -> 
     PolicyError
         If the file is damaged, or is for another scenario.
     """
-    header, arrays = read_policy(path)
+    header, arrays = read_policy(path := checked_path("path", path))
     try:
         if header["policy"] not in builtin_names():
             raise KeyError(header["policy"])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from aoisim.arrays import Array
 from aoisim.io.files import PathLike
+from aoisim.io.paths import checked_path
 from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario
 from aoisim.policies.compiled import CompiledPolicy
@@ -168,7 +169,7 @@ class SolvedPolicy(Policy):
         path : str or os.PathLike
             The file, which by custom ends in ``.npz``.
         """
-        self.compiled.save(path)
+        self.compiled.save(checked_path("path", path))
 
     def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
         """Start afresh. A policy that holds this one calls it from its own `reset`."""

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from aoisim.io.files import PathLike, write_text
+from aoisim.io.paths import checked_path
 
 _FOLDER = Path(__file__).parent / "page"
 _IMPORT = re.compile(r'^import [^;]* from "\./(\w+)\.js";\n', re.MULTILINE)
@@ -59,7 +60,7 @@ class Page:
         ----------
         path : str or os.PathLike
         """
-        write_text(path, self.html)
+        write_text(checked_path("path", path), self.html)
 
     def _repr_html_(self) -> str:
         frame = 'sandbox="allow-scripts" style="width: 100%; height: 820px; border: 0"'

@@ -12,6 +12,7 @@ from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import seconds_a_slot
 from aoisim.experiments.selection import Policies, distinct_name, is_quick, labelled
 from aoisim.io.files import PathLike, check_writable
+from aoisim.io.paths import checked_path
 from aoisim.metrics.wording import with_interval
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.state import STATE_FIELDS
@@ -144,7 +145,7 @@ def play(
     <Game against optimal, greedy, round-robin>
     """
     if out is not None:
-        check_writable(out)
+        check_writable(out := checked_path("out", out))
     source = _file_of(scenario)
     scenario, lesson, notices = as_scenario(source), lesson_in(source), []
     if refusal := why_unplayable(scenario.fleet):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from aoisim import limits
-from aoisim.engines.setup import Setup, set_up
+from aoisim.engines.setup import Setup, set_up, unused_copies
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimError, shown
 from aoisim.experiments.comparison import Comparison
@@ -13,6 +13,7 @@ from aoisim.experiments.replications import measure
 from aoisim.experiments.rerun import measure_for_rerun
 from aoisim.experiments.selection import Policies, labelled
 from aoisim.io.files import PathLike, check_writable
+from aoisim.io.paths import checked_path
 from aoisim.metrics.diagnosis import round_up
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.result import Result
@@ -55,6 +56,7 @@ class View(Page):
 def _is_scenario(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, Scenario)
+    source = checked_path("source", source)
     if (suffix := Path(source).suffix.lower()) in (".parquet", ".csv", ".npz") or suffix == ".toml":
         return suffix == ".toml"
     try:
@@ -122,8 +124,8 @@ def _simulated(
         start, stop = _settled(setups, most)
     may_be_fresh = is_large and (held or run.names_length or start == most)
     count, runs, alarms = min(stop - start, max(most, 1)), [], {}
-    for setup in setups:
-        own = setup.unused_copy().with_settings(warmup=start, slots=count, replications=1)
+    for setup in unused_copies(setups):
+        own = setup.with_settings(warmup=start, slots=count, replications=1)
         result = measure(own, True) if own.settings.engine == "simpy" else measure_for_rerun(own)
         runs.append(Shown(result.trace, None, result, own.policy, parts.alters_network))
         short = [each for each in result.diagnosis.notices if each.cause == "length"]
@@ -201,7 +203,7 @@ def view(
     View
     """
     if out is not None:
-        check_writable(out)
+        check_writable(out := checked_path("out", out))
     given = {"slots": slots, "warmup": warmup, "seed": seed, "engine": engine}
     if isinstance(source, Comparison):
         source = list(source.results.values())[:2]
