@@ -16,6 +16,7 @@ from aoisim.io.files import PathLike
 from aoisim.jit import stopwatch
 from aoisim.model.caveats import require_paper_model
 from aoisim.model.fleet import Fleet
+from aoisim.model.problem import differences
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.controller import Controller
@@ -219,13 +220,17 @@ class CompiledPolicy(ResolvedPolicy):
         # Files of format 1 give the cap that was chosen for their tables as if the user had set it.
         same_tables = not self._arrays or self.tabular
         if not same_tables or scenario.fleet.capped.problem != self.fleet.capped.problem:
-            raise self.misfit()
+            raise self.misfit(scenario)
 
-    def misfit(self) -> PolicyError:
+    def misfit(self, scenario: Scenario) -> PolicyError:
         """The error for a scenario that it does not fit."""
+        # A policy that learns the links plans on other reliabilities than the scenario's.
+        own = self.scenario.fleet
+        learns = not np.array_equal(self.fleet.column("reliability"), own.column("reliability"))
+        found = differences(own, scenario.fleet, ["reliability"] * learns)
         return PolicyError(
-            f"The policy {self.name} was solved for another scenario ({self.scenario}), with "
-            "other devices, channels, costs or caps. Solve it again for this one."
+            f"The policy {self.name} was solved for another scenario ({self.scenario}): {found}. "
+            "Solve it again for this one."
         )
 
     def fitted_to(self, scenario: Scenario) -> "CompiledPolicy":

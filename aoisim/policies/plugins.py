@@ -14,6 +14,7 @@ from typing import Any
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
 from aoisim.jit import PACKAGE
 from aoisim.model.scenario import Scenario
+from aoisim.policies.blame import wrote_to_observation
 
 GROUP = "aoisim.policies"
 FILE_MODULE_PREFIX = "aoisim_plugin_"
@@ -23,6 +24,7 @@ def line_of(error: Exception) -> str:
     """Where in a user's code an error was raised, in brackets."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [f for f in frames if not Path(f.filename).is_relative_to(PACKAGE)]
+    own = [f for f in own if (f.filename, f.name) != ("<string>", "__setattr__")]  # a dataclass's
     written = [f for f in own if "site-packages" not in f.filename] or own
     return f" ({Path(written[-1].filename).name}, line {written[-1].lineno})" if written else ""
 
@@ -30,8 +32,7 @@ def line_of(error: Exception) -> str:
 def policy_failure(name: str, error: Exception) -> PolicyError:
     """An error in a user's code, with the line that raised it."""
     where = line_of(error)
-    frozen = "read-only" in str(error) or type(error).__name__ == "FrozenInstanceError"
-    if frozen or "cannot set WRITEABLE" in str(error):
+    if wrote_to_observation(error):
         return PolicyError(
             f"The policy {name} wrote to its observation, which is read-only{where}. "
             "Change a copy, such as observation.age.copy()."

@@ -119,7 +119,7 @@ class OnGrownTables(Optimal):
 
     def check_fits(self, scenario: Scenario) -> None:
         if not self._solved_for(scenario):
-            raise self.misfit()
+            raise self.misfit(scenario)
 
     @functools.cached_property
     def cost_bounds(self) -> tuple[float, float] | None:
