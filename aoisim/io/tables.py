@@ -4,27 +4,29 @@ import csv
 import io
 import itertools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from aoisim import limits
 from aoisim.errors import AoisimError
 from aoisim.io.files import PathLike
-from aoisim.io.text import read_text
 
 DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50
+HEADER_WITHIN = 50
+_END = "end"
 
 Row = tuple[int, list[str]]
 """A line number and that line's cells, trimmed."""
 
 
 class Table(NamedTuple):
-    """A header and the rows under it, each as wide as the header. Empty rows are left out."""
+    """A header and the rows under it that are not empty. An empty cell is None."""
 
+    source: str
+    """What comes before a row's number in a message, such as "fleet.csv, line"."""
     header_line: int
-    header: list[str]
-    rows: Iterator[Row]
-    most_rows: int
+    header: list[Any]
+    rows: list[tuple[Any, list[Any]]]
+    usual_mark: str | None
+    """The decimal mark to assume where no number shows one."""
 
 
 def _rows(text: str, delimiter: str, path: PathLike) -> Iterator[Row]:
@@ -46,13 +48,30 @@ def misfit(path: PathLike, line: int, cells: int, width: int) -> AoisimError:
     )
 
 
-def _fitted(rows: Iterator[Row], header: list[str], path: PathLike) -> Iterator[Row]:
-    named = [index for index, name in enumerate(header) if name]
-    width = named[-1] + 1
-    for line, cells in rows:
-        if len(cells) != width and (len(cells) < width or any(cells[width:])):
-            raise misfit(path, line, len(cells), width)
-        yield line, cells[:width] if len(named) == width else [cells[index] for index in named]
+def fitted(table: Table) -> Table:
+    """Rows as wide as the header. They may leave out empty cells at their end."""
+    width = len(table.header)
+    for line, cells in table.rows:
+        if any(cells[width:]):
+            raise misfit(table.source.removesuffix(", line"), line, len(cells), width)
+    rows = [(line, cells[:width] + [None] * (width - len(cells))) for line, cells in table.rows]
+    return table._replace(rows=rows)
+
+
+def _layout(text: str, path: PathLike, matches: Callable[[list[str]], int]) -> tuple[str, int]:
+    """The separator, and how many rows come before the header."""
+    head = text[: 2**20]
+    candidates = [
+        (matches(cells), sum(map(bool, cells)), -index, delimiter)
+        for delimiter in DELIMITERS
+        for index, (_, cells) in enumerate(
+            itertools.islice(_rows(head, delimiter, path), HEADER_WITHIN)
+        )
+    ]
+    if not candidates:
+        raise AoisimError(f"{path} is empty. Give it a header and at least one row.")
+    *_, position, delimiter = max(candidates, key=lambda candidate: candidate[:3])
+    return delimiter, -position
 
 
 def rows_from_header(
@@ -63,24 +82,20 @@ def rows_from_header(
     `matches` counts the headers that the caller knows in a row. The header is the row near the
     top, under the separator, that matches most. A title above it is passed over.
     """
-    head = text[: 2**20]
-    candidates = [
-        (matches(cells), sum(map(bool, cells)), -index, delimiter)
-        for delimiter in DELIMITERS
-        for index, (_, cells) in enumerate(
-            itertools.islice(_rows(head, delimiter, path), _HEADER_WITHIN)
-        )
-    ]
-    if not candidates:
-        raise AoisimError(f"{path} is empty. Give it a header and at least one row.")
-    *_, position, delimiter = max(candidates, key=lambda candidate: candidate[:3])
-    return itertools.islice(_rows(text, delimiter, path), -position, None)
+    delimiter, position = _layout(text, path, matches)
+    return itertools.islice(_rows(text, delimiter, path), position, None)
 
 
-def read_table(path: PathLike, matches: Callable[[list[str]], int]) -> Table:
-    """Open a CSV file, whose header `rows_from_header` finds."""
-    text = read_text(path, limits.TABLE_BYTES)
-    rows = rows_from_header(text, path, matches)
-    line, header = next(rows)
-    names = [name for name in header if name]
-    return Table(line, names, _fitted(rows, header, path), text.count("\n") + 1 - line)
+def text_table(text: str, path: PathLike, matches: Callable[[list[str]], int], most: int) -> Table:
+    """A CSV file's table, whose header is found as by `rows_from_header`, to `most` rows."""
+    delimiter, position = _layout(text, path, matches)
+    # A quote that is never closed takes all later rows into its cell, and this last one with them.
+    rows = _rows(f"{text}\n{_END}", delimiter, path)
+    found = list(itertools.islice(rows, position, position + most + 2))
+    if len(found) < most + 2 and found.pop()[1] != [_END]:
+        line = found[-1][0] + 1 if found else 1
+        raise AoisimError(f"{path}, line {line}: a quote is never closed. Close it, or remove it.")
+    (line, header), *under = found
+    width = max(place for place, name in enumerate(header) if name) + 1
+    cells = [(number, [cell or None for cell in own]) for number, own in under]
+    return Table(f"{path}, line", line, header[:width], cells, "." if delimiter == "," else None)

@@ -21,6 +21,7 @@ from aoisim.metrics.totals import Totals
 from aoisim.metrics.wording import with_interval
 from aoisim.model.caveats import scenario_caveats
 from aoisim.model.changes import Change, changes_frame
+from aoisim.model.labels import label_columns, label_titles
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.policies.gaps import choice_in_run
 from aoisim.policies.resolved import ResolvedPolicy
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 MEANS = ("cost", "mean_age")
 METRICS = (*MEANS, "peak_age", "age_p99", "deadline_violations")
 _GROUPINGS = ("device", "class")
+_BESIDE_METRICS = ("name", "age_cap")
 _ROWS_AT_ONCE = 10_000
 _CHANGED = (
     "The network changed in mid-run, so the figures mix its stages, and the intervals describe "
@@ -200,17 +202,20 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            A row a device, or a row a class with its ``count``.
+            A row a device with its labels, or a row a class with its ``count``. A label that is
+            named like a metric gets a prefix, as in ``label_cost``.
         """
         import pandas as pd
 
-        if by not in _GROUPINGS:
+        if not isinstance(by, str) or by not in _GROUPINGS:
             raise AoisimError(f"by = {shown(by)}: no such grouping. {suggestion(by, _GROUPINGS)}")
         if by == "class":
             rows = self.totals.by_class(checked_deadline(deadline))
             return pd.DataFrame(map(self._with_seconds, rows))
         metrics = self._with_seconds(self.totals.by_device(checked_deadline(deadline)))
-        return pd.DataFrame({"name": self.scenario.names, **metrics})
+        fleet = self.scenario.fleet
+        labels = label_columns(fleet.entries, fleet.entry_of, {*_BESIDE_METRICS, *metrics})
+        return pd.DataFrame({"name": fleet.names, **labels, **metrics})
 
     def overall(self, deadline: int | None = None) -> dict[str, float]:
         """Give the columns of `summary` for the whole network.
@@ -275,12 +280,15 @@ class Result:
         metrics = self._with_seconds(self.totals.by_device(checked_deadline(deadline)))
         devices = np.arange(fleet.size) if devices is None else devices
         caps = [kind.caps["age_cap"] for kind in fleet.kinds]
+        titles = label_titles(fleet.entries, {*_BESIDE_METRICS, *metrics})
         for part in np.split(devices, range(_ROWS_AT_ONCE, len(devices), _ROWS_AT_ONCE)):
             rows = zip(*(map(plain, each[part].tolist()) for each in metrics.values()), strict=True)
             for device, row in zip(part.tolist(), rows, strict=True):
                 figures = dict(zip(metrics, row, strict=True))
+                labels = (titles and fleet.entry(device).labels) or {}
                 yield {
                     "name": fleet.names[device],
+                    **{title: labels.get(name) for name, title in titles.items()},
                     **figures,
                     "age_cap": caps[fleet.kind_of[device]],
                 }

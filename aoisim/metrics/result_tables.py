@@ -1,5 +1,6 @@
 """A result as the rows and sentences that a terminal and a notebook show."""
 
+import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from aoisim.io.durations import duration
 from aoisim.metrics.ledger_kernels import AGES
 from aoisim.metrics.wording import figure_text, share, with_interval, with_limits
+from aoisim.model.fleet import Fleet
+from aoisim.model.labels import label_titles
 from aoisim.policies.gaps import choice_line
 
 if TYPE_CHECKING:
@@ -24,6 +27,9 @@ TITLES = {
 }
 AGE_METRICS = ("mean_age", "peak_age", "age_p99")
 _STALEST = 5
+_MOST_LABELS, _LABEL_WIDTH = 3, 24
+_HEADINGS = {"device", "mean age", "as time", "peak", "p99", "late", "at cap"}
+_HEADINGS |= {"duty", "delivered", "dropped", "wasted"}
 
 
 def settings_line(result: "Result") -> str:
@@ -60,6 +66,19 @@ def _traffic(metrics: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def shown_labels(fleet: Fleet) -> dict[str, str]:
+    """The labels for which a screen has room, with their titles."""
+    return dict(itertools.islice(label_titles(fleet.entries, _HEADINGS).items(), _MOST_LABELS))
+
+
+def _labels(fleet: Fleet, device: int) -> dict[str, str]:
+    own = (device < fleet.size and fleet.entry(device).labels) or {}
+    texts = {t: " ".join(str(own.get(n, "")).split()) for n, t in shown_labels(fleet).items()}
+    return {
+        t: x if len(x) <= _LABEL_WIDTH else x[: _LABEL_WIDTH - 3] + "..." for t, x in texts.items()
+    }
+
+
 def result_tables(result: "Result", deadline: int | None, most: int) -> dict[str, Rows]:
     """Tables under their captions: of the devices, or past `most`, of classes and the stalest."""
     fleet = result.scenario.fleet
@@ -68,16 +87,19 @@ def result_tables(result: "Result", deadline: int | None, most: int) -> dict[str
     if len(rows) > 1:
         rows.append({**result.headline(deadline), "name": "(all)", "count": fleet.size})
     table = []
-    for row in rows:
+    for place, row in enumerate(rows):
         name = row["name"]
         keys = {"class": name, "devices": str(row["count"])} if grouped else {"device": name}
+        keys |= {} if grouped else _labels(fleet, place)
         table.append(keys | _ages(row, capped) | _traffic(row))
     if not grouped:
         return {"": table}
     stalest = np.argsort(-result.totals.mean(AGES), kind="stable")[:_STALEST]
-    rows = [*result.device_rows(deadline, stalest)]
-    caption = f"The {_STALEST} stalest of {fleet.size:,} devices:"
-    return {"": table, caption: [{"device": row["name"], **_ages(row, capped)} for row in rows]}
+    listed = [
+        {"device": row["name"], **_labels(fleet, device), **_ages(row, capped)}
+        for device, row in zip(stalest, result.device_rows(deadline, stalest), strict=True)
+    ]
+    return {"": table, f"The {_STALEST} stalest of {fleet.size:,} devices:": listed}
 
 
 def result_lines(result: "Result", deadline: int | None) -> list[str]:

@@ -10,7 +10,7 @@ from aoisim.model.classes import classes_of, span_of
 from aoisim.model.device import Device
 from aoisim.model.fleet import Fleet
 
-_KEYS = [key for key in Device.model_fields if key not in ("name", "count")]
+_KEYS = [key for key in Device.model_fields if key not in ("name", "count", "labels")]
 
 
 def _range_of(values: Sequence[Any]) -> str:

@@ -1,20 +1,27 @@
 """The description of one kind of device."""
 
 import unicodedata
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self, cast
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, model_validator
 
 from aoisim import limits
 from aoisim.errors import AoisimError
 from aoisim.io.values import between, whole
 from aoisim.model.costs import AgeCost, as_age_cost
 from aoisim.model.feedback import Feedback
+from aoisim.model.labels import Label, as_labels
 from aoisim.model.link import Link, as_link, named_link
 from aoisim.model.queue import Queue
 from aoisim.model.settings import Age, PositiveProbability, Probability, Settings, nested
 
 _Packets = Annotated[int, BeforeValidator(whole(1, limits.PACKETS))]
+_Labels = Annotated[
+    Mapping[str, Label] | None,
+    PlainValidator(as_labels),
+    PlainSerializer(lambda own: dict(own or {})),
+]
 _queue = nested(Queue, '{ size = 5, order = "fifo" }')
 _feedback = nested(Feedback, "{ reliability = 0.9, delay = 1 }")
 _SOURCE_KEYS = ("arrival_rate", "generation_slots", "sample_every")
@@ -68,6 +75,9 @@ class Device(Settings):
         The most of all slots that it may hold a channel.
     age_cap, device_age_cap, buffer_age_cap : int, optional
         The ages at which its state stops growing.
+    labels : mapping, optional
+        Your own notes, such as ``{"location": "roof"}``. Summaries list them, and they alter no
+        figure. A fleet table's own columns arrive here.
 
     Examples
     --------
@@ -95,6 +105,7 @@ class Device(Settings):
     queue: Annotated[Queue | None, BeforeValidator(_queue)] = None
     feedback: Annotated[Feedback | None, BeforeValidator(_feedback)] = None
     update_bytes: Annotated[int, BeforeValidator(whole(1, limits.BYTES))] | None = None
+    labels: _Labels = None
 
     if TYPE_CHECKING:
 

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -26,9 +25,10 @@ from aoisim.model.device import Device
 from aoisim.model.kind import Kind, check_grids, kind_of_device
 from aoisim.model.link import LinkChain
 from aoisim.model.names import device_name, device_names, duplicate_name
+from aoisim.model.problem import problem_digest
 from aoisim.model.state import Shape, kernel_shapes
 
-_NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset", "update_bytes")
+_NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset", "update_bytes", "labels")
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in _NOT_OF_THE_KIND)
 
 
@@ -346,27 +346,5 @@ class Fleet:
 
     @functools.cached_property
     def problem(self) -> str:
-        """A digest of what solvers plan on. Names, links and run settings are no part of it."""
-        digest = hashlib.sha256(str(self.channels).encode())
-        described, curves = [], {}
-        for kind, curve in zip(self.kinds, self.curve_of_kind.tolist(), strict=True):
-            device, cost = kind.device, kind.device.age_cost
-            if curve not in curves:
-                if kind.has_cap or cost.function:
-                    values = self.tabulated(kind).tobytes()
-                else:
-                    values = np.array(cost.table).tobytes() if cost.table else repr(cost).encode()
-                curves[curve] = hashlib.sha256(values).digest()
-            limit = device.duty_cycle
-            facts: tuple[object, ...] = (
-                kind.shape,
-                device.reliability,
-                device.arrival_rate,
-                limit,
-                device.weight,
-            )
-            facts += (device.sample_every, device.queue, device.feedback)
-            described.append(hashlib.sha256(repr(facts).encode() + curves[curve]).digest())
-        digest.update(np.array(described)[self.kind_of].tobytes())
-        digest.update(self.next_samples(0).tobytes())
-        return digest.hexdigest()
+        """A digest of what solvers plan on."""
+        return problem_digest(self)

@@ -1,42 +1,35 @@
-"""Devices from a table with one row a device: a CSV file or a DataFrame."""
+"""Devices from a table with one row a device: a CSV file, a workbook or a DataFrame."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoisim import limits
-from aoisim.errors import AoisimError, shown, suggestion
-from aoisim.io.tables import read_table
-from aoisim.io.text import plain_key, plain_keys
+from aoisim.errors import AoisimError, shown
+from aoisim.io.tables import Table, fitted, text_table
+from aoisim.io.text import as_text, plain_keys, read_bytes
 from aoisim.io.values import checked, whole
+from aoisim.io.workbooks import Uncomputed, is_workbook, workbook_table
 from aoisim.model.device import Device
-from aoisim.model.feedback import Feedback
-from aoisim.model.link import Link, named_link
-from aoisim.model.queue import Queue
+from aoisim.model.fleet_cells import read_numbers
+from aoisim.model.fleet_columns import (
+    KEYS,
+    NESTED,
+    TEXT_KEYS,
+    Column,
+    check_not_the_networks,
+    columns_of,
+    known_headers,
+    plain_header,
+)
+from aoisim.model.fleet_rows import without_comments, without_totals
+from aoisim.model.link import named_link
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NESTED = {
-    **{f"link_{key}": ("link", key) for key in (*Link.model_fields, "trace", "column")},
-    **{f"queue_{key}": ("queue", key) for key in Queue.model_fields},
-    **{f"feedback_{key}": ("feedback", key) for key in Feedback.model_fields},
-    **{f"age_cost_{key}": ("age_cost", key) for key in ("power", "exponential", "deadline")},
-}
-# Other unknown columns are refused, since they may be misspelt keys.
-_IGNORED = ("notes", "note", "remarks", "comment", "comments", "description")
-_COLUMNS = (*Device.model_fields, *_NESTED, *_IGNORED)
-_TEXT_COLUMNS = ("name", "link_trace", "link_column")
-_NETWORK_KEYS = ("packet_bytes", "slot_seconds")
-_TRUTH = {"true": "1", "false": "0"}
-
-
-def _check_not_the_networks(keys: Iterable[str], where: str = "") -> None:
-    for key in (key for key in keys if key in _NETWORK_KEYS):
-        raise AoisimError(
-            f"{where}{key} is the same for all devices. Give it to the scenario; in a TOML "
-            "file, above the devices."
-        )
+# A device has a key that begins with a word of each group.
+_NEEDED = (("packets", "update_bytes"), ("reliability", "link"))
 
 
 def as_device(entry: Any, where: str, folder: Path, packet_bytes: int | None) -> Device:
@@ -47,29 +40,13 @@ def as_device(entry: Any, where: str, folder: Path, packet_bytes: int | None) ->
         if not isinstance(entry, Mapping):
             raise AoisimError(f"{shown(entry)} is not a device. Give packets and reliability.")
         fields = plain_keys(entry)
-        _check_not_the_networks(fields)
+        for key in fields:
+            check_not_the_networks(key)
         if isinstance(fields.get("link"), Mapping):
             fields["link"] = named_link(fields["link"], folder)
         return Device(**fields).in_packets_of(packet_bytes)
     except AoisimError as error:
         raise type(error)(f"{where}: {error}") from None
-
-
-def _column(header: object) -> str:
-    return plain_key(str(header).replace(".", "_"))
-
-
-def _columns(header: Iterable[object], where: str) -> list[str]:
-    columns: list[str] = []
-    for name in header:
-        if (column := _column(name)) not in _COLUMNS:
-            _check_not_the_networks([column], f"{where}: ")
-            hint = suggestion(column, _COLUMNS)
-            raise AoisimError(f"{where}: unknown column {shown(name)}. {hint}")
-        if column in columns:
-            raise AoisimError(f"{where}: the column {shown(name)} stands twice. Keep one.")
-        columns.append(column)
-    return columns
 
 
 def _row_device(
@@ -93,9 +70,9 @@ def _devices(
     devices = []
     named: dict[str, str] = {}
     for where, cells in rows:
-        fields = {column: cell for column, cell in cells.items() if column in Device.model_fields}
-        for column in cells.keys() & _NESTED.keys():
-            field, key = _NESTED[column]
+        fields = {column: cell for column, cell in cells.items() if column not in NESTED}
+        for column in cells.keys() & NESTED.keys():
+            field, key = NESTED[column]
             if field in cells:
                 raise AoisimError(f"{where}: both {field} and {column} are filled in. Keep one.")
             fields.setdefault(field, {})[key] = cells[column]
@@ -113,41 +90,93 @@ def check_entries(count: int, where: str) -> None:
     limits.require(count, limits.DEVICE_ENTRIES, f"{where} has {{}} rows", remedy)
 
 
-def read_fleet(path: Path, packet_bytes: int | None) -> tuple[Device, ...]:
-    """The devices of a CSV file. An empty cell takes the default."""
-    table = read_table(path, lambda cells: sum(_column(cell) in _COLUMNS for cell in cells))
-    check_entries(table.most_rows - 1, str(path))
-    columns = _columns(table.header, f"{path}, line {table.header_line}")
-    rows = (
-        (
-            f"{path}, line {line}",
-            {
-                column: cell if column in _TEXT_COLUMNS else _TRUTH.get(cell.lower(), cell)
-                for column, cell in zip(columns, cells, strict=True)
-                if cell
-            },
-        )
-        for line, cells in table.rows
+def _by_column(table: Table) -> list[Sequence[Any]]:
+    return [*zip(*(cells for _, cells in table.rows), strict=True)] or [()] * len(table.header)
+
+
+def _cells_by_key(
+    table: Table, columns: Sequence[Column], cells: Sequence[Sequence[Any]]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    for (line, _), row in zip(table.rows, zip(*cells, strict=True), strict=True):
+        where, fields, labels = f"{table.source} {line}", {}, {}
+        for (key, label), cell in zip(columns, row, strict=True):
+            if cell is None or not (key or label):
+                continue
+            if isinstance(cell, Uncomputed):
+                raise AoisimError(
+                    f"{where}: the formula {shown(cell.formula)} for {key or label} has no stored "
+                    "value. Open the workbook in a spreadsheet program, and save it again."
+                )
+            if key:
+                fields[key] = str(cell) if key == "name" else cell
+            else:
+                labels[label] = cell
+        if fields or labels:
+            yield where, {**fields, "labels": labels} if labels else fields
+
+
+def _rows_of(
+    table: Table, where: str, index: int = 0, all_text: bool = False
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each device's place in the table, and its cells under their keys."""
+    columns = columns_of(table.header, cells := _by_column(table), where, index)
+    keys = {key: place for place, (key, _) in enumerate(columns) if key}
+    figures = [place for key, place in keys.items() if key not in TEXT_KEYS]
+    needed = [[p for key, p in keys.items() if key.startswith(words)] for words in _NEEDED]
+    devices = without_totals(table, keys.get("name"), figures, needed)
+    if len(devices.rows) < len(table.rows):  # the word Total may have hidden what a column is
+        columns = columns_of(table.header, cells := _by_column(devices), where, index)
+    cells = read_numbers(
+        columns,
+        cells,
+        lambda row: f"{table.source} {devices.rows[row][0]}",
+        table.usual_mark,
+        all_text,
     )
+    return _cells_by_key(devices, columns, cells)
+
+
+def _without_margin(table: Table) -> Table:
+    """A table need not begin in a sheet's first column."""
+    while not table.header[0] and all(cells[0] is None for _, cells in table.rows):
+        rows = [(line, cells[1:]) for line, cells in table.rows]
+        table = table._replace(header=table.header[1:], rows=rows)
+    return table
+
+
+def read_fleet(path: Path, packet_bytes: int | None) -> tuple[Device, ...]:
+    """The devices of a CSV file or a workbook. An empty cell takes the default."""
+    data = read_bytes(path, limits.TABLE_BYTES)
+    if is_workbook(data):
+        table = workbook_table(data, path, known_headers, "devices")
+    else:
+        table = text_table(as_text(data, path), path, known_headers, limits.DEVICE_ENTRIES + 1)
+    if len(table.rows) > limits.DEVICE_ENTRIES:
+        check_entries(max(len(table.rows), data.count(b"\n") - table.header_line), str(path))
+    table = _without_margin(table)
+    first = plain_header(table.header[0])
+    table = fitted(without_comments(table, first == "name" or first not in KEYS))
+    rows = _rows_of(table, f"{table.source} {table.header_line}", all_text=not is_workbook(data))
     return _devices(rows, path.parent, packet_bytes)
 
 
 def frame_devices(frame: "pd.DataFrame", packet_bytes: int | None) -> tuple[Device, ...]:
     """The devices of a DataFrame. A missing value takes the default."""
     check_entries(len(frame), "devices")
-    if _column(frame.index.name) == "name" and "name" not in map(_column, frame.columns):
-        frame = frame.reset_index()
-    columns = _columns(frame.columns, "devices")
-    rows = (
-        (
-            f"devices, row {label}",
-            {
-                column: str(cell) if column == "name" else cell
-                for column, cell, present in zip(columns, cells, filled, strict=True)
-                if present
-            },
-        )
-        for (label, *cells), filled in zip(frame.itertuples(), frame.notna().values, strict=True)
-        if filled.any()
-    )
-    return _devices(rows, Path(), packet_bytes)
+    index = frame.index.set_names([None] * frame.index.nlevels).to_frame(index=False)
+    # Numbers in an index with no name only count the rows.
+    places = [
+        place
+        for place, name in enumerate(frame.index.names)
+        if name is not None or index.dtypes.iloc[place].kind == "O"
+    ]
+    header = [*(frame.index.names[place] or "" for place in places), *frame.columns]
+    parts = [part.astype(object) for part in (index.iloc[:, places], frame)]
+    labels, cells = (part.where(part.notna(), None).to_numpy().tolist() for part in parts)
+    rows = [
+        (row, [*label, *own])
+        for row, label, own in zip(frame.index, labels, cells, strict=True)
+        if any(cell is not None for cell in own)
+    ]
+    table = Table("devices, row", 0, header, rows, ".")
+    return _devices(_rows_of(table, "devices", len(places)), Path(), packet_bytes)

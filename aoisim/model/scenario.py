@@ -1,6 +1,7 @@
 """The immutable description of a network."""
 
 import functools
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -12,12 +13,15 @@ from aoisim.errors import AoisimError, shown
 from aoisim.io.durations import duration
 from aoisim.io.files import PathLike, check_version
 from aoisim.io.notebook import MOST_ROWS, notebook_block, notebook_html, rows_html
+from aoisim.io.paths import checked_path
 from aoisim.io.text import plain_keys, read_toml
 from aoisim.io.values import between, checked, whole
 from aoisim.model.class_table import class_table
 from aoisim.model.device import Device
 from aoisim.model.fleet import Fleet
+from aoisim.model.fleet_columns import label_needs_prefix
 from aoisim.model.fleet_table import as_device, check_entries, frame_devices, read_fleet
+from aoisim.model.labels import PREFIX, label_columns
 from aoisim.model.link import beside
 from aoisim.model.settings import Age, Settings
 
@@ -65,9 +69,13 @@ class RunSettings(Settings):
         return self.replace(**{key: value for key, value in arguments.items() if value is not None})
 
 
+def _as_run(value: Any) -> Any:
+    return {str(key): each for key, each in value.items()} if isinstance(value, dict) else value
+
+
 def _as_devices(value: Any, folder: Path, packet_bytes: int | None) -> tuple[Device, ...]:
-    if isinstance(value, str | Path):
-        devices = read_fleet(beside(folder, value), packet_bytes)
+    if isinstance(value, str | os.PathLike):
+        devices = read_fleet(beside(folder, os.fspath(value)), packet_bytes)
     elif hasattr(value, "itertuples"):
         devices = frame_devices(value, packet_bytes)
     elif isinstance(value, Iterable) and not isinstance(value, Mapping | Device):
@@ -80,7 +88,7 @@ def _as_devices(value: Any, folder: Path, packet_bytes: int | None) -> tuple[Dev
     else:
         raise AoisimError(
             f"devices = {shown(value)}: must be a list of devices ([[devices]] in TOML), "
-            "a CSV file or a DataFrame."
+            "a CSV or .xlsx file, or a DataFrame."
         )
     if not devices:
         raise AoisimError("devices is empty. Add one, with packets and reliability.")
@@ -97,7 +105,8 @@ class Scenario(Settings):
     Parameters
     ----------
     devices : list, pandas.DataFrame or path
-        `Device` objects or mappings of their keys, a table with a row a device, or a CSV file.
+        `Device` objects or mappings of their keys, or a table with a row a device: a DataFrame, a
+        CSV file or an ``.xlsx`` workbook. Columns of your own become the devices' `labels`.
     channels : int, default 1
         How many devices may send in one slot.
     age_cap : int, optional
@@ -126,7 +135,7 @@ class Scenario(Settings):
     channels: Annotated[int, BeforeValidator(whole(1, limits.DEVICES))] = 1
     age_cap: Age | None = None
     slot_seconds: Annotated[float, BeforeValidator(between(1e-12, 1e9))] | None = None
-    run: RunSettings = RunSettings()
+    run: Annotated[RunSettings, BeforeValidator(_as_run)] = RunSettings()
 
     if TYPE_CHECKING:
 
@@ -155,6 +164,7 @@ class Scenario(Settings):
         -------
         Scenario
         """
+        path = checked_path("path", path)
         return scenario_from_table(read_toml(path), Path(path))
 
     @property
@@ -163,7 +173,7 @@ class Scenario(Settings):
         return self.fleet.names
 
     def to_frame(self) -> "pd.DataFrame":
-        """List the devices, with the caps in force.
+        """List the devices, with the caps in force and a column for each label.
 
         Returns
         -------
@@ -175,13 +185,18 @@ class Scenario(Settings):
 
         fleet = self.fleet
         rows = [
-            {**dict(entry), **fleet.kinds[kind].caps}
+            {**dict(entry), **fleet.kinds[kind].caps, "labels": None}
             for entry, kind in zip(self.devices, fleet.kind_of_entry, strict=True)
         ]
         frame = pd.DataFrame(rows).iloc[fleet.entry_of].reset_index(drop=True)
         kept = {"name", *_CAP_COLUMNS, *["buffer_age_cap"] * bool(fleet.has_buffer.any())}
         unused = [name for name in frame if frame[name].isna().all() and name not in kept]
-        return frame.assign(name=self.names).drop(columns=["count", *unused])
+        frame = frame.assign(name=self.names).drop(columns=["count", *unused])
+        labels = {}
+        for name, column in label_columns(self.devices, fleet.entry_of, ()).items():
+            needs_prefix = label_needs_prefix(name, column.dropna().tolist())
+            labels[PREFIX * needs_prefix + name] = column
+        return pd.concat([frame, pd.DataFrame(labels)], axis=1) if labels else frame
 
     def __str__(self) -> str:
         fleet = self.fleet

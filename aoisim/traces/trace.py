@@ -14,9 +14,11 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown
 from aoisim.io.files import PathLike
 from aoisim.io.notebook import notebook_html
-from aoisim.io.values import checked, whole
+from aoisim.io.paths import checked_path
+from aoisim.io.values import checked, flag, whole
 from aoisim.model.changes import changes_frame
 from aoisim.model.codes import ACTIONS, DUPLICATE, OUTCOMES
+from aoisim.model.labels import label_columns
 from aoisim.traces.columns import SCHEMA
 from aoisim.traces.trace_file import Header, csv_sink, is_csv, parquet_sink
 from aoisim.traces.trace_reader import TraceFile
@@ -35,7 +37,7 @@ _NARROW = "Select a slot range or some devices first."
 
 def slot_ends(slots: SlotRange) -> tuple[int, int]:
     """The first slot of a range, and the one after its last."""
-    ends: Any = slots or (None, None)
+    ends: Any = slots if hasattr(slots, "shape") else slots or (None, None)
     if isinstance(slots, range | slice) and slots.step in (None, 1):
         ends = (slots.start, slots.stop)
     if not isinstance(ends, tuple | list) or len(ends) != 2:
@@ -193,7 +195,7 @@ class Trace:
         Returns
         -------
         pandas.DataFrame
-            A row a device.
+            A row a device, with its labels.
         """
         import pandas as pd
 
@@ -219,7 +221,9 @@ class Trace:
         totals.insert(2, "max_age", highest)
         if seconds := self.scenario.slot_seconds:
             totals.insert(2, "mean_age_seconds", totals["mean_age"] * seconds)
-        return totals
+        fleet = self.scenario.fleet
+        labels = label_columns(fleet.entries, fleet.entry_of[self.device_indices], set(totals))
+        return pd.DataFrame({"name": totals["name"], **labels, **totals})
 
     def worst_episodes(self, count: int = 10, *, skip_repeats: bool = False) -> "pd.DataFrame":
         """Find where ages grew highest, and why, without holding all rows.
@@ -253,6 +257,7 @@ class Trace:
         from aoisim.traces.episodes import all_episodes, worst_of
 
         count = checked("count", count, whole(1, limits.EPISODES))
+        skip_repeats = checked("skip_repeats", skip_repeats, flag)
         return explained(self, worst_of(all_episodes(self, skip_repeats), count))
 
     @property
@@ -288,6 +293,7 @@ class Trace:
         path : str or os.PathLike
             Parquet, which `load_trace` opens, or the plain slots table if it ends in ``.csv``.
         """
+        path = checked_path("path", path)
         shape = len(self.slot_range), len(self.devices)
         sink = csv_sink(path) if is_csv(path) else parquet_sink(path, lambda: self.header, *shape)
         with sink as write:
@@ -335,5 +341,5 @@ def load_trace(path: PathLike, *, slots: SlotRange = None, devices: Devices = No
     -------
     Trace
     """
-    file = TraceFile(path)
+    file = TraceFile(checked_path("path", path))
     return Trace(file.header, file).select(slots, devices)

@@ -8,7 +8,7 @@ from aoisim.experiments.comparison_tables import (
     run_line,
 )
 from aoisim.metrics.result import Result
-from aoisim.metrics.result_tables import result_lines, result_tables, settings_line
+from aoisim.metrics.result_tables import result_lines, result_tables, settings_line, shown_labels
 from aoisim.views.terminal import say, show_table, warn
 
 _MOST_DEVICES = 40
@@ -21,7 +21,7 @@ def show_result(result: Result, deadline: int | None) -> None:
     for caption, rows in result_tables(result, deadline, _MOST_DEVICES).items():
         if caption:
             say(caption)
-        show_table(rows)
+        show_table(rows, shown_labels(result.scenario.fleet).values())
         say()
     for place, line in enumerate(result_lines(result, deadline)):
         say(line, "" if place else "bold")

@@ -109,6 +109,8 @@ def _show_figures(rows: pd.DataFrame, first: str) -> None:
     rows = rows.assign(duty_cycle=rows["duty_cycle"].map(percent))
     rows = rows if rows["arrivals"].any() else rows.drop(columns="arrivals")
     titles = {"name": first} | {name: title for name, (title, _) in _FIGURES.items()}
+    # A label that is named like a title would take that column's place.
+    rows = rows.drop(columns=list({*titles.values()} - {*titles}), errors="ignore")
     show_table(rows.rename(columns=titles).to_dict("records"))
 
 

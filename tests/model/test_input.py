@@ -56,7 +56,7 @@ def test_a_dataframe_goes_both_ways():
         ("c,1,NaN", "not a number"),
         ("c,2.5,1", "whole"),
         ("b,1,1", "duplicate"),
-        ("c,1", "cells"),
+        ("c,1", "reliability is missing"),
     ],
 )
 def test_a_bad_row_is_named(here, row, cause):
