@@ -29,6 +29,7 @@ _OTHER_EVENT = (
 _WHOLE = re.compile(r"\+?(\d{1,18})(?:[.,]0*)?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.' \u2019]\d{3}){1,5}", re.ASCII)
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,15}")
+_ADDRESS = re.compile(r"(?=.*\d)(0x)?[0-9a-f][0-9a-f:-]{7,}", re.IGNORECASE)
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+?\d\d?", re.ASCII)
 
 
@@ -53,6 +54,12 @@ def _whole_number(cell: str, thousands: bool) -> int:
         return int(cell, 16)
     value = float(cell.replace(",", ".")) if _EXPONENT.fullmatch(cell) else 0.5
     return int(value) if value.is_integer() and value < 2**53 else -1
+
+
+def _identity(name: str) -> str:
+    """What the spellings of one device share. A hexadecimal address has no letter case."""
+    name = unicodedata.normalize("NFKC", name)
+    return name.lower() if _ADDRESS.fullmatch(name) else name
 
 
 def _mask(flags: Cells) -> Array:
@@ -96,6 +103,7 @@ class FrameCollector:
     def __init__(self, reading: Reading, roles: Roles) -> None:
         self._reading, self._roles = reading, roles
         self._codes: dict[str, int] = {}
+        self._spellings: dict[str, int] = {}
         self._blocks: list[tuple[Array, ...]] = []
         self._times: list[Cells] = []
 
@@ -140,7 +148,11 @@ class FrameCollector:
 
     def _numbered(self, names: Cells) -> Array:
         encoded, codes = names.dictionary_encode(), self._codes
-        known = [codes.setdefault(name, len(codes)) for name in encoded.dictionary.to_pylist()]
+        known = []
+        for name in encoded.dictionary.to_pylist():
+            if name not in self._spellings:
+                self._spellings[name] = codes.setdefault(_identity(name), len(codes))
+            known.append(self._spellings[name])
         self._reading.check_links(len(codes))
         return np.array(known, np.int32).take(np.array(encoded.indices))
 
@@ -162,4 +174,21 @@ class FrameCollector:
                 )
         lines, counters, devices, arrived = map(np.concatenate, zip(*self._blocks, strict=True))
         times = pa.chunked_array(self._times) if self._times else None
-        return Frames(lines, counters, devices, arrived, list(self._codes) or [""], times)
+        return Frames(lines, counters, devices, arrived, self._names() or [""], times)
+
+    def _names(self) -> list[str]:
+        """Each device under its first spelling."""
+        names: dict[int, str] = {}
+        for name, code in self._spellings.items():
+            names.setdefault(code, name)
+        alike: dict[str, str] = {}
+        for name in names.values():
+            if (
+                first := alike.setdefault(_identity(name).casefold().strip(".,;:'\""), name)
+            ) != name:
+                self._reading.warnings.append(
+                    f"{shown(first)} and {shown(name)} are read as two devices. If they are one, "
+                    "spell them alike, since each one's frames count as the other's losses."
+                )
+                break
+        return list(names.values())

@@ -228,3 +228,16 @@ def test_limits_hold_after_unpacking(monkeypatch, limit, text, message):
 def test_a_huge_gap_is_refused_with_its_line():
     with pytest.raises(aoisim.TooLargeError, match="line 4 jumps from 2 to 900000000000000000"):
         read(f"seq\n1\n2\n{9 * 10**17}\n")
+
+
+def test_a_device_that_is_spelt_in_two_ways(here):
+    def links(usual, other):
+        rows = "".join(f"{other if frame == 5 else usual},{frame}\n" for frame in range(200))
+        (here / "log.csv").write_text("device,fCnt\n" + rows, "utf-8")
+        return [(link.name, link.received) for link in aoisim.read_links("log.csv").links]
+
+    assert links("café", "cafe\u0301") == [("café", 200)]
+    assert links("70B3D57ED0000A01", "70b3d57ed0000a01") == [("70B3D57ED0000A01", 200)]
+    with pytest.warns(aoisim.AoisimWarning) as caught:
+        assert links("door", "DOOR") == [("DOOR", 1), ("door", 199)]
+    assert "'door' and 'DOOR' are read as two devices" in str(caught[0].message)
