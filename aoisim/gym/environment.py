@@ -54,7 +54,7 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
             raise AoisimError('The environment needs a network. Add scenario="scenario.toml".')
         self.scenario = scenario = as_scenario(scenario)
         self.render_mode, self._slots = render_mode, scenario.run.overridden(slots=slots).slots
-        self._trace, self._parts = checked("trace", trace, flag), PartList(parts)
+        self._trace, self._parts = checked("trace", trace, flag), parts
         fleet = scenario.fleet
         self._highest = highest_observation(scenario)
         # Gymnasium's checker objects to a side of no width, which a missing buffer would have.
@@ -112,7 +112,7 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         twin = memo[id(self)] = object.__new__(type(self))
         # The simulation goes first, since it knows what the parts may share.
         copy.deepcopy(self.simulation, memo)
-        memo.update(Survey(self._parts.templates).shared)
+        memo.update(Survey(PartList(self._parts).templates).shared)
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
 

@@ -1,6 +1,7 @@
 """The one path from a user's file to text, and from TOML text to a mapping."""
 
 import codecs
+import functools
 import gzip
 import io
 import re
@@ -119,7 +120,12 @@ def plain_line_ends(text: str) -> str:
 
 def plain_key(key: object) -> str:
     """A key or header without its letter case, spacing and hyphens."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", str(key).strip())
+    return _plain_text(str(key))
+
+
+@functools.lru_cache(maxsize=1024)  # every row of a fleet has the same few keys
+def _plain_text(key: str) -> str:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", key.strip())
     return re.sub(r"[\s_-]+", "_", words).lower()
 
 

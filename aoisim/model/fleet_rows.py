@@ -67,22 +67,27 @@ def _sums_up(row: Sequence[Any], above: Sequence[Sequence[Any]], places: Sequenc
     return telling
 
 
+def _title(cells: Sequence[Any], name: int | None) -> str:
+    """A row's name or first text, if that may head a total."""
+    title = None if name is None else cells[name]
+    title = str(title or next((cell for cell in cells if isinstance(cell, str)), ""))
+    return title if _TOTAL.fullmatch(title) or _PERHAPS.fullmatch(title) else ""
+
+
 def without_totals(
     table: Table, name: int | None, figures: Sequence[int], needed: Sequence[Sequence[int]]
 ) -> Table:
     """Leave out the rows that sum up others. A device has a cell in each group of `needed`."""
     kept: list[tuple[Any, list[Any]]] = []
     since = 0
-    for place, (line, cells) in enumerate(table.rows):
-        title = None if name is None else cells[name]
-        title = str(title or next((cell for cell in cells if isinstance(cell, str)), ""))
-        surely, is_last = _TOTAL.fullmatch(title), place == len(table.rows) - 1
-        may_be = kept and (surely or _PERHAPS.fullmatch(title))
+    titles = [_title(cells, name) for _, cells in table.rows]
+    foot = 1 + max((place for place, title in enumerate(titles) if not title), default=0)
+    for place, ((line, cells), title) in enumerate(zip(table.rows, titles, strict=True)):
         # Only `Scenario.to_frame` writes such a cost, and it lists nothing but devices.
-        if not may_be or any(isinstance(cell, AgeCost) for cell in cells):
+        if not (title and kept) or any(isinstance(cell, AgeCost) for cell in cells):
             kept.append((line, cells))
             continue
-        where = f"{table.source} {line}"
+        where, surely, is_last = f"{table.source} {line}", _TOTAL.fullmatch(title), place >= foot
         is_device = all(any(cells[p] not in (None, title) for p in group) for group in needed)
         # A subtotal is of the rows since the last one, and the total is at the foot.
         above = [kept[since:]] * bool(surely or not is_device) + [kept] * is_last

@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
@@ -78,7 +77,7 @@ def test_ten_thousand_slots_stay_where_they_are_enough():
 
 def test_a_policy_that_cannot_be_copied_runs_once():
     policy = First()
-    policy.lock = threading.Lock()
+    policy.slots_to_come = (slot for slot in range(9))
     assert aoisim.simulate(network((1, 0.3)), policy).slots == policy.slots
 
 

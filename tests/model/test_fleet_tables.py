@@ -49,7 +49,7 @@ def test_numbers_follow_the_files_convention(here, text, key, value):
         ("packets,reliability / 1,1 / #2,0.5", "device-0"),
         ("name,packets,reliability / #1,1,1 / b,1,1", "#1 b"),
         ("name,packets,reliability / a,1,1 / b,2,1 / Total,3", "a b"),
-        ("name,packets,reliability / a,1,1 / total,5,1 / mean,7,1", "a total mean"),
+        ("name,packets,reliability / a,1,1 / total,5,1 / b,1,1 / mean,9,1", "a total b mean"),
     ],
 )
 def test_which_rows_are_devices_and_their_names(here, text, names):

@@ -97,7 +97,7 @@ class Copier:
             for name, value in list(attributes.items()):
                 own = self._enclosed(value) if closures else value
                 attributes[name] = self._bound(own)
-            if self._survey.shared and hasattr(twin, "__del__"):
+            if self._survey.shared and hasattr(type(twin), "__del__"):
                 # Its end might close a file that the original still writes to.
                 with suppress(TypeError):
                     weakref.finalize(original, list.clear, [twin])
@@ -107,8 +107,8 @@ class Copier:
         if not isinstance(value, BuiltinMethodType) or id(value.__self__) not in self._survey.held:
             return value
         owner = value.__self__
-        is_state = sorts.is_container(owner) and value.__name__ not in LOGGING_METHODS
-        if is_state or id(owner) in self._memo:
+        only_logs = value.__name__ in LOGGING_METHODS and id(owner) not in self._memo
+        if sorts.is_container(owner) and not only_logs:
             return getattr(self.copy(owner), value.__name__)
         return value
 

@@ -112,7 +112,7 @@ class Survey:
         self._named |= uses.named
         self._read |= {*uses.read, "__defaults__", "__kwdefaults__"}
         self._assigned |= uses.assigned
-        self._namespaces.append(vars(code))
+        self._offer(Place(vars(code), name) for name in {*vars(code), *uses.assigned})
         cells = zip(code.__closure__ or (), code.__code__.co_freevars, strict=True)
         self._offer(Place(*cell) for cell in cells)
         self._offer(Place(code.__globals__, name) for name in uses.named)
@@ -127,9 +127,7 @@ class Survey:
     def _is_state(self, name: str, value: Any) -> bool:
         if value is UNSET or type(value) in _SCALARS or _is_code(value):
             return name in self._read and name in self._assigned
-        if id(value) in self.held or self._is_own(value):
-            return True
-        return name in self._read
+        return name in self._read or id(value) in self.held
 
     def _take_places(self) -> bool:
         """One pass over the variables that the code so far names. Whether it led to more."""
@@ -141,8 +139,8 @@ class Survey:
         for key, place in list(self._offered.items()):
             if place is None:
                 continue
-            if _is_code(value := place.get()):
-                self._walk([value], inside=False)
+            value = place.get()
+            self._walk([value if _is_code(value) else type(value)], inside=False)
             if self._is_state(place.name, value):
                 self._offered[key] = None
                 self.places.append(place)

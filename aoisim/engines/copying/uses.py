@@ -2,10 +2,13 @@
 
 import dis
 import functools
+from itertools import pairwise
 from types import CodeType
 from typing import NamedTuple
 
-LOGGING_METHODS = frozenset({"add", "append", "appendleft", "extend", "update", "write"})
+_APPENDING = frozenset({"append", "appendleft", "extend", "write"})
+# The others might give an answer, and so count only where that is thrown away.
+LOGGING_METHODS = _APPENDING | {"add", "log", "record", "report", "update"}
 
 
 class Uses(NamedTuple):
@@ -17,7 +20,7 @@ class Uses(NamedTuple):
     assigned: frozenset[str]
 
 
-def names_in(instruction: dis.Instruction) -> list[str]:
+def _names_in(instruction: dis.Instruction) -> list[str]:
     """The variables or the attribute that an instruction is about."""
     kinds = dis.hasname, dis.hasfree, dis.haslocal
     if not any(instruction.opcode in kind for kind in kinds):
@@ -26,7 +29,7 @@ def names_in(instruction: dis.Instruction) -> list[str]:
     return list(value) if isinstance(value, tuple) else [value]
 
 
-def start_of(instruction: dis.Instruction) -> tuple[int, int] | None:
+def _start_of(instruction: dis.Instruction) -> tuple[int, int] | None:
     """The line and column at which an instruction's expression begins."""
     at = instruction.positions
     if at is None or at.lineno is None or at.col_offset is None:
@@ -39,9 +42,14 @@ def uses_in(code: CodeType) -> Uses:
     """In doubt a name counts as read, which costs a copy and never a wrong figure."""
     steps = list(dis.get_instructions(code))
     stores = [step for step in steps if step.opname.startswith(("STORE_", "DELETE_"))]
-    calls = [step for step in steps if LOGGING_METHODS.intersection(names_in(step))]
+    ignored = {_start_of(step) for step, then in pairwise(steps) if then.opname == "POP_TOP"}
+    calls = [
+        step
+        for step in steps
+        if (LOGGING_METHODS if _start_of(step) in ignored else _APPENDING) & {*_names_in(step)}
+    ]
     # A target's expression begins where the instruction that writes to it does.
-    targets = {start_of(step) for step in (*stores, *calls) if "FAST" not in step.opname} - {None}
+    targets = {_start_of(step) for step in (*stores, *calls) if "FAST" not in step.opname} - {None}
     loads = [
         step
         for step in steps
@@ -50,8 +58,8 @@ def uses_in(code: CodeType) -> Uses:
     ]
     # A string may be a name for getattr or setattr.
     strings = {constant for constant in code.co_consts if isinstance(constant, str)}
-    read = {name for step in loads if start_of(step) not in targets for name in names_in(step)}
-    assigned = {name for step in stores if "FAST" not in step.opname for name in names_in(step)}
+    read = {name for step in loads if _start_of(step) not in targets for name in _names_in(step)}
+    assigned = {name for step in stores if "FAST" not in step.opname for name in _names_in(step)}
     inner = [uses_in(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
     return Uses(
         frozenset({*code.co_names, *code.co_freevars, *strings}).union(*(u.named for u in inner)),

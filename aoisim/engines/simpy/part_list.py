@@ -39,9 +39,7 @@ def _made(part: Any) -> Part:
 
 
 def _entries(parts: PartsLike, devices: object = None) -> Iterator[_Entry]:
-    if isinstance(parts, PartList):
-        yield from parts
-    elif isinstance(parts, Mapping):
+    if isinstance(parts, Mapping):
         for chosen, own in parts.items():
             yield from _entries(own, chosen)
     elif isinstance(parts, Iterable) and not isinstance(parts, str | Part):
@@ -81,16 +79,13 @@ class PartList:
     """No part in it is ever run, but for the recorders."""
 
     def __init__(self, parts: PartsLike = None) -> None:
-        self._entries: list[_Entry] = list(_entries(parts))
+        self._entries = list(_entries(parts))
         for role in set(ROLES) - {*DEVICE_ROLES, "recorder"}:
             if len(named := [type(e.template).__name__ for e in self._of(role)]) > 1:
                 raise PartError(_two_for_one(named, f"the network's {role}"))
 
     def _of(self, role: str) -> list[_Entry]:
         return [entry for entry in self._entries if entry.template.role == role]
-
-    def __iter__(self) -> Iterator[_Entry]:
-        return iter(self._entries)
 
     def __bool__(self) -> bool:
         return bool(self._entries)
