@@ -74,3 +74,11 @@ def test_a_released_policy_is_not_faulted_for_the_cap_that_was_chosen_for_it(nam
     other = scenario.replace(devices=[first.replace(weight=7), *rest])
     with pytest.raises(aoisim.PolicyError, match=r"\): weight of \S+ is 1 in .* 7 here\. Solve"):
         aoisim.load_policy(ROOT / f"tests/stored/policy-1-no-cap-{name}.npz", other)
+
+
+def test_a_comparison_names_no_optimum_where_the_cost_is_infinite():
+    scenario = network((1, 0.8, {"arrival_rate": 0}), (1, 1, {"age_cap": 20}))
+    with pytest.warns(aoisim.AoisimWarning, match="Abandoned"):
+        comparison = aoisim.compare(scenario, ["round-robin"], slots=300)
+    assert comparison.optimum is None and comparison.to_dict()["policies"][0]["gap"] is None
+    assert "cost is infinite" in " ".join(comparison.warnings)

@@ -15,7 +15,12 @@ from aoisim.experiments.solved_costs import lower_bound
 from aoisim.io.file_names import paths_for
 from aoisim.io.files import PathLike, check_writable
 from aoisim.io.paths import checked_trace
-from aoisim.model.caveats import bound_model, has_independent_losses, has_measured_links
+from aoisim.model.caveats import (
+    bound_model,
+    endless_costs,
+    has_independent_losses,
+    has_measured_links,
+)
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.compiled import CompiledPolicy
@@ -45,6 +50,9 @@ def _yardsticks(scenario: Scenario, selection: Selection, parts: PartList) -> Ya
     if parts.alters_network:
         note = f"The lower bound describes {found.model}, so it certifies no gap with {parts}."
         return found._replace(notes=[*found.notes, note])
+    if endless_costs(scenario.fleet).any():
+        note = "The long-run cost is infinite, so there is no optimum, and no gap to the bound."
+        return Yardsticks(found.bound, 0.0, found.model, False, notes=[*found.notes, note])
     optimal = next((each for each in solved.values() if each.is_exact), None)
     if not has_independent_losses(scenario.fleet):
         note = "optimal is the best policy for independent losses, and may not be on these links."

@@ -101,6 +101,14 @@ def _has_no_mean(kind: Kind, chain: LinkChain | None) -> bool:
     return rarest < 1 and (cost.exponential or 0) + math.log1p(-rarest) >= 0
 
 
+def endless_costs(fleet: Fleet) -> Array:
+    """Which devices' costs have no finite mean under any policy."""
+    steep = any(kind.device.age_cost.exponential for kind in fleet.kinds)
+    parted = fleet.by_link if steep and fleet.has_fading else fleet
+    chains = [None] * len(fleet.kinds) if parted is fleet else parted.chains
+    return np.array(list(map(_has_no_mean, parted.kinds, chains)))[parted.kind_of]
+
+
 def scenario_caveats(fleet: Fleet) -> list[str]:
     """Warnings that hold for every run, solve and bound of a network."""
     caveats = []
@@ -110,12 +118,9 @@ def scenario_caveats(fleet: Fleet) -> list[str]:
             "so the cost understates their age. Remove device_age_cap and buffer_age_cap, or "
             "raise them to age_cap."
         )
-    steep = any(kind.device.age_cost.exponential for kind in fleet.kinds)
-    parted = fleet.by_link if steep and fleet.has_fading else fleet
-    chains = [None] * len(fleet.kinds) if parted is fleet else parted.chains
-    if (endless := np.array(list(map(_has_no_mean, parted.kinds, chains)))).any():
+    if (endless := endless_costs(fleet)).any():
         caveats.append(
-            f"The cost has no finite mean for {fleet.listed(endless[parted.kind_of])}: it grows "
+            f"The cost has no finite mean for {fleet.listed(endless)}: it grows "
             "faster than long ages grow rare. Use a gentler age_cost, raise the reliability or "
             "the arrival rate, or set age_cap."
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from aoisim.model.caveats import has_independent_losses, has_measured_links
+from aoisim.model.caveats import endless_costs, has_independent_losses, has_measured_links
 from aoisim.model.scenario import Scenario
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.trials import Estimate, Trial
@@ -51,7 +51,12 @@ def choice_in_run(
         return choice
     choice |= {"gap": None, "gap_interval": None}
     bounded = policy.knows_bound_of(scenario) and not has_measured_links(fleet)
-    if choice["gap_to"] == "lower bound" and bounded and interval:
+    if (
+        choice["gap_to"] == "lower bound"
+        and bounded
+        and interval
+        and not endless_costs(fleet).any()
+    ):
         choice |= _gap(cost, interval, details["lower_bound"])
     return choice
 
