@@ -3,6 +3,7 @@
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -41,7 +42,7 @@ def is_workbook(data: bytes) -> bool:
 def _value(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, str):
-        return value.replace("\xa0", " ").strip() or None
+        return unicodedata.normalize("NFC", value).replace("\xa0", " ").strip() or None
     # A number such as 7 that is shown as 007.
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return f"{value:0{len(cell.number_format)}}"

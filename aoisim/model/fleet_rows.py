@@ -18,6 +18,7 @@ _TOTAL = re.compile(
 )
 # These name a summary less surely, and so only its figures can show that it is one.
 _PERHAPS = re.compile(r"(sum|all|overall|average|avg|mean|.+ (sub)?total|total .+)\s*:?", re.I)
+_FOOT_ROWS = 3
 _NUMBERED = re.compile(r"#\d.*")
 
 
@@ -82,6 +83,8 @@ def without_totals(
     since = 0
     titles = [_title(cells, name) for _, cells in table.rows]
     foot = 1 + max((place for place, title in enumerate(titles) if not title), default=0)
+    if len(titles) - foot > _FOOT_ROWS:  # a family of devices, such as total stations
+        foot = len(titles) - bool(_TOTAL.fullmatch(titles[-1]))
     for place, ((line, cells), title) in enumerate(zip(table.rows, titles, strict=True)):
         # Only `Scenario.to_frame` writes such a cost, and it lists nothing but devices.
         if not (title and kept) or any(isinstance(cell, AgeCost) for cell in cells):

@@ -138,10 +138,11 @@ def _rows_of(
 
 def _without_margin(table: Table) -> Table:
     """A table need not begin in a sheet's first column."""
-    while not table.header[0] and all(cells[0] is None for _, cells in table.rows):
-        rows = [(line, cells[1:]) for line, cells in table.rows]
-        table = table._replace(header=table.header[1:], rows=rows)
-    return table
+    margin = 0
+    while not table.header[margin] and all(cells[margin] is None for _, cells in table.rows):
+        margin += 1
+    rows = [(line, cells[margin:]) for line, cells in table.rows]
+    return table._replace(header=table.header[margin:], rows=rows)
 
 
 def read_fleet(path: Path, packet_bytes: int | None) -> tuple[Device, ...]:

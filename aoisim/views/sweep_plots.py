@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from aoisim.errors import AoisimError, listed
+from aoisim.errors import AoisimError, listed, shown
 from aoisim.metrics.intervals import half_width
 from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.views.figure_parts import COLOURS, DASHES, axes_or_new, colours
@@ -93,6 +93,8 @@ def sweep(
     matplotlib.axes.Axes
     """
     grid = _checked_keys(table, y)
+    if not isinstance(x, str | None):
+        raise AoisimError(f"x = {shown(x)}: must be the name of one of the grid's keys.")
     x = x or max(grid, key=lambda key: table[key].nunique(), default="policy")
     check_word(x, [*grid, "policy"])
     others, ax = [key for key in grid if key != x and table[key].nunique() > 1], axes_or_new(ax)
