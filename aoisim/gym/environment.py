@@ -47,6 +47,8 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         trace: bool = False,
         render_mode: str | None = None,
         parts: PartsLike = None,
+        *,
+        _first_seed: int | None = None,
     ) -> None:
         if render_mode not in (None, "ansi"):
             raise AoisimError(f'render_mode = {render_mode!r}: use "ansi", or leave it out.')
@@ -67,7 +69,7 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
             else gymnasium.spaces.MultiDiscrete([choices] * fleet.channels)
         )
         self.simulation: Simulation | None = None
-        self._seed = self._episode = 0
+        self._first_seed, self._seed, self._episode = _first_seed, 0, 0
         self._seeded_with: np.random.Generator | None = None
         self._last: Step | None = None
 
@@ -75,7 +77,10 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """With a seed, meet the draws of `simulate(seed=seed)`; without, the next replication's."""
-        seed = None if seed is None else self.scenario.run.overridden(seed=seed).seed
+        if seed is not None:
+            seed = self.scenario.run.overridden(seed=seed).seed
+        elif self.simulation is None:
+            seed = self._first_seed
         super().reset(seed=seed)
         if seed is None and self.np_random is self._seeded_with:
             self._episode += 1

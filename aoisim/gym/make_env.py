@@ -21,7 +21,8 @@ def make_env(
 
     ``gymnasium.make("aoisim/Network-v0", scenario=...)`` and ``gymnasium.make_vec`` take the same
     arguments. ``reset(seed=s)`` meets the draws of ``simulate(seed=s)``, and each later ``reset()``
-    those of the next replication. An environment that was never given a seed draws its own.
+    those of the next replication. An environment that was never given a seed draws its own, unless
+    it comes from this function and its scenario names one.
 
     Parameters
     ----------
@@ -46,11 +47,13 @@ def make_env(
     if not isinstance(render_mode, str | None):
         raise AoisimError(f'render_mode = {shown(render_mode)}: use "ansi", or leave it out.')
     register(gymnasium)
+    scenario = as_scenario(scenario)
     return gymnasium.make(
         ENV_ID,
-        scenario=as_scenario(scenario),
+        scenario=scenario,
         slots=slots,
         trace=trace,
         render_mode=render_mode,
         parts=parts,
+        _first_seed=scenario.run.seed if "seed" in scenario.run.model_fields_set else None,
     )
