@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aoisim import limits
+from aoisim import jit, limits
 from aoisim.engines.setup import check_engine, check_policy
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.selection import Policies, distinct_name, labelled
 from aoisim.io.files import PathLike, check_version
 from aoisim.io.text import plain_keys, read_toml
-from aoisim.jit import source_digest
 from aoisim.model.link import beside
 from aoisim.model.scenario import RunSettings, Scenario, check_policy_name, scenario_from_table
 from aoisim.model.stored import store_scenario
@@ -53,7 +52,7 @@ def point_key(scenario: Scenario) -> str:
     """A digest of all that decides a point's results, this release of aoisim included."""
     settings = scenario.run.model_dump(exclude={"policy", "replications"})
     settings["names_length"] = scenario.run.names_length
-    text = json.dumps([source_digest(), store_scenario(scenario), settings], sort_keys=True)
+    text = json.dumps([jit.source_digest(), store_scenario(scenario), settings], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

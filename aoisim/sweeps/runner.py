@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import NamedTuple
 
-from aoisim import progress
-from aoisim.jit import source_digest
+from aoisim import jit, progress
 from aoisim.model.stored import store_scenario
 from aoisim.sweeps.plan import Contender, Plan, point_key
 from aoisim.sweeps.store import Store
@@ -47,7 +46,7 @@ def missing_jobs(plan: Plan, store: Store) -> Iterator[Job]:
                     "policy": contender.name if contender else "",
                 }
                 policy = contender.packed if contender else None
-                yield Job(key, Task(source_digest(), stored, settings, policy, False, missing))
+                yield Job(key, Task(jit.source_digest(), stored, settings, policy, False, missing))
 
 
 def runs_in(jobs: list[Job]) -> int:

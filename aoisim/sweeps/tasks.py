@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from aoisim import jit
 from aoisim.engines.setup import Setup, set_up
 from aoisim.errors import AoisimError
 from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.experiments.solved_costs import lower_bound
-from aoisim.jit import source_digest
 from aoisim.metrics.result import Result, plain
 from aoisim.model.scenario import RunSettings
 from aoisim.model.stored import restore_scenario
@@ -77,7 +77,7 @@ def failed(task: Task, reason: str) -> Done:
 
 
 def _perform(task: Task) -> Done:
-    if task.source != source_digest():
+    if task.source != jit.source_digest():
         raise AoisimError(
             "A worker has another version of aoisim. Install the same one everywhere."
         )

@@ -17,8 +17,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from aoisim import jit
 from aoisim.errors import PolicyError
-from aoisim.jit import PACKAGE
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import store_scenario
 from aoisim.policies.compiled import CompiledPolicy
@@ -26,7 +26,7 @@ from aoisim.policies.plugins import FILE_MODULE_PREFIX
 from aoisim.policies.solved import SolvedPolicy
 
 _LIBRARIES = (
-    PACKAGE,
+    jit.PACKAGE,
     *map(Path, {*site.getsitepackages(), site.getusersitepackages()}),
     Path(sysconfig.get_path("stdlib")),
 )
