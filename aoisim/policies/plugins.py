@@ -62,7 +62,8 @@ def from_file(path: Path, attribute: str) -> Any:
         source = path.read_bytes()
     except OSError as error:
         raise PolicyError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    module = types.ModuleType(FILE_MODULE_PREFIX + hashlib.sha256(source).hexdigest()[:12])
+    text = b"\n".join(source.splitlines())  # the same under any line ends
+    module = types.ModuleType(FILE_MODULE_PREFIX + hashlib.sha256(text).hexdigest()[:12])
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
     # As for a script, files beside it can be imported.
