@@ -1,159 +1,150 @@
-"""Users' policies and parts as bytes for other processes, and as a digest that notices any edit.
+"""Users' policies and parts as bytes for other processes.
 
 These pickles travel only between processes of one run. None is ever stored.
 """
 
-import functools
-import hashlib
-import site
+import importlib.util
+import io
+import pickle
+import socket
 import sys
-import sysconfig
+import threading
 import types
-import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
-import numpy as np
 
-from aoisim import jit
-from aoisim.errors import PolicyError
-from aoisim.model.scenario import Scenario
-from aoisim.model.stored import store_scenario
-from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.plugins import FILE_MODULE_PREFIX
-from aoisim.policies.solved import SolvedPolicy
+from aoisim.errors import AoisimError, PolicyError
+from aoisim.workers.origins import Origin, Origins, code_digest, package_of, place_of, root_of
+from aoisim.workers.reducers import is_wrapper, reduced
 
-_LIBRARIES = (
-    jit.PACKAGE,
-    *map(Path, {*site.getsitepackages(), site.getusersitepackages()}),
-    Path(sysconfig.get_path("stdlib")),
-)
-_CLASS_BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "_abc_impl", "__firstlineno__")
+# cloudpickle has one list, for all threads, of the modules that go by value.
+_registering = threading.RLock()
 
 
-def _is_users(module: types.ModuleType | None) -> bool:
-    if module is None or module.__name__ == "__main__":
+class _Checkout(NamedTuple):
+    """A library that a worker imports for itself if it has the very same code."""
+
+    name: str
+    root: str
+    digest: str
+
+
+class Call(NamedTuple):
+    """Unpickling this makes the call, and gives what it returns."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.function, self.arguments
+
+
+def _fill_module(module: types.ModuleType, names: Mapping[str, Any]) -> None:
+    vars(module).update(names)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Sends the code of some origins by value, and notes the checkouts that it only names."""
+
+    def __init__(self, file: io.BytesIO, origins: Origins, by_value: set[Origin]) -> None:
+        super().__init__(file)
+        self._origins, self._by_value = origins, by_value
+        self.registered: list[types.ModuleType] = []
+        self.checkouts: set[types.ModuleType] = set()
+
+    def _goes_by_value(self, module: types.ModuleType | None) -> bool:
+        origin = self._origins.of(module)
+        if module is None or module.__name__ == "__main__":
+            return True
+        if origin not in self._by_value:
+            self.checkouts |= {package_of(module)} if origin is Origin.CHECKOUT else set()
+            return False
+        known = module.__name__ in cloudpickle.list_registry_pickle_by_value()
+        if not known and sys.modules.get(module.__name__) is module:
+            cloudpickle.register_pickle_by_value(module)
+            self.registered.append(module)
         return True
-    file = vars(module).get("__file__")
-    return bool(file) and not any(Path(str(file)).is_relative_to(root) for root in _LIBRARIES)
+
+    def reducer_override(self, thing: Any) -> Any:
+        kind = type(thing)
+        if issubclass(kind, types.ModuleType):
+            if thing.__name__ == "__main__" or not self._goes_by_value(thing):
+                return NotImplemented
+            # Filled only once it exists, since modules may import each other.
+            skipped = ("__builtins__", "__loader__", "__spec__")
+            names = {key: value for key, value in vars(thing).items() if key not in skipped}
+            return types.ModuleType, (thing.__name__,), names, None, None, _fill_module
+        named = (type, types.FunctionType, types.BuiltinFunctionType)
+        if issubclass(kind, named) or is_wrapper(thing):
+            home = sys.modules.get(str(thing.__module__))
+            by_value = self._goes_by_value(home)
+            if is_wrapper(thing) and not by_value and getattr(home, thing.__name__, None) is thing:
+                return NotImplemented
+        return reduced(thing) or super().reducer_override(thing)
 
 
-def _source(module: types.ModuleType | None) -> bytes:
-    try:
-        return Path(vars(module)["__file__"]).read_bytes()
-    except (KeyError, TypeError, OSError):
-        return b""
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
-
-
-class _Survey:
-    """Walks all that a policy's behaviour can depend on. A pickle's bytes vary from run to run."""
-
-    def __init__(self) -> None:
-        self.modules: set[types.ModuleType] = set()
-        self._open: set[int] = set()
-        self._known: dict[int, tuple[Any, bytes]] = {}
-
-    def digest(self, thing: Any) -> bytes:
-        if thing is None or isinstance(thing, int | float | complex | str | bytes):
-            return hashlib.sha256(thing if type(thing) is bytes else ascii(thing).encode()).digest()
-        if id(thing) in self._open:
-            return b"cycle"
-        if id(thing) not in self._known:
-            self._open.add(id(thing))
-            parts = b"".join(map(self.digest, self._parts(thing)))
-            self._open.remove(id(thing))
-            self._known[id(thing)] = thing, hashlib.sha256(parts).digest()
-        return self._known[id(thing)][1]
-
-    def _parts(self, thing: Any) -> list[Any]:
-        if type(thing) in (list, tuple):
-            return [type(thing).__name__, *thing]
-        if type(thing) in (set, frozenset):
-            return sorted(map(self.digest, thing))
-        if type(thing) in (dict, types.MappingProxyType):
-            return list(thing.items())
-        if isinstance(thing, np.ndarray) and thing.dtype != object:
-            return [str(thing.dtype), thing.shape, thing.tobytes()]
-        if isinstance(thing, types.CodeType):
-            return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
-        if isinstance(thing, types.ModuleType):
-            used = self._note(thing) and [v for k, v in vars(thing).items() if k[:2] != "__"]
-            return [thing.__name__, _source(thing), used]
-        if isinstance(thing, type | types.FunctionType):
-            return self._definition(thing)
-        if isinstance(thing, Scenario):
-            return [store_scenario(thing)]
-        if isinstance(thing, CompiledPolicy):
-            return [*thing.__reduce__()[:2], thing.name]
-        if isinstance(thing, SolvedPolicy):
-            return [thing.compiled]
-        for wrapped in ("py_func", "__func__", "fget", "__wrapped__"):
-            if isinstance(inner := getattr(thing, wrapped, None), types.FunctionType):
-                return [inner, getattr(thing, "__self__", None)]
-        if isinstance(thing, functools.cached_property):
-            return [thing.func]
-        if isinstance(thing, types.MemberDescriptorType):
-            return [thing.__name__]
+def _dumps(thing: Any, origins: Origins, *by_value: Origin) -> tuple[bytes, set[types.ModuleType]]:
+    file = io.BytesIO()
+    pickler = _Pickler(file, origins, set(by_value))
+    with _registering:
         try:
-            reduced = thing.__reduce_ex__(4)
-        except Exception:
-            # What cannot be looked into may have changed, so it never matches a stored run.
-            return [getattr(thing, "__name__", None) or uuid.uuid4().hex]
-        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
-
-    def _note(self, module: types.ModuleType | None) -> bool:
-        if users := _is_users(module):
-            self.modules |= {module} if module and module.__name__ != "__main__" else set()
-        return users
-
-    def _definition(self, thing: type | types.FunctionType) -> list[Any]:
-        home, module = str(thing.__module__), sys.modules.get(thing.__module__)
-        if not self._note(module):
-            return [home, thing.__qualname__, _source(module)]
-        # A plug-in file's module is named after its whole text.
-        named = [thing.__qualname__, home if home.startswith(FILE_MODULE_PREFIX) else ""]
-        if isinstance(thing, type):
-            members: Mapping[str, Any] = vars(thing)
-            kept = [(k, v) for k, v in members.items() if k not in _CLASS_BOOKKEEPING]
-            return [*named, thing.__bases__, [m for m in kept if not m[0].startswith("__data")]]
-        used = [thing.__globals__.get(name) for name in _names(thing.__code__)]
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        return [*named, thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used]
+            pickler.dump(thing)
+        finally:
+            for module in pickler.registered:
+                cloudpickle.unregister_pickle_by_value(module)
+    return file.getvalue(), pickler.checkouts
 
 
-def fingerprint(thing: Any) -> str:
-    """A digest of an object's data and of the user's code that it uses."""
-    return _Survey().digest(thing).hex()
+def pack(thing: Any, name: str, remote: bool = False) -> bytes:
+    """A pickle that carries the user's own code, so that workers need no shared disk.
 
-
-def pack(thing: Any, name: str) -> bytes:
-    """A pickle that carries the user's own code by value, so that workers need no shared disk."""
-    survey = _Survey()
-    survey.digest(thing)
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [
-        module
-        for module in survey.modules
-        if module.__name__ not in registered and sys.modules.get(module.__name__) is module
-    ]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
+    With `remote`, they are for other machines, which may lack a library that was never installed.
+    """
+    origins, spare = Origins(), None
     try:
-        return bytes(cloudpickle.dumps(thing))
+        pickled, packages = _dumps(thing, origins, Origin.USER)
     except Exception as error:
         raise PolicyError(
             f"The policy {name}, or a part, cannot be sent to a worker ({error}). Open files and "
-            "locks in reset(), not before."
+            "connections in reset(), not before."
         ) from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+    if remote and packages:
+        with suppress(Exception):
+            spare, _ = _dumps(thing, origins, Origin.USER, Origin.CHECKOUT)
+    checkouts = [_Checkout(p.__name__, str(root_of(p)), code_digest(place_of(p))) for p in packages]
+    return pickle.dumps(Call(_unpack, (checkouts, pickled, spare)))
+
+
+def _is_here(checkout: _Checkout) -> bool:
+    # A plug-in's folder is on the path only while the plug-in loads.
+    if checkout.root not in sys.path and Path(checkout.root).is_dir():
+        sys.path.append(checkout.root)
+    try:
+        spec = importlib.util.find_spec(checkout.name)
+    except (ImportError, ValueError):
+        return False
+    if not spec or not spec.origin:
+        return False
+    place = Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
+    return code_digest(place) == checkout.digest
+
+
+def _unpack(checkouts: list[_Checkout], pickled: bytes, spare: bytes | None) -> Any:
+    """`spare` has the checkouts' code in it, for a machine that lacks them."""
+    lacking = [checkout.name for checkout in checkouts if not _is_here(checkout)]
+    if lacking and not spare:
+        raise AoisimError(
+            f"A worker on {socket.gethostname()} lacks the library {lacking[0]}, or has other code "
+            "for it. Install the same one on every machine, and do not edit it during a sweep."
+        )
+    try:
+        return pickle.loads(spare if lacking and spare else pickled)
+    except ModuleNotFoundError as error:
+        raise AoisimError(
+            f"A worker on {socket.gethostname()} lacks the library {error.name}. Install it on "
+            "every machine."
+        ) from error
