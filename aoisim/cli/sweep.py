@@ -12,7 +12,6 @@ from aoisim.cli.session import print_json, working
 if TYPE_CHECKING:
     import pandas as pd
 
-_PLOT = "plot.png"
 _RESUME = "Stopped. Finished runs are kept, and the same command resumes."
 
 
@@ -20,6 +19,14 @@ def _failures(table: "pd.DataFrame") -> list[str]:
     keys = list(table.columns[: table.columns.get_loc("policy") + 1])
     failed = table.dropna(subset="error").drop_duplicates([*keys, "error"]).to_dict("records")
     return [f"{', '.join(f'{key} {row[key]}' for key in keys)}: {row['error']}" for row in failed]
+
+
+def _draw(table: "pd.DataFrame", path: Path) -> None:
+    from aoisim.views import figure_parts, sweep_plots
+
+    figure = figure_parts.offscreen_figure(9, 5)
+    sweep_plots.sweep(table, ax=figure.subplots())
+    figure_parts.save_figure(figure, path)
 
 
 def command(
@@ -40,6 +47,7 @@ def command(
 ) -> None:
     """Run a grid of scenarios and policies. Resumes where it stopped.
 
+    Earlier results in the folder that the new ones do not include are kept under a number.
     Exits with 1 if any run failed, after writing the rest.
     """
     out = out or Path(f"{file.stem}-results")
@@ -47,26 +55,23 @@ def command(
         from aoisim.sweeps.plan import make_plan
         from aoisim.views.terminal import say
 
-        plan = make_plan(
-            file, None, policy or None, slots=slots, seed=seed, replications=replications
-        )
-        from aoisim.sweeps.sweep import TABLES, carry_out, runs_left
+        run = {"slots": slots, "seed": seed, "replications": replications}
+        plan = make_plan(file, None, policy or None, None, scheduler is not None, **run)
+        from aoisim.sweeps.results import PLOT, TABLES, warn_of_kept
+        from aoisim.sweeps.sweep import carry_out, runs_left
 
         counts = {"points": len(plan.points), "policies": len(plan.contenders), "runs": plan.runs}
         figures: dict[str, Any] = {**counts, "replications": plan.replications}
-        figures |= {"to_run": runs_left(plan, out), "files": []}
+        figures |= {"to_run": runs_left(plan, out), "files": [], "kept": []}
         figures["failures"] = [f"{each.labels}: {each.error}" for each in plan.points if each.error]
         if not dry_run:
-            from aoisim.views import figure_parts, sweep_plots
-
-            table = carry_out(plan, out, jobs, scheduler)
-            figure = figure_parts.offscreen_figure(9, 5)
-            sweep_plots.sweep(table, ax=figure.subplots())
-            figure_parts.save_figure(figure, out / _PLOT)
+            table, kept = carry_out(plan, out, jobs, scheduler, _draw)
+            warn_of_kept(kept)
+            figures["kept"] = list(map(str, kept))
             figures["failures"] = _failures(table)
             figures["engines"] = sorted(table["engine"].dropna().unique())
             figures["warned"] = int((table["warnings"].fillna("") != "").sum())
-            figures["files"] = [str(out / name) for name in (*TABLES, _PLOT)]
+            figures["files"] = [str(out / name) for name in (*TABLES, PLOT)]
     if as_json:
         print_json(figures)
     else:

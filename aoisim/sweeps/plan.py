@@ -1,12 +1,10 @@
 """What a sweep will run, from a TOML file or from Python."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aoisim import jit, limits
+from aoisim import limits
 from aoisim.engines.setup import check_engine, check_policy
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimError, shown, suggestion
@@ -15,11 +13,11 @@ from aoisim.io.files import PathLike, check_version
 from aoisim.io.text import plain_keys, read_toml
 from aoisim.model.link import beside
 from aoisim.model.scenario import RunSettings, Scenario, check_policy_name, scenario_from_table
-from aoisim.model.stored import store_scenario
-from aoisim.policies.registry import find
+from aoisim.policies.registry import Recipe, find
 from aoisim.policies.resolved import name_of
 from aoisim.sweeps.grid import Point, axes_of, points_of
-from aoisim.workers.pickling import fingerprint, pack
+from aoisim.workers.fingerprint import Fingerprint, fingerprint
+from aoisim.workers.pickling import pack
 
 FORMAT_VERSION = 1
 _RUN_KEYS = tuple(key for key in RunSettings.model_fields if key != "policy")
@@ -31,7 +29,8 @@ class Contender(NamedTuple):
 
     name: str
     packed: bytes
-    fingerprint: str
+    fingerprint: Fingerprint
+    recipe: Recipe
 
 
 class Plan(NamedTuple):
@@ -40,7 +39,9 @@ class Plan(NamedTuple):
     points: list[Point]
     contenders: list[Contender]
     replications: int
-    has_own_parts: bool
+    parts: PartList
+    remote: bool
+    """Whether the contenders are packed for other machines."""
 
     @property
     def runs(self) -> int:
@@ -48,15 +49,13 @@ class Plan(NamedTuple):
         return len(self.points) * len(self.contenders) * self.replications
 
 
-def point_key(scenario: Scenario) -> str:
-    """A digest of all that decides a point's results, this release of aoisim included."""
-    settings = scenario.run.model_dump(exclude={"policy", "replications"})
-    settings["names_length"] = scenario.run.names_length
-    text = json.dumps([jit.source_digest(), store_scenario(scenario), settings], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
+def _fingerprint(recipe: Recipe, parts: PartList) -> Fingerprint:
+    # A built-in policy's label spells its options, in any order.
+    label = None if recipe.is_builtin else recipe.label
+    return fingerprint((recipe.maker, sorted(recipe.options.items()), label, parts or None))
 
 
-def _contenders(policies: Policies, parts: PartList) -> list[Contender]:
+def _contenders(policies: Policies, parts: PartList, remote: bool) -> list[Contender]:
     contenders: list[Contender] = []
     for given, policy in labelled(policies):
         recipe = find(policy)
@@ -70,9 +69,8 @@ def _contenders(policies: Policies, parts: PartList) -> list[Contender]:
             or name_of(recipe.maker)
         )
         name = distinct_name(name, (each.name for each in contenders))
-        contenders.append(
-            Contender(name, pack((recipe, parts), name), fingerprint((recipe, parts)))
-        )
+        packed = pack((recipe, parts), name, remote)
+        contenders.append(Contender(name, packed, _fingerprint(recipe, parts), recipe))
     if not contenders:
         raise AoisimError("policies is empty. Name one or more.")
     return contenders
@@ -118,6 +116,7 @@ def make_plan(
     grid: Mapping[str, Any] | None,
     policies: Policies,
     parts: PartsLike = None,
+    remote: bool = False,
     **run: Any,
 ) -> Plan:
     """Check a sweep and count it out. Arguments win over the file."""
@@ -135,13 +134,11 @@ def make_plan(
     default = {own.scheduler_name: base.run.policy} if own.scheduler_name else [base.run.policy]
     policies = next((each for each in (policies, own_policies) if each is not None), default)
     try:
-        axes, contenders = axes_of(grid, base), _contenders(policies, own)
+        axes, contenders = axes_of(grid, base), _contenders(policies, own, remote)
         runs = len(contenders) * base.run.replications
         for axis in axes:
             runs *= len(axis.values)
         limits.require(runs, limits.SWEEP_RUNS, "The sweep has {} runs", "Split it.")
-        return Plan(
-            points_of(axes, base, folder), contenders, base.run.replications, own.alters_network
-        )
+        return Plan(points_of(axes, base, folder), contenders, base.run.replications, own, remote)
     except AoisimError as error:
         raise type(error)(f"{where}{error}") from None

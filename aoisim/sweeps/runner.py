@@ -1,52 +1,55 @@
 """Handing a sweep's missing runs to workers, and storing them as they end."""
 
 import collections
-import hashlib
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
-from aoisim import jit, progress
+from aoisim import progress
 from aoisim.model.stored import store_scenario
-from aoisim.sweeps.plan import Contender, Plan, point_key
+from aoisim.sweeps.from_1_0.changes import has_same_figures
+from aoisim.sweeps.from_1_0.records import OldRecords, Records
+from aoisim.sweeps.keys import PointKeys
+from aoisim.sweeps.plan import Plan
 from aoisim.sweeps.store import Store
-from aoisim.sweeps.tasks import SLICE_SECONDS, Done, Task, failed, perform
-from aoisim.workers.pools import LocalPool, Pool
-
-_CRASHED = "Its worker process died. It may have run out of memory."
-
-
-def key_of(point: str, contender: Contender | None) -> str:
-    """The key of a point's bound, or of a policy there. A record's key adds "/replication"."""
-    policy = contender.fingerprint if contender else "bound"
-    return hashlib.sha256(f"{point} {policy}".encode()).hexdigest()[:40]
+from aoisim.sweeps.tasks import SLICE_SECONDS, Done, Task, failed, perform, reason_of
+from aoisim.workers.cluster import ClusterLost
+from aoisim.workers.pools import Pool
+from aoisim.workers.processes import WorkerDied
 
 
 class Job(NamedTuple):
-    """A task and where its records go. A suspect was under way when a worker died."""
+    """A task and where its records go. A suspect is one run that was under way at a crash."""
 
     key: str
     task: Task
+    doubtful: Records
+    """What release 1.0.0 stored for these runs. Each stays if its run comes out the same."""
     suspect: bool = False
 
 
-def missing_jobs(plan: Plan, store: Store) -> Iterator[Job]:
-    """A job for each bound and each policy that the store does not hold in full."""
-    seen = set()
+def missing_jobs(plan: Plan, store: Store, adopt: bool) -> Iterator[Job]:
+    """A job for each bound and each policy that the store does not hold in full.
+
+    With `adopt`, the records of release 1.0.0 that still hold are copied to today's keys.
+    """
+    seen, earlier = set(), OldRecords(plan, store)
     for scenario in (point.scenario for point in plan.points if point.scenario):
-        point, stored = point_key(scenario), store_scenario(scenario)
+        keys, stored = PointKeys(scenario), store_scenario(scenario)
         for contender in (*plan.contenders, None):
-            key = key_of(point, contender)
+            if (key := keys.of(contender)) in seen:
+                continue
+            seen.add(key)
             wanted = range(plan.replications if contender else 1)
             missing = [number for number in wanted if store.get(f"{key}/{number}") is None]
-            if missing and key not in seen:
-                seen.add(key)
-                settings = {
-                    **scenario.run.to_fields(),
-                    "policy": contender.name if contender else "",
-                }
-                policy = contender.packed if contender else None
-                yield Job(key, Task(jit.source_digest(), stored, settings, policy, False, missing))
+            found, doubtful = earlier.find(scenario, contender, missing)
+            if adopt and found:
+                store.put({f"{key}/{number}": record for number, record in found.items()})
+            if missing := [number for number in missing if number not in found]:
+                name, policy = (contender.name, contender.packed) if contender else ("", None)
+                settings = {**scenario.run.to_fields(), "policy": name}
+                task = Task(stored, settings, policy, False, missing, plan.remote)
+                yield Job(key, task, doubtful)
 
 
 def runs_in(jobs: list[Job]) -> int:
@@ -70,42 +73,45 @@ class Runner:
             while self._queue or self._running:
                 ended = self._total - self._left
                 report(ended / max(self._total, 1), f"{ended:,} of {self._total:,} runs")
-                try:
-                    self._fill()
-                    for future in wait(self._running, 1.0, FIRST_COMPLETED).done:
-                        self._collect(future)
-                except BrokenExecutor:
-                    self._recover()
+                self._fill()
+                for future in wait(self._running, 1.0, FIRST_COMPLETED).done:
+                    self._collect(future)
 
     def _fill(self) -> None:
         while len(self._running) < self._pool.capacity() and self._queue:
-            # A suspect runs alone, so that a second death names the job that causes it.
+            # A suspect runs alone, so that no other run takes its memory or its worker.
             if self._running and any(j.suspect for j in (self._queue[0], *self._running.values())):
                 return
             self._running[self._pool.submit(perform, self._queue[0].task)] = self._queue[0]
             self._queue.popleft()
 
     def _collect(self, future: "Future[Done]") -> None:
+        job = self._running.pop(future)
         try:
-            done = future.result()
+            done = self._pool.result(future)
+        except ClusterLost:
+            raise
         except Exception as error:
-            if isinstance(error, BrokenExecutor) and isinstance(self._pool, LocalPool):
-                raise
-            self._pool.capacity()  # raises if the whole cluster is gone
-            done = failed(self._running[future].task, f"{type(error).__name__}: {error}")
-        self._end(self._running.pop(future), done)
+            if isinstance(error, WorkerDied) and not job.suspect:
+                self._try_again(job)
+                return
+            done = failed(job.task, reason_of(error))
+        self._end(job, done)
 
-    def _recover(self) -> None:
-        self._pool.reset()
-        lost, self._running = list(self._running.values()), {}
-        for job in lost:
-            if job.suspect:
-                self._end(job, failed(job.task, _CRASHED))
-            else:
-                self._queue.appendleft(job._replace(suspect=True))
+    def _try_again(self, job: Job) -> None:
+        """Part a job that crashed into its runs, or put a single run last, as a suspect."""
+        if len(job.task.replications) == 1:
+            self._queue.append(job._replace(suspect=True))
+            return
+        for number in reversed(job.task.replications):
+            self._queue.appendleft(job._replace(task=job.task._replace(replications=[number])))
 
     def _end(self, job: Job, done: Done) -> None:
-        self._store.put({f"{job.key}/{number}": row for number, row in done.records.items()})
+        records = dict(done.records)
+        for number in records.keys() & job.doubtful.keys():
+            if has_same_figures(job.doubtful[number], records[number]):
+                records[number] = job.doubtful[number]
+        self._store.put({f"{job.key}/{number}": row for number, row in records.items()})
         self.errors |= {f"{job.key}/{number}": reason for number, reason in done.errors.items()}
         task, ended = job.task, done.records.keys() | done.errors.keys()
         left = [number for number in task.replications if number not in ended]
@@ -115,4 +121,4 @@ class Runner:
         size = max(1, int(SLICE_SECONDS / max(done.seconds_each, 1e-6)))
         for start in reversed(range(0, len(left), size)):
             part = task._replace(replications=left[start : start + size])
-            self._queue.appendleft(Job(job.key, part))
+            self._queue.appendleft(Job(job.key, part, job.doubtful))

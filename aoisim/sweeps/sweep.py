@@ -1,31 +1,28 @@
 """Sweeps: a grid of scenarios, by policies, by replications, as one tidy table."""
 
-import json
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
+from aoisim import version
 from aoisim.engines.simpy.part_list import PartsLike
 from aoisim.errors import AoisimWarning
 from aoisim.experiments.selection import Policies
-from aoisim.io.files import PathLike, atomic, check_writable, make_folder, write_csv
+from aoisim.io.files import PathLike, check_writable, make_folder
 from aoisim.io.values import checked, whole
 from aoisim.metrics.seconds import in_seconds
 from aoisim.model.caveats import bound_model, has_measured_links
 from aoisim.model.scenario import Scenario
-from aoisim.sweeps.plan import Plan, make_plan, point_key
-from aoisim.sweeps.runner import Runner, key_of, missing_jobs, runs_in
-from aoisim.sweeps.store import FILE_NAME, Store, open_store
-from aoisim.version import __version__
+from aoisim.sweeps.keys import PointKeys
+from aoisim.sweeps.plan import Plan, make_plan
+from aoisim.sweeps.results import FORMAT_VERSION, TABLES, Draw, warn_of_kept, write_results
+from aoisim.sweeps.runner import Runner, missing_jobs, runs_in
+from aoisim.sweeps.store import FILE_NAME, MADE_BY, Store, open_store
 from aoisim.workers.pools import open_pool
 
-FORMAT_VERSION = 1
-TABLES = ("results.parquet", "results.csv")
 _COLUMNS = {
     "policy": "string",
     "replication": "int64",
@@ -41,7 +38,14 @@ _COLUMNS = {
     **dict.fromkeys(("engine", "warnings", "error"), "string"),
     "format_version": "int64",
     "bound_model": "string",
+    MADE_BY: "string",
 }
+
+
+class Outcome(NamedTuple):
+    table: pd.DataFrame
+    kept: list[Path]
+    """The new names of the earlier results that made way."""
 
 
 def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
@@ -49,16 +53,18 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
     recorded: dict[str, type] = {}
     timed: dict[str, type] = {}
     for labels, scenario, invalid in plan.points:
-        point = point_key(scenario) if scenario else ""
-        bound = (store.get(f"{key_of(point, None)}/0") or {}).get("lower_bound")
-        certified = (
-            bound and scenario and not has_measured_links(scenario.fleet) and not plan.has_own_parts
-        )
-        model = bound_model(scenario.fleet, plan.has_own_parts) if scenario and bound else None
+        keys, own_parts = scenario and PointKeys(scenario), plan.parts.alters_network
+        bound = ((keys and store.get(f"{keys.of(None)}/0")) or {}).get("lower_bound")
+        certified = bound and scenario and not has_measured_links(scenario.fleet) and not own_parts
+        model = bound_model(scenario.fleet, own_parts) if scenario and bound else None
         for contender in plan.contenders:
+            stem = keys.of(contender) if keys else ""
             for replication in range(plan.replications):
-                key = f"{key_of(point, contender)}/{replication}"
-                row = store.get(key) or {"error": invalid or errors[key]}
+                key = f"{stem}/{replication}"
+                row = store.get(key) or {
+                    "error": invalid or errors[key],
+                    MADE_BY: version.__version__,
+                }
                 if certified and row.get("feasible"):
                     row["gap"] = row["cost"] / bound - 1
                 row |= {"policy": contender.name, "replication": replication, "lower_bound": bound}
@@ -92,34 +98,28 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
     )
 
 
-def _write(table: pd.DataFrame, folder: Path) -> None:
-    arrow = pa.Table.from_pandas(table, preserve_index=False)
-    stamp = {"format": "aoisim-sweep", "format_version": FORMAT_VERSION, "aoisim": __version__}
-    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, b"aoisim": json.dumps(stamp)})
-    with atomic(folder / TABLES[0]) as draft:
-        pq.write_table(arrow, draft)
-    write_csv(table, folder / TABLES[1])
-
-
 def runs_left(plan: Plan, out: PathLike) -> int:
     """How many runs a folder lacks. Nothing is created."""
     with open_store(Path(out) if (Path(out) / FILE_NAME).exists() else None) as store:
-        return runs_in(list(missing_jobs(plan, store)))
+        return runs_in(list(missing_jobs(plan, store, adopt=False)))
 
 
-def carry_out(plan: Plan, out: PathLike | None, jobs: int | None, scheduler: Any) -> pd.DataFrame:
-    """Run what is missing, and write the tables."""
+def carry_out(
+    plan: Plan, out: PathLike | None, jobs: int | None, scheduler: Any, draw: Draw | None = None
+) -> Outcome:
+    """Run what is missing, and write the tables and what `draw` makes of them."""
     jobs = None if jobs is None else checked("jobs", jobs, whole(1, 1024))
     folder = None if out is None else make_folder(out)
     for name in TABLES if folder else ():
         check_writable(Path(folder or "") / name)
-    with open_store(folder) as store, open_pool(jobs, scheduler) as pool:
-        runner = Runner(list(missing_jobs(plan, store)), store, pool)
-        runner.run()
+    with open_store(folder) as store:
+        with open_pool(jobs, scheduler) as pool:
+            runner = Runner(list(missing_jobs(plan, store, adopt=True)), store, pool)
+            runner.run()
         table = _table(plan, store, runner.errors)
-    if folder:
-        _write(table, folder)
-    return table
+        # Two sweeps that end at once must each see what the other wrote.
+        with store.locked():
+            return Outcome(table, write_results(table, folder, draw) if folder else [])
 
 
 def sweep(
@@ -151,7 +151,8 @@ def sweep(
     slots, warmup, seed, replications, engine, precision : optional
         As for `simulate`.
     out : path, optional
-        A folder in which runs are stored as they end, so that the same call resumes.
+        A folder in which runs are stored as they end, so that the same call resumes. Results
+        there that the new ones do not include are kept under a number, with a warning.
     jobs : int, optional
         How many local processes work. By default, one a core.
     scheduler : str or distributed.Client, optional
@@ -162,11 +163,27 @@ def sweep(
     Returns
     -------
     pandas.DataFrame
-        A row a run. A run that failed has its reason in the ``error`` column.
+        A row a run. A run that failed has its reason in the ``error`` column, and
+        ``aoisim_version`` names the release that made each run.
+
+    Raises
+    ------
+    AoisimError
+        If the folder cannot be written, or the cluster is lost. Stored runs are kept.
     """
     given = {"slots": slots, "warmup": warmup, "seed": seed, "replications": replications}
-    plan = make_plan(scenario, grid, policies, parts, **given, engine=engine, precision=precision)
-    table = carry_out(plan, out, jobs, scheduler)
+    plan = make_plan(
+        scenario,
+        grid,
+        policies,
+        parts,
+        remote=scheduler is not None,
+        engine=engine,
+        precision=precision,
+        **given,
+    )
+    table, kept = carry_out(plan, out, jobs, scheduler)
+    warn_of_kept(kept)
     if len(errors := table["error"].dropna()):
         message = f"{len(errors):,} of {len(table):,} runs failed. The first: {errors.iloc[0]}"
         warnings.warn(message, AoisimWarning, stacklevel=2)

@@ -4,19 +4,21 @@ import functools
 import pickle
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-import cloudpickle
-
-from aoisim import jit
+from aoisim import version
 from aoisim.engines.setup import Setup, set_up
-from aoisim.errors import AoisimError
+from aoisim.errors import AoisimError, PolicyError
 from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.experiments.solved_costs import lower_bound
 from aoisim.metrics.result import Result, plain
-from aoisim.model.scenario import RunSettings
+from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.model.stored import restore_scenario
+from aoisim.policies.resolved import PythonPolicy
+from aoisim.sweeps.store import MADE_BY
+from aoisim.workers.pickling import pack
 
 # Runs shorter than this are handed back together, to spare a round trip each.
 SLICE_SECONDS = 0.2
@@ -25,12 +27,12 @@ SLICE_SECONDS = 0.2
 class Task(NamedTuple):
     """Some replications of a policy at a point or, with no policy, the point's lower bound."""
 
-    source: str
     scenario: dict[str, Any]
     settings: dict[str, Any]
     policy: bytes | None
     solved: bool
     replications: Sequence[int]
+    remote: bool
 
 
 class Done(NamedTuple):
@@ -42,9 +44,7 @@ class Done(NamedTuple):
     seconds_each: float = SLICE_SECONDS
 
 
-@functools.lru_cache(maxsize=1)
-def _unpacked(policy: bytes) -> Any:
-    return pickle.loads(policy)
+_unpacked = functools.lru_cache(maxsize=1)(pickle.loads)
 
 
 def _record(setup: Setup, replication: int) -> dict[str, Any]:
@@ -64,10 +64,12 @@ def _record(setup: Setup, replication: int) -> dict[str, Any]:
         "cost_high": high,
         "warnings": " ".join(result.warnings),
         "recorded": {name: plain(value) for name, value in result.figures[0].items()},
+        MADE_BY: version.__version__,
     }
 
 
-def _reason(error: BaseException) -> str:
+def reason_of(error: BaseException) -> str:
+    """An error as the table gives it."""
     return str(error) if isinstance(error, AoisimError) else f"{type(error).__name__}: {error}"
 
 
@@ -76,29 +78,39 @@ def failed(task: Task, reason: str) -> Done:
     return Done({}, dict.fromkeys(task.replications, reason))
 
 
+def _set_up(task: Task, packed: bytes, scenario: Scenario) -> tuple[Setup, bool]:
+    """A task's setup, and whether its policy is an object just as the user gave it."""
+    given, parts = (_unpacked if task.solved else pickle.loads)(packed)
+    policy = given if task.solved else given.resolved(scenario, parts.alters_network)
+    settings = RunSettings(**task.settings).replace(replications=1)
+    as_given = not task.solved and isinstance(policy, PythonPolicy) and policy.source is given.maker
+    return set_up(scenario, policy, settings, parts, None), as_given
+
+
 def _perform(task: Task) -> Done:
-    if task.source != jit.source_digest():
-        raise AoisimError(
-            "A worker has another version of aoisim. Install the same one everywhere."
-        )
     scenario = restore_scenario(task.scenario)
     if task.policy is None:
-        return Done({0: {"lower_bound": lower_bound(scenario).value}}, {})
-    policy, parts = _unpacked(task.policy) if task.solved else pickle.loads(task.policy)
-    policy = policy if task.solved else policy.resolved(scenario, parts.alters_network)
-    settings = RunSettings(**task.settings).replace(replications=1)
-    setup = set_up(scenario, policy, settings, parts, None)
-    records, errors, start = {}, {}, time.perf_counter()
+        bound = {"lower_bound": lower_bound(scenario).value, MADE_BY: version.__version__}
+        return Done({0: bound}, {})
+    setup, as_given = _set_up(task, task.policy, scenario)
+    records: dict[int, dict[str, Any]] = {}
+    errors: dict[int, str] = {}
+    start = time.perf_counter()
     for replication in task.replications:
         try:
+            # A copy shares whatever a closure holds, such as an agent's environment.
+            if as_given and (records or errors):
+                setup, _ = _set_up(task, task.policy, scenario)
             records[replication] = _record(setup, replication)
         except (Exception, SystemExit) as error:
-            errors[replication] = _reason(error)
+            errors[replication] = reason_of(error)
         if (spent := time.perf_counter() - start) > SLICE_SECONDS:
             break
-    ended = len(records) + len(errors)
-    passes_on = not task.solved and ended < len(task.replications)
-    packed = cloudpickle.dumps((policy, parts)) if passes_on else None
+    ended, packed = len(records) + len(errors), None
+    if not (task.solved or as_given) and ended < len(task.replications):
+        # A policy that cannot travel once it is made is made again for each slice.
+        with suppress(PolicyError):
+            packed = pack((setup.policy, setup.parts), setup.policy.name, task.remote)
     return Done(records, errors, packed, spent / ended)
 
 
@@ -107,4 +119,4 @@ def perform(task: Task) -> Done:
     try:
         return _perform(task)
     except (Exception, SystemExit) as error:
-        return failed(task, _reason(error))
+        return failed(task, reason_of(error))

@@ -1,25 +1,37 @@
+import os
+import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import pandas as pd
 import pytest
-from helpers import cli, reference
+from helpers import cli, network, reference
 
 import aoisim
+from aoisim.sweeps import results, store
+from aoisim.workers.pools import LocalPool
+from aoisim.workers.processes import WorkerDied
 
 PLUGIN = """
-import os, time, aoisim
+import os, pathlib, time, aoisim
 class Mine(aoisim.Policy):
-    def __init__(self, scenario):
-        if scenario.devices[0].packets == 9:
-            os._exit(1)
     def reset(self, scenario, rng):
-        time.sleep(0.1)
+        # A test holds the last points back for as long as it needs the sweep to be under way.
+        while scenario.devices[0].reliability > 0.75 and os.path.exists(HOLD):
+            pathlib.Path(HOLD, str(os.getpid())).touch()
+            time.sleep(0.05)
     def decide(self, observation):
         return {int(observation.age.argmax()): 1}
+class Crashing(Mine):
+    def reset(self, scenario, rng):
+        if rng.random() < 0.5:
+            os._exit(1)
+HOLD = os.path.join(os.path.dirname(__file__), "hold")
 """
 SWEEP = """
 policies = ["greedy"]
@@ -31,6 +43,8 @@ devices = [{ packets = 2, reliability = 0.8, count = 2 }]
 [grid]
 reliability = [0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
 """
+# Crashing crashes in just the second of these replications, and in the first under the other seed.
+CRASHES_ONCE, CRASHING_SEED = {"seed": 9, "replications": 2}, 2
 BOTH = ["mine.py:Mine", "greedy"]
 
 
@@ -41,13 +55,30 @@ def study(here):
     return here
 
 
-def wait_for_a_run(folder):
+def wait_until(condition):
     for _ in range(3000):
-        with suppress(sqlite3.Error), closing(sqlite3.connect(folder / "runs.sqlite")) as store:
-            if store.execute("SELECT count(*) FROM runs WHERE record LIKE '%cost%'").fetchone()[0]:
-                return
+        if condition():
+            return
         time.sleep(0.05)
-    raise AssertionError("no run was stored")
+    raise AssertionError("waited in vain")
+
+
+def is_running(process):
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def held(study):
+    """The processes that are held back in a run, once there is one."""
+    wait_until(lambda: any((study / "hold").iterdir()))
+    return [int(file.name) for file in (study / "hold").iterdir()]
+
+
+def let_go(study):
+    (study / "hold").rename(study / "held")
 
 
 def start_sweep(*flags):
@@ -59,60 +90,187 @@ def left(*flags):
     return cli("sweep", "s.toml", "--out", "out", "--dry-run", "--json", *flags)["to_run"]
 
 
-def test_a_killed_sweep_resumes_and_edits_are_never_reused(study):
-    process = start_sweep("--jobs", "2")
-    wait_for_a_run(study / "out")
+def test_a_killed_sweep_takes_its_workers_along_and_resumes(study, tasks):
+    (study / "hold").mkdir()
+    process = start_sweep("--jobs", "1")
+    [worker] = held(study)
     process.kill()
     process.wait()
-    assert 0 < left("-p", BOTH[0], "-p", BOTH[1]) < 36
-    resumed = aoisim.sweep("s.toml", policies=BOTH, out="out", jobs=2)
-    pd.testing.assert_frame_equal(
-        resumed, aoisim.sweep("s.toml", policies=BOTH, jobs=1), check_exact=True
-    )
+    wait_until(lambda: not is_running(worker))
+    let_go(study)
+    assert left("-p", BOTH[0], "-p", BOTH[1]) == 18
+    resumed = aoisim.sweep("s.toml", policies=BOTH, out="out")
+    assert sum(len(task.replications) for task in tasks if task.policy and not task.solved) == 18
+    pd.testing.assert_frame_equal(resumed, aoisim.sweep("s.toml", policies=BOTH), check_exact=True)
+    assert set(resumed["aoisim_version"]) == {aoisim.__version__}
+
+
+def test_edits_are_never_reused_and_line_ends_are_no_edit(study, tasks):
+    (study / "link.csv").write_text("slot,a\n0,1\n1,0\n2,1\n")
+    linked = SWEEP.replace("count = 2", 'count = 2, link = { trace = "link.csv", column = "a" }')
+    (study / "s.toml").write_text(linked.partition("[grid]")[0])
+    aoisim.sweep("s.toml", policies=BOTH, out="out")
+    for file in (study / name for name in ("s.toml", "mine.py", "link.csv")):
+        file.write_bytes(file.read_text().replace("\n", "\r\n").encode())
     assert left("-p", BOTH[0]) == left() == 0
     (study / "mine.py").write_text(PLUGIN.replace(": 1}", ": 2}"))
-    assert left("-p", BOTH[0]) == 18
-    (study / "s.toml").write_text(SWEEP.replace("age_cap = 12", "age_cap = 13"))
-    assert left() == 18
+    assert left("-p", BOTH[0]) == 3
+    (study / "s.toml").write_text(linked.partition("[grid]")[0].replace("= 12", "= 13"))
+    assert left() == 3
 
 
-def test_dask_gives_the_same_table_though_a_worker_is_killed(study, tmp_path_factory):
-    from distributed import Client
+def test_dask_gives_the_same_table_though_a_worker_is_killed_or_a_run_crashes(study, tasks):
+    from distributed import Client, LocalCluster
 
-    elsewhere, dask = tmp_path_factory.mktemp("cluster"), [sys.executable, "-m", "dask"]
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    common += ["--scheduler-file", str(elsewhere / "scheduler.json")]
-    roles = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
-    processes = [subprocess.Popen([*dask, *role, *common], cwd=elsewhere) for role in roles]
-    try:
-        with Client(scheduler_file=common[-1], timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-            processes.append(sweep := start_sweep("--scheduler", client.scheduler.address))
-            wait_for_a_run(study / "out")
-            assert sweep.poll() is None
-            processes[1].kill()
-            assert sweep.wait(200) == 0
-            by_client = aoisim.sweep("s.toml", policies=BOTH, scheduler=client)
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    local = aoisim.sweep("s.toml", policies=BOTH, jobs=2)
-    pd.testing.assert_frame_equal(by_client, local, check_exact=True)
-    pd.testing.assert_frame_equal(pd.read_parquet("out/results.parquet"), local, check_exact=True)
+    (study / "hold").mkdir()
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+        ThreadPoolExecutor(1) as background,
+    ):
+        [worker] = client.run(os.getpid).values()
+        address = client.scheduler.address
+        sweep = background.submit(aoisim.sweep, "s.toml", None, BOTH, scheduler=address)
+        held(study)
+        os.kill(worker, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
+        let_go(study)
+        table, workers = sweep.result(200), client.run(os.getpid)
+        with pytest.warns(aoisim.AoisimWarning, match="1 of 4 runs failed"):
+            crashed = aoisim.sweep(
+                "s.toml", {}, ["mine.py:Crashing", "greedy"], scheduler=client, **CRASHES_ONCE
+            )
+        assert client.run(os.getpid) == workers
+    pd.testing.assert_frame_equal(table, aoisim.sweep("s.toml", policies=BOTH), check_exact=True)
+    assert crashed["error"].notna().tolist() == [False, True, False, False]
+    assert "died" in crashed["error"][1]
 
 
 def test_a_failing_or_crashing_point_does_not_sink_the_rest(study):
-    scenario = reference("two-equal")
-    with pytest.warns(aoisim.AoisimWarning, match="3 of 6 runs failed"):
-        table = aoisim.sweep(scenario, {"packets": [0, 3, 9]}, BOTH, slots=100, jobs=2)
-    assert table["error"].notna().tolist() == [True, True, False, False, True, False]
-    assert "died" in table["error"][4]
-    assert table["cost"][3] == aoisim.simulate(scenario, "greedy", slots=100).cost
+    scenario, policies = network((2, 0.8, {"count": 2}), age_cap=40), ["mine.py:Crashing", "greedy"]
+    run = {"slots": 100, "seed": CRASHING_SEED}
+    with pytest.warns(aoisim.AoisimWarning, match="3 of 4 runs failed"):
+        table = aoisim.sweep(scenario, {"packets": [0, 3]}, policies, jobs=2, **run)
+    assert table["error"].notna().tolist() == [True, True, True, False]
+    assert "died" in table["error"][2]
+    assert table["cost"][3] == aoisim.simulate(scenario, "greedy", **run).cost
     assert table["lower_bound"][3] == aoisim.lower_bound(scenario).value
 
 
-def test_a_full_disk_is_reported_and_loses_nothing(study, monkeypatch):
+def test_a_run_that_dies_beside_others_is_tried_again_alone(study, monkeypatch):
+    under_way = []
+
+    def submit(self, function, task):
+        under_way.append(future := Future())
+        crowded = sum(not each.done() for each in under_way) > 1
+        if crowded:
+            threading.Timer(0.01, future.set_exception, [WorkerDied()]).start()
+        else:
+            threading.Timer(0.05, future.set_result, [function(task)]).start()
+        return future
+
+    monkeypatch.setattr(LocalPool, "submit", submit)
+    table = aoisim.sweep("s.toml", {"channels": [1, 2]}, jobs=4)
+    assert table["error"].isna().all() and any(each.exception() for each in under_way)
+
+
+def test_each_replication_gets_an_agents_environment_as_it_was(tasks):
+    scenario = reference("two-equal")
+    env = aoisim.make_env(scenario)
+    env.reset(seed=1)
+
+    def agent(observation):
+        return 1 + 2 * int(env.step(1)[4]["age"][1] < 60)
+
+    # Just so, the two runs differ only if the first one leaves a mark.
+    steady = scenario.replace(devices=[each.replace(reliability=1) for each in scenario.devices])
+    table = aoisim.sweep(steady, {}, [aoisim.AgentPolicy(agent)], slots=80, replications=2)
+    assert table["cost"][0] == table["cost"][1] and env.simulation.observe().slot == 0
+
+
+def files_in(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir() if file.suffix != ".sqlite"}
+
+
+def test_another_sweep_in_the_folder_keeps_the_earlier_results(study, tasks):
+    for name, cap in (("a", 12), ("b", 6)):
+        (study / name).mkdir()
+        (study / name / "s.toml").write_text(SWEEP.replace("= 12", f"= {cap}"))
+    assert cli("sweep", "a/s.toml", "--json")["kept"] == []
+    first = files_in(study / "s-results")
+    assert "results-1.parquet" in cli("sweep", "b/s.toml")
+    both = files_in(study / "s-results")
+    assert {name: both[name.replace(".", "-1.")] for name in first} == first
+    assert len(both) == 6 and both["results.csv"] != first["results.csv"]
+
+
+def test_a_sweep_that_grows_keeps_no_copy_and_one_that_alternates_just_one(study, tasks):
+    def names_after(grid, policies, replications):
+        aoisim.sweep("s.toml", grid, policies, replications=replications, out="out")
+        return sorted(file.stem for file in (study / "out").glob("*.csv"))
+
+    small = {"weight": [1]}, ["greedy"], 1
+    large = {"weight": [1, 0.5], "channels": [1, 2]}, ["round-robin", "greedy"], 2
+    assert names_after(*small) == names_after(*small) == names_after(*large) == ["results"]
+    for _ in range(2):
+        with pytest.warns(aoisim.AoisimWarning, match=r"results-1\.parquet, results-1\.csv"):
+            assert names_after(*small) == ["results", "results-1"]
+        names_after(*large)
+
+
+@pytest.mark.parametrize("name", results.TABLES)
+def test_a_file_of_someone_elses_is_kept(study, tasks, name):
+    (study / name).write_text("mine")
+    with pytest.warns(aoisim.AoisimWarning, match="kept"):
+        aoisim.sweep("s.toml", {}, out=".")
+    assert (study / name.replace(".", "-1.")).read_text() == "mine"
+
+
+@pytest.mark.filterwarnings("ignore:.*kept there:aoisim.AoisimWarning")
+def test_two_sweeps_that_end_at_once_both_keep_their_results(study, tasks, monkeypatch):
+    atomic, together = results.atomic, threading.Barrier(2)
+
+    def late(path):
+        # With no lock, both would get here after finding the folder empty.
+        with suppress(threading.BrokenBarrierError):
+            together.wait(0.5)
+        return atomic(path)
+
+    monkeypatch.setattr(results, "atomic", late)
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(lambda seed: aoisim.sweep("s.toml", {}, seed=seed, out="out"), (1, 2)))
+    assert {pd.read_parquet(file)["seed"][0] for file in study.glob("out/*.parquet")} == {1, 2}
+
+
+def test_a_locked_store_is_not_blamed_on_space(study, tasks, monkeypatch):
+    aoisim.sweep("s.toml", {}, out="out")
+    monkeypatch.setattr(store, "_LOCK_SECONDS", 0)
+    with closing(sqlite3.connect("out/runs.sqlite")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(aoisim.AoisimError, match=r"Another program holds its lock.*local disk"):
+            aoisim.sweep("s.toml", {}, out="out")
+
+
+@pytest.mark.parametrize(
+    ("words", "name", "remedy"),
+    [
+        ("locking protocol", "SQLITE_PROTOCOL", "Have locking turned on"),
+        ("disk I/O error", "SQLITE_IOERR_LOCK", "Have locking turned on"),
+        ("disk I/O error", "SQLITE_IOERR_WRITE", "check your quota"),
+        ("attempt to write a readonly database", "SQLITE_READONLY", "folder writable"),
+        ("unable to open database file", "SQLITE_CANTOPEN", "may read and write"),
+        ("no such table: runs", "SQLITE_ERROR", "Move it away"),
+    ],
+)
+def test_each_fault_of_the_store_has_its_own_remedy(tmp_path, words, name, remedy):
+    error = sqlite3.OperationalError(words)
+    error.sqlite_errorname = name
+    with pytest.raises(aoisim.AoisimError, match=remedy) as caught, store.open_store(tmp_path):
+        raise error
+    assert "space" not in str(caught.value)
+
+
+def test_a_full_disk_is_reported_and_loses_nothing(study, tasks, monkeypatch):
     connect = sqlite3.connect
 
     def cramped(*arguments, **options):
@@ -122,21 +280,10 @@ def test_a_full_disk_is_reported_and_loses_nothing(study, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(sqlite3, "connect", cramped)
-        assert "Finished runs are kept" in cli(
+        assert "Finished runs are kept. Free some space" in cli(
             "sweep", "s.toml", "--out", "out", "--jobs", 1, code=2
         )
     assert 0 < left() < 18
-
-
-def test_a_policy_from_a_notebook_is_told_apart_by_what_it_uses():
-    from aoisim.workers.pickling import fingerprint
-
-    def defined(patience):
-        cell = {"__name__": "__main__"}
-        exec(f"PATIENCE = {patience}\nclass P:\n def decide(self, o): return PATIENCE", cell)
-        return fingerprint(cell["P"]())
-
-    assert defined(1) == defined(1) != defined(2)
 
 
 @pytest.mark.parametrize(

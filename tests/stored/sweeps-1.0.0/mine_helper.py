@@ -1,0 +1,3 @@
+from aoisim import Action
+
+ACTION = Action.CONTINUE
