@@ -169,13 +169,14 @@ def test_parts_go_through_every_door(here, monkeypatch):
     assert swept["cost"].mean() == pytest.approx(simulated.cost) and table["gap"].isna().all()
     assert swept["busy"].tolist() == simulated.recorded["busy"].tolist()
     assert swept["cost_recorded"].tolist() == [400, 400]
-    other = aoisim.sweep(
-        scenario,
-        {"channels": [1]},
-        policies,
-        out="out",
-        **{**run, "parts": harvesting.Harvesting(5, 0.5)},
-    )
+    with pytest.warns(aoisim.AoisimWarning, match="kept there"):
+        other = aoisim.sweep(
+            scenario,
+            {"channels": [1]},
+            policies,
+            out="out",
+            **{**run, "parts": harvesting.Harvesting(5, 0.5)},
+        )
     assert other["cost"][0] < table["cost"][0]
     monkeypatch.setattr("aoisim.experiments.replications._PROCESS_SLOTS", 1)
     elsewhere = aoisim.simulate(scenario, harvesting.Thrifty, replications=2, **run)

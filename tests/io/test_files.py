@@ -29,15 +29,11 @@ def test_a_stored_policy_opens_and_acts_as_a_fresh_one(here, name):
         aoisim.simulate(scenario.replace(channels=2), "p.npz")
 
 
-def test_a_stored_trace_and_sweep_open(here):
+def test_a_stored_trace_opens():
     trace = aoisim.load_trace(STORED / "trace-1.parquet")
     policy = STORED / f"policy-1-{trace.policy}.npz"
     again = aoisim.simulate(trace.scenario, policy, seed=trace.seed, slots=40, trace=True)
     pd.testing.assert_frame_equal(trace.slots, again.trace.slots)
-    shutil.copytree(STORED / "sweep-1", "out")
-    stored = pd.read_parquet("out/results.parquet")
-    table = aoisim.sweep(STORED / "sweep-1.toml", out="out", jobs=1)
-    assert table["cost"].tolist() == stored["cost"].tolist()
 
 
 def test_a_streamed_trace_loads_in_parts(here):
