@@ -44,6 +44,8 @@ class DaskPool:
         self._wait = checked(_WAIT_VARIABLE, setting, between(0, 1e9)) if setting else None
 
     def _lost(self) -> ClusterLost:
+        # A scheduler that hangs would not answer a cancellation either.
+        self._has_work = False
         return ClusterLost(
             "The Dask scheduler is gone, or has dropped the sweep's runs. Start it and its "
             f"workers again. {_RESUME}"
@@ -117,7 +119,9 @@ class DaskPool:
             with suppress(Exception):
                 self._executor.shutdown(wait=False)
                 ending = pickle.dumps(Call(release, (self._token,)))
-                self._client.run(pickle.loads, ending, on_error="ignore")
+                self._client.run(
+                    pickle.loads, ending, on_error="ignore", callback_timeout=_CONNECT_SECONDS
+                )
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from aoisim.model.scenario import Scenario
@@ -143,8 +144,9 @@ class _Survey:
         return self._object(thing)
 
     def _object(self, thing: Any) -> list[Any]:
+        reducer = cloudpickle.Pickler.dispatch_table.get(type(thing))
         try:
-            recipe = reduced(thing) or thing.__reduce_ex__(4)
+            recipe = reduced(thing) or (reducer(thing) if reducer else thing.__reduce_ex__(4))
         except Exception:
             # What cannot be looked into may have changed, so it never matches a stored run.
             return [getattr(thing, "__name__", None) or uuid.uuid4().hex]
@@ -171,7 +173,7 @@ class _Survey:
         owner = next((base for base in type(thing).__mro__ if name in vars(base)), None)
         if not owner or not isinstance(vars(owner)[name], functools.cached_property):
             return False
-        if self._origins.of(sys.modules.get(owner.__module__)) is not Origin.USER:
+        if self._origins.of(sys.modules.get(owner.__module__)) is Origin.AOISIM:
             return True
         # The user may have assigned to it, or have changed what it was computed from.
         with suppress(Exception):

@@ -1,6 +1,5 @@
 """Where a module comes from, which decides whether it is sent to workers or imported by them."""
 
-import ast
 import enum
 import functools
 import hashlib
@@ -17,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 from aoisim.policies.plugins import FILE_MODULE_PREFIX
+from aoisim.workers.configured import was_configured
 
 _EXTENSIONS = tuple(machinery.EXTENSION_SUFFIXES)
 
@@ -111,51 +111,12 @@ def _editable_roots() -> Iterator[Path]:
 
 def _was_installed(package: ModuleType, root: Path) -> bool:
     """Whether an installer's record beside the package lists it."""
-    if not place_of(package).exists():
-        return True  # it comes from a zip file or an egg
     file = Path(vars(package)["__file__"]).absolute()
     listed = "/".join(
         file.parts[-(package.__name__.count(".") + 1 + (file != place_of(package))) :]
     )
     records = (each.read_text("RECORD") or "" for each in metadata.distributions(path=[str(root)]))
     return any(f"\n{listed}," in f"\n{record}" for record in records)
-
-
-def _has_new_settings(holder: object, statements: list[ast.stmt]) -> bool:
-    """Whether a public name that the source sets to a literal now holds something else."""
-    written: dict[str, list[ast.expr]] = {}
-    for statement in statements:
-        if isinstance(statement, ast.ClassDef):
-            inner = vars(holder).get(statement.name)
-            if type(inner) is not enum.EnumType and isinstance(inner, type):
-                plain = not hasattr(inner, "_fields") and "__slots__" not in vars(inner)
-                if plain and _has_new_settings(inner, statement.body):
-                    return True
-        elif isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
-            targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
-            for target in targets:
-                if isinstance(target, ast.Name) and not target.id.startswith("_"):
-                    written.setdefault(target.id, []).append(statement.value)
-    for name, values in written.items():
-        try:
-            literal = ast.literal_eval(values[-1])
-        except (ValueError, TypeError):
-            continue
-        # An empty container is most often a cache or a registry, which fills by itself.
-        if literal not in ({}, []) and repr(vars(holder).get(name, literal)) != repr(literal):
-            return True
-    return False
-
-
-def _was_configured(package: ModuleType) -> bool:
-    for module in loaded_modules(package):
-        try:
-            statements = ast.parse(source_of(module)).body
-        except (SyntaxError, ValueError):
-            continue
-        if _has_new_settings(module, statements):
-            return True
-    return False
 
 
 class Origins:
@@ -191,12 +152,16 @@ class Origins:
             return Origin.PYTHON
         if _was_installed(package, root):
             return Origin.INSTALLED
+        # No worker could import it: it was itself sent by value, or its files are not on disk.
+        if sys.modules.get(package.__name__) is not package or not place_of(package).exists():
+            return Origin.USER
         if any(file.suffix != ".py" for file in code_files(place_of(package))):
             return Origin.CHECKOUT
+        if root not in self._library_roots:
+            return Origin.USER
         # A worker that imported it afresh would lack the settings that this program gave it.
-        if root in self._library_roots and not _was_configured(package):
-            return Origin.CHECKOUT
-        return Origin.USER
+        configured = any(was_configured(each, source_of(each)) for each in loaded_modules(package))
+        return Origin.USER if configured else Origin.CHECKOUT
 
     @functools.cached_property
     def _library_roots(self) -> set[Path]:

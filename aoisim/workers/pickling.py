@@ -3,6 +3,7 @@
 These pickles travel only between processes of one run. None is ever stored.
 """
 
+import functools
 import importlib.util
 import io
 import pickle
@@ -119,6 +120,7 @@ def pack(thing: Any, name: str, remote: bool = False) -> bytes:
     return pickle.dumps(Call(_unpack, (checkouts, pickled, spare)))
 
 
+@functools.cache
 def _is_here(checkout: _Checkout) -> bool:
     # A plug-in's folder is on the path only while the plug-in loads.
     if checkout.root not in sys.path and Path(checkout.root).is_dir():

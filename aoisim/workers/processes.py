@@ -33,7 +33,7 @@ class WorkerDied(AoisimError):
         super().__init__(
             message
             or "Its worker process died. It may have run out of memory, or a plug-in may have "
-            "crashed. Try it alone with simulate."
+            "crashed. Use fewer workers on a machine, or check the plug-in."
         )
 
 

@@ -147,7 +147,7 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed_or_a_run_crashes(st
 
 
 def test_a_failing_or_crashing_point_does_not_sink_the_rest(study):
-    scenario, policies = network((2, 0.8, {"count": 2}), age_cap=40), ["mine.py:Crashing", "greedy"]
+    scenario, policies = network((3, 0.8, {"count": 2}), age_cap=40), ["mine.py:Crashing", "greedy"]
     run = {"slots": 100, "seed": CRASHING_SEED}
     with pytest.warns(aoisim.AoisimWarning, match="3 of 4 runs failed"):
         table = aoisim.sweep(scenario, {"packets": [0, 3]}, policies, jobs=2, **run)

@@ -17,12 +17,13 @@ from aoisim.workers.pickling import pack
 
 # Each case is an object whose call gives 6, and changes if the 3 in this text becomes a 4.
 CASES = """
-import contextlib, dataclasses, enum, functools, logging, threading, typing
+import contextlib, dataclasses, enum, functools, logging, re, threading, typing
 import gymnasium, numba, aoisim
 import own_package.first
 
 THREE = 3
 LOCK, LOCAL, LOG = threading.RLock(), threading.local(), logging.getLogger("cases")
+WORD = re.compile("[a-z]+")
 T = typing.TypeVar("T")
 
 @functools.cache
@@ -76,7 +77,7 @@ class Methods:
 
 def locked():
     with LOCK, managed() as three:
-        LOG.debug("%s", vars(LOCAL))
+        LOG.debug("%s", (vars(LOCAL), WORD))
         return 2 * three
 
 def make_env():
@@ -120,6 +121,12 @@ def cases():
 LIBRARY = """
 import os
 SCALE = 1
+HAS_JSON = False
+try:
+    import json
+    HAS_JSON = True
+except ImportError:
+    pass
 IMPORTED_BY = os.getpid()
 def importer():
     return IMPORTED_BY
