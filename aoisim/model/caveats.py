@@ -109,6 +109,17 @@ def endless_costs(fleet: Fleet) -> Array:
     return np.array(list(map(_has_no_mean, parted.kinds, chains)))[parted.kind_of]
 
 
+def endless_caveats(fleet: Fleet) -> list[str]:
+    """The warning that the long-run cost is infinite, if it is."""
+    if not (endless := endless_costs(fleet)).any():
+        return []
+    return [
+        f"The cost has no finite mean for {fleet.listed(endless)}: it grows faster than long ages "
+        "grow rare. Use a gentler age_cost, raise the reliability or the arrival rate, or set "
+        "age_cap."
+    ]
+
+
 def scenario_caveats(fleet: Fleet) -> list[str]:
     """Warnings that hold for every run, solve and bound of a network."""
     caveats = []
@@ -118,12 +129,7 @@ def scenario_caveats(fleet: Fleet) -> list[str]:
             "so the cost understates their age. Remove device_age_cap and buffer_age_cap, or "
             "raise them to age_cap."
         )
-    if (endless := endless_costs(fleet)).any():
-        caveats.append(
-            f"The cost has no finite mean for {fleet.listed(endless)}: it grows "
-            "faster than long ages grow rare. Use a gentler age_cost, raise the reliability or "
-            "the arrival rate, or set age_cap."
-        )
+    caveats += endless_caveats(fleet)
     if (measured := _measured(fleet)).any():
         caveats.append(
             f"Losses are replayed for {fleet.listed(measured[fleet.entry_of])}. The default policy "

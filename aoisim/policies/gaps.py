@@ -30,7 +30,7 @@ def _gap(cost: float, interval: tuple[float, float], bound: float) -> dict[str, 
 def gap_to_bound(policy: CompiledPolicy, bound: float, trial: Trial | None) -> dict[str, Any]:
     """The details of a policy from a trial, if there was time for one."""
     details: dict[str, Any] = {"gap": None, "gap_interval": None, "gap_to": "lower bound"}
-    if trial is not None:
+    if trial is not None and not endless_costs(policy.scenario.fleet).any():
         cost, width = Estimate.of(trial.totals)
         details |= {"simulated_cost": cost, "simulated_cost_ci": [cost - width, cost + width]}
         details |= _gap(cost, (cost - width, cost + width), bound)

@@ -11,6 +11,7 @@ from aoisim import progress
 from aoisim.errors import AoisimWarning, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
 from aoisim.io.paths import checked_path
+from aoisim.model.caveats import endless_caveats
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.model.stored import restore_scenario
 from aoisim.policies import plugins
@@ -162,7 +163,7 @@ def solve(
         raise PolicyError(
             f"{solved.name} decides slot by slot, so there is nothing to solve. Simulate it."
         )
-    for message in solved.notes():
+    for message in (*solved.notes(), *endless_caveats(scenario.fleet)):
         warnings.warn(message, AoisimWarning, stacklevel=2)
     return SolvedPolicy(solved)
 

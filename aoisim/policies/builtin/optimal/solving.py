@@ -114,7 +114,7 @@ def _size_check(fleet: Fleet, method: str) -> Callable[[Fleet], object]:
 
 def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:
     """Solve under the user's caps or the cap for tables, or else on tables that grow."""
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise AoisimError(f"Unknown method {shown(method)}. {suggestion(method, METHODS)}")
     if fleet.has_duty_limits and method != METHODS[0]:
         raise AoisimError(f"{method} cannot keep duty cycles. Leave method out.")
