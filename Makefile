@@ -3,13 +3,22 @@ BIN := .venv/bin
 # Workers wait for each other's kernels and for subprocesses, so even two cores need three.
 WORKERS ?= 3
 
-.PHONY: run test figures lint
+.PHONY: run test docs docs-outputs figures lint
 
 run: .venv/installed
 	$(BIN)/aoisim compare scenarios/first-look.toml
 
 test: .venv/installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist worksteal
+
+docs: .venv/installed-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs build --strict
+	@echo "Open out/site/index.html"
+
+# Runs the manual's examples, and writes their outputs and pictures into it.
+PAGES ?= README.md docs/*.md docs/guides/*.md
+docs-outputs: .venv/installed-test
+	$(BIN)/python tests/manual.py $(PAGES)
 
 figures: .venv/installed
 	$(BIN)/python analysis/paper_structure.py --out out/figures

@@ -43,7 +43,7 @@ plugins:
             # Docstrings give the types in words, where annotations name private aliases.
             docstring_options: { warn_unknown_params: false }
             extensions: [docs/site/public_members.py]
-            filters: ["!^_", "!^model_"]
+            filters: ["!^_", "!^model_(copy|config)"]
             inherited_members: true
             members_order: source
             merge_init_into_class: true

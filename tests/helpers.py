@@ -1,10 +1,13 @@
 import json
+import warnings
 from pathlib import Path
+from unittest import mock
 
+import pytest
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from aoisim import Policy, Scenario
+from aoisim import AoisimWarning, Policy, Scenario
 from aoisim.cli.main import app
 
 ROOT = Path(__file__).parent.parent
@@ -22,6 +25,25 @@ POLICIES = (
 SOURCES = {"at will": {}, "arrivals": {"arrival_rate": 0.4}, "generation": {"generation_slots": 2}}
 
 
+WARNINGS = {
+    "cap": "The age cap matters|Abandoned at the age cap",
+    "abandoned": "Their age grows with the run",
+    "queue": "The queue grows without end",
+    "duty": "the duty cycle is exceeded",
+    "short log": "too few to|too short to tell",
+    "poor fit": "the fit is poor",
+    "dead link": "no packet arrived",
+    "encoding": "as Windows-1252",
+    "unnamed column": "was taken to name devices",
+}
+
+
+def may_warn(*kinds):
+    """Marks a test that may raise some of `WARNINGS`, or ones like a pattern. Others fail it."""
+    patterns = "|".join(WARNINGS.get(kind, kind) for kind in kinds)
+    return pytest.mark.filterwarnings(f"ignore:.*({patterns}):aoisim.AoisimWarning")
+
+
 class Dice(Policy):
     def reset(self, scenario, rng):
         self.rng = rng
@@ -30,10 +52,10 @@ class Dice(Policy):
         return {self.rng.integers(len(observation.age)): self.rng.integers(3)}
 
 
-def holds(result, age):
+def holds(result, age, within=0.1):
     """Whether a run's interval is narrow, and holds a known mean age at 99.9%."""
     half_width = result.mean_age_ci[1] - result.mean_age
-    return abs(result.mean_age - age) <= 1.75 * half_width < 0.1 * age
+    return abs(result.mean_age - age) <= 1.75 * half_width < within * age
 
 
 def reference_path(name):
@@ -51,8 +73,13 @@ def network(*devices, **settings):
 
 
 def cli(*arguments, code=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    with mock.patch("warnings.warn", wraps=warnings.warn) as warn:
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == code, result.output
+    # A command prints its warnings, which would hide a false one from the test's filters.
+    for call in warn.call_args_list:
+        if AoisimWarning in call.args:
+            warnings.warn(call.args[0], AoisimWarning, stacklevel=2)
     return json.loads(result.stdout) if "--json" in arguments and code != 2 else result.output
 
 

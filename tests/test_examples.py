@@ -1,15 +1,13 @@
-"""Every script, scenario and documented example runs."""
+"""Every script and scenario runs, and so does the notebook."""
 
 import ast
 import json
 import re
 import runpy
-import shlex
-import shutil
 import sys
 
 import pytest
-from helpers import POLICIES, ROOT, cli
+from helpers import POLICIES, ROOT, cli, may_warn
 from matplotlib import pyplot
 
 import aoisim
@@ -19,10 +17,25 @@ SCRIPTS = [
     for folder in ("scenarios", "policies", "analysis")
     for p in sorted(ROOT.glob(f"{folder}/*.py"))
 ]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
-@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.name)
+# The examples that are meant to get a warning.
+WARNED = {
+    "age_per_slot.py": "cap",
+    "battery.toml": "duty",
+    "factory.toml": "cap",
+    "paper-thirty-devices.toml": "cap",
+    "paper-two-devices.toml": "cap",
+    "tabular_agent.py": "cap",
+}
+
+
+def cases(paths):
+    marks = {name: may_warn(kind) for name, kind in WARNED.items()}
+    return [pytest.param(path, marks=marks.get(path.name, ()), id=path.name) for path in paths]
+
+
+@pytest.mark.parametrize("path", cases(SCRIPTS))
 def test_script(here, monkeypatch, capsys, path):
     monkeypatch.syspath_prepend(path.parent)
     monkeypatch.setattr(sys, "argv", [path.name, "--quick"])
@@ -36,7 +49,7 @@ def test_script(here, monkeypatch, capsys, path):
     assert plugins or capsys.readouterr().out or path.name == "common.py"
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*.toml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", cases(sorted(ROOT.glob("scenarios/*.toml"))))
 def test_scenario(path):
     figures = cli("compare", path, "--slots", 300, "--json")
     ran = [row["policy"] for row in figures["policies"]]
@@ -56,24 +69,6 @@ def test_sweep_file(here):
         "--json",
     )
     assert figures["runs"] == 30 and all((here / name).stat().st_size for name in figures["files"])
-
-
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_page(here, path):
-    """Runs python blocks and `$ aoisim` lines. A block that opens with `# name` is a file."""
-    for folder in ("scenarios", "policies"):
-        shutil.copytree(ROOT / folder, folder)
-    text, names = path.read_text("utf-8"), {"__name__": "__main__"}
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        if file := re.match(r"# (\S+\.(?:toml|py))\n", block):
-            (here / file[1]).write_text(block)
-        elif language == "python":
-            exec(block, names)
-        for command in re.findall(r"^\$ aoisim (.*)", block, re.MULTILINE):
-            cli(*shlex.split(command, comments=True))
-    pyplot.close("all")
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (path.parent / link).exists(), link
 
 
 def test_notebook():

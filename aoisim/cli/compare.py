@@ -29,7 +29,7 @@ def command(
     """Compare policies on the same losses, beside the lower bound.
 
     Without --policy, every built-in policy runs that is quick to solve; --policy all waits for
-    the slower ones too. --trace writes a file a policy.
+    the slower ones too. --trace writes a file per policy.
     """
     with working() as shown_later:
         from aoisim.experiments.compare import compare

@@ -102,6 +102,7 @@ def compare(
     Returns
     -------
     Comparison
+        Each policy's result and rank, with the lower bound.
 
     Examples
     --------

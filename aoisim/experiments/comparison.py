@@ -80,7 +80,9 @@ class Comparison:
     left_out : list of str
         The built-in policies that did not fit the network.
     warnings : list of str
+        What qualifies the figures.
     scenario : Scenario
+        The network.
     """
 
     def __init__(
@@ -141,10 +143,12 @@ class Comparison:
         policy, other : str
             Names in `results`.
         metric : {"cost", "mean_age", "peak_age", "age_p99", "deadline_violations"}
+            The figure in which to compare them.
 
         Returns
         -------
         difference : float
+            The policy's figure less the other's.
         interval : tuple of float or None
             The 95% interval of the paired difference.
         """
@@ -176,7 +180,7 @@ class Comparison:
         Returns
         -------
         pandas.DataFrame
-            A row a policy. Differences are from the first row, and ``gap`` is to the bound.
+            A row per policy. Differences are from the first row, and ``gap`` is to the bound.
         """
         import pandas as pd
 
@@ -197,6 +201,7 @@ class Comparison:
         Returns
         -------
         dict
+            Plain data that can be written as JSON.
         """
         return {
             "policies": self._rows(),

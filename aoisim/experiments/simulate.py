@@ -82,6 +82,7 @@ def simulate(
     Returns
     -------
     Result
+        The run's figures, with their intervals.
 
     Examples
     --------

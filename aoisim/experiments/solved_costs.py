@@ -42,8 +42,11 @@ class Bound:
     converged : bool
         Whether the search for that price ended. The bound holds either way.
     iterations : int
+        How many prices were tried.
     warnings : tuple of str
+        What qualifies the bound.
     solve_seconds : float
+        The time that it took, without compiling.
     model : str
         The network that it describes, in words.
     method : str
@@ -88,6 +91,7 @@ def lower_bound(
     Returns
     -------
     Bound
+        The bound is its ``value``.
 
     Examples
     --------
@@ -142,6 +146,7 @@ def evaluate(scenario: Scenario | PathLike, policy: PolicyLike = None) -> Evalua
     Returns
     -------
     Evaluation
+        The cost, with bounds that certainly hold it.
 
     Raises
     ------

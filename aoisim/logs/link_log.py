@@ -25,11 +25,13 @@ class LinkLog:
     Attributes
     ----------
     path : pathlib.Path
+        The file that was read.
     form : str
         What kind of log it was taken for, in words.
     counter, device : str or None
         The columns that were read as such.
     links : tuple of MeasuredLink
+        One for each device or host in the log.
     notes : tuple of str
         What was assumed and skipped.
     warnings : tuple of str
@@ -50,10 +52,12 @@ class LinkLog:
         Parameters
         ----------
         name : str
+            The name of its device or host.
 
         Returns
         -------
         MeasuredLink
+            The link of that name.
         """
         for link in self.links:
             if isinstance(name, str) and link.name == name:
@@ -67,7 +71,7 @@ class LinkLog:
         Returns
         -------
         pandas.DataFrame
-            A row a link.
+            A row per link.
         """
         import pandas as pd
 
@@ -83,10 +87,12 @@ class LinkLog:
         packets : int, default 1
             The packets in one update.
         channels : int, default 1
+            How many devices may send in one slot.
 
         Returns
         -------
         Scenario
+            A network with a device for each link.
         """
         replay = checked("replay", replay, flag)
         devices = [export.as_device(link, replay, packets) for link in export.usable(self.links)]

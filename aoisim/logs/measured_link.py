@@ -36,11 +36,13 @@ class MeasuredLink:
     packets, received : int
         The packets that were sent, and those of them that arrived.
     reliability : float
+        The share of packets that arrived.
     outages : int
         The runs of lost packets.
     mean_burst : float
         The mean length of an outage, in packets. It is 0 if there is none.
     longest_burst : int
+        The packets in its longest outage.
     stretches : int
         The parts that resets of the counter, or calls of ping, cut the log into.
     duplicates : int

@@ -118,6 +118,7 @@ def read_links(
     Returns
     -------
     LinkLog
+        Each link's receptions, figures and fitted model.
 
     Examples
     --------

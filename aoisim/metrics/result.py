@@ -70,6 +70,7 @@ class Result:
     scenario : Scenario
         The network as the run began.
     policy, engine : str
+        The names of the policy and of the engine that ran it.
     choice : dict
         For `auto` and `cut-in`: the policy that was ``chosen``, and its ``gap`` and
         ``gap_interval`` as shares of what ``gap_to`` names. Empty for other policies.
@@ -180,7 +181,7 @@ class Result:
 
     @property
     def recorded(self) -> "pd.DataFrame":
-        """The figures of your recorders, with a row a replication."""
+        """The figures of your recorders, with a row per replication."""
         import pandas as pd
 
         return pd.DataFrame(list(self.figures)).rename_axis("replication")
@@ -202,7 +203,7 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            A row a device with its labels, or a row a class with its ``count``. A label that is
+            A row per device with its labels, or a row per class with its ``count``. A label that is
             named like a metric gets a prefix, as in ``label_cost``.
         """
         import pandas as pd
@@ -228,6 +229,7 @@ class Result:
         Returns
         -------
         dict of str to float
+            Each figure under its name.
         """
         return self._with_seconds(self.totals.overall(checked_deadline(deadline)))
 
@@ -268,6 +270,7 @@ class Result:
         Returns
         -------
         dict
+            Plain data that can be written as JSON.
         """
         lists = {"classes": self.class_rows(deadline), "devices": list(self.device_rows(deadline))}
         return {**self.headline(deadline), **lists}

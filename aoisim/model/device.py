@@ -173,6 +173,7 @@ class Device(Settings):
         Returns
         -------
         Device
+            The changed copy.
         """
         if "link" in changes and "reliability" not in changes:
             link = changes["link"] = named_link(changes["link"])

@@ -105,7 +105,7 @@ class Scenario(Settings):
     Parameters
     ----------
     devices : list, pandas.DataFrame or path
-        `Device` objects or mappings of their keys, or a table with a row a device: a DataFrame, a
+        `Device` objects or mappings of their keys, or a table with a row per device: a DataFrame, a
         CSV file or an ``.xlsx`` workbook. Columns of your own become the devices' `labels`.
     channels : int, default 1
         How many devices may send in one slot.
@@ -163,6 +163,7 @@ class Scenario(Settings):
         Returns
         -------
         Scenario
+            The scenario that the file describes.
         """
         path = checked_path("path", path)
         return scenario_from_table(read_toml(path), Path(path))
@@ -178,7 +179,7 @@ class Scenario(Settings):
         Returns
         -------
         pandas.DataFrame
-            A row a device. ``Scenario(devices=frame)`` takes it back, with `packet_bytes` if
+            A row per device. ``Scenario(devices=frame)`` takes it back, with `packet_bytes` if
             it has ``update_bytes``.
         """
         import pandas as pd

@@ -14,7 +14,7 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
 from aoisim.jit import stopwatch
-from aoisim.model.caveats import endless_costs, require_paper_model
+from aoisim.model.caveats import require_paper_model
 from aoisim.model.fleet import Fleet
 from aoisim.model.problem import differences
 from aoisim.model.scenario import Scenario
@@ -250,8 +250,6 @@ class CompiledPolicy(ResolvedPolicy):
     @functools.cached_property
     def cost_bounds(self) -> tuple[float, float] | None:
         """Bounds on the long-run cost, or None where only a simulation can tell it."""
-        if endless_costs(self.scenario.fleet).any():
-            return None
         solved = self.report.cost_bounds if self.fleet.follows_the_paper else None
         return solved or self._cheap_bounds()
 

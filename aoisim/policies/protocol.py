@@ -44,7 +44,7 @@ def _no_entries() -> Array:
 class Observation:
     """The network at the start of a slot, as far as acknowledgements have told it.
 
-    Each array is read-only, with an entry a device.
+    Each array is read-only, with an entry per device.
 
     Attributes
     ----------
@@ -155,7 +155,7 @@ class Policy:
         Returns
         -------
         array_like or None
-            A row a device, with its scores for idle, continue and restart.
+            A row per device, with its scores for idle, continue and restart.
         """
         return None
 

@@ -141,6 +141,7 @@ def solve(
     Returns
     -------
     SolvedPolicy
+        The policy, with what is known of its cost.
 
     Raises
     ------
@@ -181,6 +182,7 @@ def load_policy(path: PathLike, scenario: Scenario | PathLike | None = None) -> 
     Returns
     -------
     SolvedPolicy
+        The policy, ready to run or to be asked about states.
 
     Raises
     ------

@@ -143,6 +143,7 @@ class SolvedPolicy(Policy):
         Returns
         -------
         PolicyTable
+            The actions in all states.
         """
         return self.compiled.table()
 

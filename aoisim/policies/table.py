@@ -50,6 +50,7 @@ class PolicyTable:
     Attributes
     ----------
     scenario : Scenario
+        The network.
     minimisations : int
         How many it took to find the actions.
     """
@@ -78,7 +79,7 @@ class PolicyTable:
         Returns
         -------
         pandas.DataFrame
-            A row a state, with the columns NAME.receiver_age, NAME.action and so on.
+            A row per state, with the columns NAME.receiver_age, NAME.action and so on.
         """
         import pandas as pd
 
@@ -96,6 +97,7 @@ class PolicyTable:
         Parameters
         ----------
         device : int or str, default 0
+            The device's index or name.
 
         Returns
         -------

@@ -164,7 +164,7 @@ def sweep(
     Returns
     -------
     pandas.DataFrame
-        A row a run. A run that failed has its reason in the ``error`` column, and
+        A row per run. A run that failed has its reason in the ``error`` column, and
         ``aoisim_version`` names the release that made each run.
 
     Raises

@@ -71,6 +71,7 @@ class Trace:
     policy, engine : str
         What made the run.
     seed : int
+        The run's seed.
     versions : dict of str to str
         The releases of aoisim and its libraries.
     slot_range : range
@@ -109,7 +110,7 @@ class Trace:
 
     @property
     def most_channels(self) -> int:
-        """The most channels that the network had at any time."""
+        """Private: the most channels that the network had at any time."""
         later = [int(each.after) for each in self.header.changes if each.key == "channels"]
         return max([self.scenario.channels, *later])
 
@@ -129,6 +130,7 @@ class Trace:
         Returns
         -------
         Trace
+            A trace of just those slots and devices.
         """
         (start, stop), span, chosen = slot_ends(slots), self.slot_range, self._chosen
         if not (part := range(max(start, span.start), min(stop, span.stop))):
@@ -195,7 +197,7 @@ class Trace:
         Returns
         -------
         pandas.DataFrame
-            A row a device, with its labels.
+            A row per device, with its labels.
         """
         import pandas as pd
 
@@ -340,6 +342,7 @@ def load_trace(path: PathLike, *, slots: SlotRange = None, devices: Devices = No
     Returns
     -------
     Trace
+        The trace. Its rows are read when you ask for them.
     """
     file = TraceFile(checked_path("path", path))
     return Trace(file.header, file).select(slots, devices)

@@ -86,6 +86,7 @@ def age_distribution(result: Source, *, devices: Devices = None, ax: Axes | None
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     return _plot(result, devices, "share", ax)
 
@@ -103,5 +104,6 @@ def age_tail(result: Source, *, devices: Devices = None, ax: Axes | None = None)
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     return _plot(result, devices, "tail", ax)

@@ -42,6 +42,7 @@ def episodes(frame: "pd.DataFrame | Source", *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if isinstance(frame, pd.DataFrame):
         table, notes = _checked(frame), []

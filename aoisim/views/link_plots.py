@@ -57,6 +57,7 @@ def link_timeline(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | No
     Parameters
     ----------
     log : LinkLog or a log's path
+        The log to draw.
     links : str or list of str, optional
         The names of the links to show.
     ax : matplotlib.axes.Axes, optional
@@ -65,6 +66,7 @@ def link_timeline(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | No
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     chosen = _links_of(log, links)
     most = min(len(chosen), _MOST_ROWS) if links is None else len(chosen)
@@ -104,6 +106,7 @@ def outage_tail(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | None
     Parameters
     ----------
     log : LinkLog or a log's path
+        The log to draw.
     links : str or list of str, optional
         The names of the links to show.
     ax : matplotlib.axes.Axes, optional
@@ -112,6 +115,7 @@ def outage_tail(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | None
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     chosen, ax = _links_of(log, links), axes_or_new(ax)
     broken = [link for link in chosen if link.outages and link.received]

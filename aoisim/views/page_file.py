@@ -59,6 +59,7 @@ class Page:
         Parameters
         ----------
         path : str or os.PathLike
+            The HTML file to write.
         """
         write_text(checked_path("path", path), self.html)
 

@@ -138,6 +138,7 @@ def play(
     Returns
     -------
     Game
+        The page.
 
     Examples
     --------

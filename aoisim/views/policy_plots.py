@@ -44,7 +44,9 @@ def policy_map(
     Parameters
     ----------
     policy : SolvedPolicy or a policy file's path
+        The policy to draw.
     device : int or str, default 0
+        The device's index or name.
     max_age : int, default 40
         Where both axes end.
     ax : matplotlib.axes.Axes, optional
@@ -56,6 +58,7 @@ def policy_map(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if isinstance(policy, str | os.PathLike) and os.path.isfile(policy):  # noqa: PTH113
         policy = load_policy(policy)

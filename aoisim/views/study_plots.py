@@ -53,6 +53,7 @@ def comparison(
     Parameters
     ----------
     comparison : Comparison
+        What `compare` returned.
     metric : {"cost", "mean_age", "peak_age", "age_p99", "deadline_violations"}, optional
         By default, the one that the policies were ranked by.
     ax : matplotlib.axes.Axes, optional
@@ -61,6 +62,7 @@ def comparison(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if not isinstance(comparison, Comparison):
         raise refusal(comparison, "Pass what aoisim.compare(scenario, policies) returns.")

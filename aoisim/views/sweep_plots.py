@@ -91,6 +91,7 @@ def sweep(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     grid = _checked_keys(table, y)
     if not isinstance(x, str | None):

@@ -117,6 +117,7 @@ def sawtooth(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     traces = {name: trace_of(run) for name, run in runs_of(trace).items()}
     groups, name = groups_of_runs(traces, devices), next(iter(traces))
@@ -192,6 +193,7 @@ def channel_timeline(
     Parameters
     ----------
     trace : Trace, Result or a trace's path
+        The run to draw.
     slots : range or tuple of int, optional
         By default the first 100, or all of up to 200.
     devices : int, str or list, optional
@@ -202,6 +204,7 @@ def channel_timeline(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     whole = only_trace(trace)
     groups = groups_of(whole, devices, most=COLOURS)

@@ -201,6 +201,7 @@ def view(
     Returns
     -------
     View
+        The page.
     """
     if out is not None:
         check_writable(out := checked_path("out", out))

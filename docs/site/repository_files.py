@@ -14,6 +14,8 @@ from mkdocs.structure.pages import Page
 ROOT = Path(__file__).parents[2]
 LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+(?=[)#])")
 LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml", ".csv": "text"}
+# The examples would otherwise crowd the manual out of the results.
+UNSEARCHED = "---\nsearch: { exclude: true }\n---\n\n"
 
 
 def _source_of(page: str) -> str:
@@ -33,7 +35,7 @@ def _target(link: str, page: str) -> str:
 
 def _content(source: str) -> str:
     text, language = (ROOT / source).read_text("utf-8"), LANGUAGES.get(Path(source).suffix)
-    return f"# `{source}`\n\n```{language}\n{text}```\n" if language else text
+    return f"{UNSEARCHED}# `{source}`\n\n```{language}\n{text}```\n" if language else text
 
 
 def on_files(files: Files, config: Any) -> Files:

@@ -3,7 +3,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import ROOT, cli, network, reference_path
+from helpers import ROOT, cli, may_warn, network, reference_path
 from matplotlib import pyplot
 
 import aoisim
@@ -12,6 +12,7 @@ TWO = reference_path("two-unequal")
 NAMES = ["=1+1", "[red]x", "$a_$"]
 
 
+@may_warn("cap")
 def test_json_keys_and_a_saved_policy(here):
     solved = cli("solve", TWO, "--policy", "optimal", "--out", "p.npz", "--json")
     assert solved["cost_bounds"][0] <= 14.03504 <= solved["cost_bounds"][1]
@@ -60,6 +61,7 @@ def test_the_demo_uses_auto_and_lists_the_lessons():
     assert all(f"aoisim demo {lesson}" in printed for lesson in LESSONS)
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("lesson", LESSONS)
 def test_a_lesson_shows_what_it_says(here, lesson):
     assert f"{lesson}.html" in cli("demo", lesson, "--slots", 100)
@@ -99,6 +101,7 @@ def test_the_sawtooth_draws_the_trace():
     )
 
 
+@may_warn("cap")
 def test_an_entry_point_policy(here, monkeypatch):
     (here / "pack-1.dist-info").mkdir()
     (here / "pack-1.dist-info/METADATA").write_text("Name: pack\nVersion: 1\n")

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brute_force import devices_of, moves
-from helpers import POLICIES, SOURCES, Dice, network, reference, scenarios
+from helpers import POLICIES, SOURCES, Dice, may_warn, network, reference, scenarios
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -22,6 +22,7 @@ EXTRAS = (
 )
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("policy", [*POLICIES, Dice])
 def test_simpy_follows_the_mdp_and_meets_its_cost(source, policy):
@@ -37,6 +38,7 @@ def test_simpy_follows_the_mdp_and_meets_its_cost(source, policy):
         assert abs(result.cost - aoisim.evaluate(scenario, policy).cost) < np.ptp(result.cost_ci)
 
 
+@may_warn("cap", "duty")
 @pytest.mark.parametrize("policy", POLICIES)
 @given(data=st.data())
 def test_engines_agree_exactly(policy, data):
@@ -52,6 +54,7 @@ def test_engines_agree_exactly(policy, data):
     assert first.cost_ci == second.cost_ci
 
 
+@may_warn("cap", "duty")
 @given(scenarios(3, 8, EXTRAS))
 def test_metrics_equal_those_counted_from_the_trace(scenario):
     result = aoisim.simulate(scenario, Dice(), slots=300, trace=True)
@@ -72,6 +75,7 @@ def test_metrics_equal_those_counted_from_the_trace(scenario):
         assert row.lost_packets == mine["packets_lost"].sum()
 
 
+@may_warn("cap")
 def test_quantiles_of_an_age_that_never_falls():
     row = aoisim.simulate(
         network((1, 1, {"arrival_rate": 0}), age_cap=5), slots=10**6, engine="compiled"
@@ -79,6 +83,7 @@ def test_quantiles_of_an_age_that_never_falls():
     assert (row["age_p50"], row["age_p99"]) == pytest.approx((500_000, 990_000), rel=1e-3)
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("replications", [1, 3, 10])
 def test_intervals_cover_the_exact_cost(replications):
     scenario = reference("two-unequal")
@@ -154,8 +159,9 @@ def test_bursts_have_their_mean_and_length():
         trace=True,
     )
     lost = (result.trace.slots["outcome"] == "lost").to_numpy()
-    assert lost.mean() == pytest.approx(0.2, abs=0.01)
-    assert lost.sum() / (np.diff(lost.astype(int)) == 1).sum() == pytest.approx(5, abs=0.2)
+    # Both allow 3.3 standard errors, over the 12,000 outages.
+    assert lost.mean() == pytest.approx(0.2, abs=0.006)
+    assert lost.sum() / (np.diff(lost.astype(int)) == 1).sum() == pytest.approx(5, abs=0.13)
 
 
 def test_a_measured_link_wraps_outlives_its_file_and_certifies_no_gap(here):
@@ -171,6 +177,7 @@ def test_a_measured_link_wraps_outlives_its_file_and_certifies_no_gap(here):
     assert all(word in " ".join(comparison.warnings) for word in ("wraps", "certifies no gap"))
 
 
+@may_warn("cap")
 def test_precision_and_pairing():
     comparison = aoisim.compare(reference("two-unequal"), ["greedy", "greedy"], precision=0.003)
     result = comparison.results["greedy"]
@@ -178,6 +185,7 @@ def test_precision_and_pairing():
     assert comparison.difference("greedy", "greedy (2)") == (0, (0, 0))
 
 
+@may_warn("cap")
 def test_replications_in_processes_equal_those_in_threads(monkeypatch):
     monkeypatch.setattr("aoisim.experiments.replications._PROCESS_SLOTS", 1)
     run = {"slots": 9000, "replications": 3}
@@ -187,6 +195,7 @@ def test_replications_in_processes_equal_those_in_threads(monkeypatch):
     pd.testing.assert_frame_equal(first.summary(), second.summary(), check_exact=True)
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("policy", POLICIES)
 def test_edge_cases_have_their_plain_answers(policy):
     def cost(*device, slots=50, **settings):
@@ -199,6 +208,7 @@ def test_edge_cases_have_their_plain_answers(policy):
     assert cost(1, 0.5, {"arrival_rate": 0}, age_cap=3, slots=4) == (1 + 2 + 3 + 3) / 4
 
 
+@may_warn("cap")
 def test_the_callers_arrays_and_random_state_stay_as_they_were():
     def state():
         return random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import POLICIES, ROOT, classes, holds, network
+from helpers import POLICIES, ROOT, classes, holds, may_warn, network
 from matplotlib import pyplot
 
 import aoisim
@@ -103,6 +103,7 @@ def test_a_link_that_follows_a_moving_device():
     assert result.trace.slots["distance"][[0, 30, 100, 150]].tolist() == [0, 30, 100, 50]
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("policy", [name for name in POLICIES if name != "optimal"])
 def test_parts_that_only_call_the_standard_ones_change_nothing(policy):
     def passing(base):
@@ -137,6 +138,7 @@ def test_each_kind_of_part_has_its_say():
     assert age(part(parts.Destination, acknowledge=lambda self, packet: False), 1, 1) == 1
 
 
+@may_warn("abandoned")
 def test_a_scheduler_can_hide_the_truth_from_the_policy():
     class Blind(parts.Scheduler):
         def schedule(self, seen):

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import POLICIES, Dice, classes, cli, holds, network
+from helpers import POLICIES, Dice, classes, cli, holds, may_warn, network
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -63,6 +63,7 @@ def test_one_device_has_its_closed_form(policy, more, age):
     assert holds(result, age) and result.warnings == []
 
 
+@may_warn("cap", "queue")
 @pytest.mark.parametrize("policy", [name for name in POLICIES if name != "optimal"])
 @given(data=st.data())
 def test_engines_agree_exactly(policy, data):
@@ -97,6 +98,7 @@ def replayed(entry, rows):
                 newest, begun = max(newest, begun), None
 
 
+@may_warn("abandoned", "cap", "queue")
 @given(mixes())
 def test_queues_follow_the_rules_under_any_actions(scenario):
     trace = aoisim.simulate(scenario, Dice(), slots=400, trace=True).trace
@@ -112,6 +114,7 @@ def test_queues_follow_the_rules_under_any_actions(scenario):
             assert (rows["outcome"][(rows["queued"] == 0) & ~rows["arrival"]] == "none").all()
 
 
+@may_warn("abandoned", "cap", "queue")
 @pytest.mark.parametrize("policy", [Dice, "lagrangian"])
 @given(scenario=mixes(answers=({}, feedback(0.6, 0), feedback(0.8, 2), feedback(1, 1))))
 def test_metrics_equal_those_counted_from_the_trace(policy, scenario):
@@ -162,6 +165,7 @@ def test_perfect_feedback_is_the_papers():
     assert given.engine == "compiled"
 
 
+@may_warn("queue")
 @given(mixes(caps=(None,)), st.sampled_from(["lagrangian"] * 3 + ["auto"]))
 def test_the_default_never_prefers_a_device_with_nothing_new(scenario, policy):
     slots = aoisim.simulate(scenario, policy, slots=400, trace=True).trace.slots
@@ -182,6 +186,7 @@ def test_the_default_never_prefers_a_device_with_nothing_new(scenario, policy):
     assert (served == wanting.clip(upper=scenario.channels)).all()
 
 
+@may_warn("queue")
 @pytest.mark.parametrize(
     ("entries", "ratio"),
     [
@@ -238,6 +243,7 @@ def test_queues_stop_at_the_memory_limit(monkeypatch):
             aoisim.simulate(network((1, 0.1, queue(1))), engine=engine, slots=5000)
 
 
+@may_warn("cap")
 @pytest.mark.parametrize(
     ("more", "key", "model", "ideal"),
     [
@@ -306,6 +312,7 @@ def test_the_keys_come_from_tables_and_grids_and_go_into_files(here):
         aoisim.simulate(network((2, 0.8, {**more, "sample_offset": 1})), "p.npz")
 
 
+@may_warn("queue")
 @pytest.mark.parametrize(
     "devices",
     [

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, classes, cli, network, reference, round_robin_age
+from helpers import ROOT, classes, cli, may_warn, network, reference, round_robin_age
 
 import aoisim
 
@@ -26,6 +26,7 @@ def too_short(result):
     return [warning for warning in result.warnings if "too short" in warning]
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("engine", [None, "auto"])
 def test_the_engine_is_compiled_where_the_policy_allows(engine):
     scenario = reference("two-equal")
@@ -93,7 +94,9 @@ def test_a_trace_keeps_the_plain_length_and_a_sweep_does_not():
     scenario = classes((60, 2, 0.8))
     assert aoisim.simulate(scenario, "round-robin", trace=True).slots == 10_000
     table = aoisim.sweep(scenario, {"count": [300]}, ["round-robin"], jobs=1)
-    assert table["warmup"][0] > 0 and table["mean_age"][0] == pytest.approx(376.875, rel=0.01)
+    assert (
+        table["warmup"][0] > 0 and table["mean_age_low"][0] <= 376.875 <= table["mean_age_high"][0]
+    )
     assert aoisim.sweep(scenario, {"slots": [10_000]}, ["round-robin"], jobs=1)["warmup"][0] == 0
 
 
@@ -108,11 +111,13 @@ def test_a_policy_that_starves_a_device_is_told_so_without_a_cap():
     assert result.cost == 1 + 2001 / 2
 
 
+@may_warn("taken as flat", "abandoned")
 def test_a_cost_function_that_is_read_no_further_says_so():
     scenario = classes((2, 1, 1.0, {"age_cost": float}))
     assert "taken as flat" in " ".join(aoisim.simulate(scenario, First(), slots=6000).warnings)
 
 
+@may_warn("cap")
 def test_one_warning_for_one_cause_names_the_policies():
     with pytest.warns(aoisim.AoisimWarning) as raised:
         comparison = aoisim.compare(ROOT / "scenarios/paper-two-devices.toml")
@@ -121,6 +126,7 @@ def test_one_warning_for_one_cause_names_the_policies():
     assert len(aoisim.compare(classes((50, 2, 0.8), age_cap=100), slots=20_000).warnings) <= 2
 
 
+@may_warn("cap")
 def test_ties_share_a_rank_and_nothing_outranks_the_optimum():
     scenario, policies = reference("two-unequal"), ["lagrangian", "optimal", "randomized"]
     solved = [aoisim.solve(scenario, name) for name in policies]

@@ -65,6 +65,12 @@ def test_a_seed_keeps_its_draws_and_no_seed_draws_anew():
     check_env(one, skip_render_check=True)
 
 
+def test_make_env_falls_back_on_a_seed_that_the_scenario_names():
+    seeded = LOSSY.replace(run={"seed": 7})
+    assert losses(aoisim.make_env(seeded)) == losses(aoisim.make_env(LOSSY), seed=7)
+    assert losses(gymnasium.make(ID, scenario=seeded)) != losses(aoisim.make_env(seeded))
+
+
 def test_a_copy_of_an_unseeded_environment_meets_the_same_episodes():
     counting = Counting()
     counting.lock = threading.Lock()

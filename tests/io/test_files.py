@@ -2,7 +2,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import POLICIES, ROOT, cli, network, reference, reference_path
+from helpers import POLICIES, ROOT, cli, may_warn, network, reference, reference_path
 
 import aoisim
 from aoisim.io.files import atomic
@@ -10,6 +10,7 @@ from aoisim.io.files import atomic
 STORED = ROOT / "tests/stored"
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_stored_policy_opens_and_acts_as_a_fresh_one(here, name):
     scenario = aoisim.Scenario.load(STORED / "scenario-1.toml")
@@ -26,6 +27,7 @@ def test_a_stored_policy_opens_and_acts_as_a_fresh_one(here, name):
         aoisim.simulate(scenario.replace(channels=2), "p.npz")
 
 
+@may_warn("cap")
 def test_a_stored_trace_opens():
     trace = aoisim.load_trace(STORED / "trace-1.parquet")
     policy = STORED / f"policy-1-{trace.policy}.npz"

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from helpers import may_warn
 from hypothesis import given
 from hypothesis import strategies as st
 from log_samples import bursty, interleaved, marks_of, numbers, read, records, written
@@ -16,6 +17,7 @@ def link_of(counters):
     return read("seq\n" + "\n".join(map(str, counters))).links[0]
 
 
+@may_warn("poor fit", "short log")
 @pytest.mark.parametrize(
     ("counters", "marks", "stretches"),
     [
@@ -50,6 +52,7 @@ def test_known_courses(counters, marks, stretches):
     assert (marks_of(link), link.stretches) == (marks, stretches)
 
 
+@may_warn("poor fit", "short log")
 @given(st.integers(0, 999), st.lists(st.integers(40, 190) | st.integers(300, 900), min_size=1))
 def test_a_reset_is_no_loss(seed, lengths):
     stretches = [bursty(seed + n, length) for n, length in enumerate(lengths[:5])]

@@ -6,6 +6,7 @@ import random
 import re
 
 import pytest
+from helpers import may_warn
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from log_samples import FORMS, bursty, interleaved, marks_of, numbers, read, records, written
@@ -28,6 +29,7 @@ SAVED = {
 }
 
 
+@may_warn("poor fit", "short log")
 @pytest.mark.parametrize("form", FORMS)
 @settings(max_examples=8)
 @given(st.integers(0, 999), st.booleans(), st.sampled_from([2**8, 2**16, 2**32]), st.booleans())
@@ -42,6 +44,7 @@ def test_a_messy_log_gives_its_receptions(form, seed, newest_first, size, messy)
     assert records(written(form, frames[:: -1 if newest_first else 1], JUNK * messy)) == links
 
 
+@may_warn("encoding", "short log", "unnamed column")
 @pytest.mark.parametrize("way", SAVED)
 @pytest.mark.parametrize("form", ["export", "quoted", "no header", "chirpstack 3"])
 def test_logs_as_people_save_them(monkeypatch, way, form):
@@ -50,6 +53,7 @@ def test_logs_as_people_save_them(monkeypatch, way, form):
     assert records(SAVED[way](written(form, interleaved(LINKS)))) == LINKS
 
 
+@may_warn("short log")
 def test_what_was_assumed_and_skipped_is_said():
     log = read(
         "My log\nSeq;Dir;Node\n9;up;a\n9;up;a\n6;up;a\n40;down;a\n7;up;a\noops\n5;up;\n4;up;a\n"
@@ -67,6 +71,7 @@ def test_what_was_assumed_and_skipped_is_said():
     }
 
 
+@may_warn("poor fit", "short log")
 @pytest.mark.parametrize(
     ("text", "marks"),
     [
@@ -105,6 +110,7 @@ def test_small_logs(text, marks):
     assert records(text) == {"log": marks}
 
 
+@may_warn("poor fit", "short log")
 def test_events_with_a_counter_of_their_own_are_no_uplinks():
     up = [{"devEUI": "a", "rxInfo": [], "fCnt": n} for n in (11, 14, 16)]
     events = [{"acknowledged": False}, {"gatewayID": "g"}, {"error": "MIC"}]
@@ -116,6 +122,7 @@ def test_events_with_a_counter_of_their_own_are_no_uplinks():
     assert records("\n".join(map(json.dumps, stack))) == {"a": "101"}
 
 
+@may_warn("short log")
 def test_two_versions_of_a_server_in_one_log():
     frames = interleaved(LINKS)
     assert (
@@ -124,6 +131,7 @@ def test_two_versions_of_a_server_in_one_log():
     )
 
 
+@may_warn("short log")
 @pytest.mark.parametrize(
     ("text", "message", "choice", "found"),
     [
@@ -155,6 +163,7 @@ def test_candidates_are_listed(text, message, choice, found):
     assert [marks[:3] for marks in records(text, **choice).values()] == ["101"] * found
 
 
+@may_warn("short log")
 def test_devices_under_an_unusual_header_are_found_and_may_be_merged():
     frames = interleaved(LINKS, {"a1": 5000})
     text = "Gerät;seq\n" + "".join(f"{device};{counter}\n" for device, counter, _ in frames)
@@ -163,12 +172,14 @@ def test_devices_under_an_unusual_header_are_found_and_may_be_merged():
         read(text, device="none")
 
 
+@may_warn("unnamed column")
 def test_labels_with_no_header_could_be_gateways():
     text = "".join(f"{n} {place}\n" for n in numbers(LINKS["a1"]) for place in ("roof", "mast"))
     assert "--device none" in read(text).warnings[0]
     assert records(text, device="none") == {"log": LINKS["a1"]}
 
 
+@may_warn("poor fit", "short log")
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, cli
+from helpers import ROOT, cli, may_warn
 from log_samples import (
     bursty,
     interleaved,
@@ -61,6 +61,7 @@ def test_figures_are_the_direct_counts(log):
     assert log.summary()["outages"].tolist() == [len(outages(m)) for m in LINKS.values()]
 
 
+@may_warn("short log")
 def test_the_report_fits_80_columns_and_keeps_an_eui_whole(log):
     text = cli("links", "log.txt")
     assert "70b3d57ed0001234" in text and max(map(len, text.splitlines())) <= 80
@@ -85,6 +86,7 @@ def test_the_written_model_has_the_age_that_was_reported(log):
         assert share @ good == pytest.approx(link.reliability, rel=1e-4)
 
 
+@may_warn("never rises by less", "poor fit", "short log")
 @pytest.mark.parametrize("marks", ["1", "11", "101", "1" + "0" * 7 + "1", "100" * 50 + "1"])
 def test_a_scenario_opens_whatever_the_link(marks):
     read(written("csv", interleaved({"a": marks}))).save("net.toml")
@@ -104,6 +106,7 @@ def test_a_table_replays_and_reads_back(log):
     assert table["door"].sum() == LINKS["door"].count("1")
 
 
+@may_warn("read as two devices", "short log")
 def test_names_stay_text():
     links = {name: "1" * (n + 1) + "01" for n, name in enumerate(NAMES)}
     rows = pd.DataFrame(interleaved({**links, "slot": "101", "a\x1b]0;\tb": "11"}))
@@ -117,6 +120,7 @@ def test_names_stay_text():
     assert records(Path("net.links.csv").read_text()) == found
 
 
+@may_warn("short log")
 @pytest.mark.parametrize(
     "text",
     [
@@ -131,12 +135,14 @@ def test_wide_and_long_tables(text):
     assert records(text) == {"a": "101", "b": "01"}
 
 
+@may_warn("dead link", "short log")
 def test_a_dead_link_is_left_out_of_the_scenario():
     read("a,b\n1,0\n0,0\n1,0\n")
     assert cli("links", "log.txt", "--out", "net.toml", "--json")["left_out"] == ["b"]
     assert aoisim.Scenario.load("net.toml").names == ("a",)
 
 
+@may_warn("short log")
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -154,6 +160,7 @@ def test_a_bad_output_writes_nothing(here, flags, message):
     assert [path.read_text() for path in here.iterdir()] == ["seq\n1\n3\n"]
 
 
+@may_warn("poor fit", "short log")
 def test_a_table_too_large_to_replay_is_not_written():
     with pytest.raises(aoisim.TooLargeError, match="fitted models"):
         read("seq\n1\n4000000\n").save("l.csv")

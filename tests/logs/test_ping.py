@@ -1,6 +1,7 @@
 """The output of each system's ping, written out here."""
 
 import pytest
+from helpers import may_warn
 from log_samples import marks_of, read, records
 
 import aoisim
@@ -71,6 +72,7 @@ def replies(counters, host="192.0.2.1"):
     return "".join(f"64 bytes from {host}: icmp_seq={n} ttl=64 time=1 ms\n" for n in counters)
 
 
+@may_warn("short log")
 @pytest.mark.parametrize("text", [LINUX, MACOS, BUSYBOX, IPV6, WINDOWS], ids=range(5))
 def test_losses_at_both_ends_count(text):
     log = read(text.replace("\n", "\r\n").encode("utf-16") if text is WINDOWS else text)
@@ -78,6 +80,7 @@ def test_losses_at_both_ends_count(text):
     assert not any("ping counted" in warning for warning in log.warnings)
 
 
+@may_warn("short log")
 def test_each_call_is_a_stretch_and_each_host_a_link():
     log = read(LINUX + MACOS.replace("gw.example", "other") + LINUX)
     assert [(k.name, k.packets, k.stretches, k.duplicates) for k in log.links] == [
@@ -86,6 +89,7 @@ def test_each_call_is_a_stretch_and_each_host_a_link():
     ]
 
 
+@may_warn("short log")
 def test_calls_that_write_to_one_file_at_once():
     heads = "".join(f"PING {h} (192.0.2.{n}) 56(84) bytes of data.\n" for n, h in enumerate("ab"))
     a, b = "192.0.2.0", "192.0.2.1"
@@ -94,22 +98,26 @@ def test_calls_that_write_to_one_file_at_once():
     assert records(body) == {a: "101", b: "11"}
 
 
+@may_warn("short log")
 def test_calls_whose_first_lines_are_missing():
     once = replies([1, 2, *range(4, 50)])
     for text in (once * 2, LINUX.split("\n")[0] + "\n" + once * 2):
         assert list(records(text).values()) == [("110" + "1" * 46) * 2]
 
 
+@may_warn("poor fit", "short log")
 def test_an_outage_of_hours_across_the_wrap():
     link = read(LINUX.split("\n")[0] + "\n" + replies([1, 40000, 0, 1])).links[0]
     assert (link.packets, link.received, link.stretches) == (65537, 4, 1)
 
 
+@may_warn("dead link")
 def test_a_host_that_never_answers():
     link = read(LINUX.split("\n")[0] + "\n5 packets transmitted, 0 received").links[0]
     assert (link.packets, link.reliability, link.to_dict()["replay_age"]) == (5, 0, None)
 
 
+@may_warn("ping counted", "short log")
 def test_replies_that_the_log_lacks_are_pointed_out():
     lines = LINUX.splitlines()
     assert (

@@ -2,7 +2,7 @@ import math
 
 import pandas as pd
 import pytest
-from helpers import cli, network
+from helpers import cli, may_warn, network
 
 import aoisim
 
@@ -24,6 +24,7 @@ TABLES = {
 }
 
 
+@may_warn("encoding")
 @pytest.mark.parametrize("way", TABLES)
 def test_tables_as_people_save_them(here, way):
     (here / "f.csv").write_bytes(TABLES[way](FLEET))
@@ -33,6 +34,7 @@ def test_tables_as_people_save_them(here, way):
     assert aoisim.Device(packets=1, link={"trace": "l.csv", "column": "é"}).link.receptions == "101"
 
 
+@may_warn("encoding")
 @pytest.mark.parametrize("way", SAVED)
 def test_scenarios_as_people_save_them(here, way):
     (here / "s.toml").write_bytes(

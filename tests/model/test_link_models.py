@@ -104,8 +104,12 @@ def test_files_carry_the_link(here):
 
 def test_a_sweep_over_the_lengths_keeps_the_shares():
     grid = {"link.burst_slots": [[2, 3, 4], [20, 30, 40], 5]}
-    table = aoisim.sweep(network((1, 0.6, {"link": LINK})), grid, ["round-robin"], slots=50_000)
-    assert table["mean_age"].tolist() == pytest.approx([1.94, 10.4, 3], rel=0.1)
+    table = aoisim.sweep(network((1, 0.6, {"link": LINK})), grid, ["round-robin"], slots=2_000_000)
+    lengths = np.array([[2, 3, 4], [20, 30, 40], [5, 5, 5]])
+    ages = 1 + 0.4 * (lengths**2 @ SHARES) / (lengths @ SHARES)
+    half_widths = table["mean_age_high"] - table["mean_age"]
+    assert (abs(table["mean_age"] - ages) <= 1.75 * half_widths).all()
+    assert (half_widths < 0.02 * ages).all()
 
 
 @pytest.mark.parametrize(

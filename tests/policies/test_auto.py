@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, classes, cli, network
+from helpers import ROOT, classes, cli, may_warn, network
 
 import aoisim
 from aoisim import parts
@@ -35,6 +35,7 @@ def test_cut_in_reaches_its_marks(devices, most):
     assert abs(run.cost - (low + high) / 2) < (high - low) + (run.cost_ci[1] - run.cost_ci[0])
 
 
+@may_warn("cap")
 def test_a_trial_measures_what_the_engine_does(monkeypatch):
     monkeypatch.setattr(trials, "_REPLICATION", 0)
     scenario = network((3, 0.7, {"weight": 2, "age_cost": {"power": 2}}), (1, 0.6, {"age_cap": 4}))
@@ -99,6 +100,7 @@ def test_auto_is_the_default_and_survives_files_engines_and_copies(here, chosen)
         pd.testing.assert_frame_equal(first.trace.slots, again.trace.slots)
 
 
+@may_warn("cap")
 @pytest.mark.parametrize(
     "scenario",
     [STARTER, classes((2, 2, 0.9, {"arrival_rate": 0.8})), classes((2, 2, 0.7), age_cap=6)],

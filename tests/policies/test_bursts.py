@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, classes, network
+from helpers import ROOT, classes, may_warn, network
 
 import aoisim
 
@@ -116,6 +116,7 @@ def test_an_observation_has_the_last_outcome_once_its_answer_is_due(delay):
             assert (last[device], since[device]) == (outcome, slot - sent)
 
 
+@may_warn("cap")
 @pytest.mark.parametrize(
     "more",
     [

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, classes, cli, fleets, network
+from helpers import ROOT, classes, cli, fleets, may_warn, network
 from hypothesis import example, given, settings
 
 import aoisim
@@ -79,6 +79,7 @@ def test_a_fleet_keeps_tight_duty_cycles(fields):
     assert result.feasible and (used / shares).mean() > 0.95
 
 
+@may_warn("cap")
 @settings(max_examples=15)
 @given(fleets())
 def test_no_device_is_abandoned_and_the_bound_holds(scenario):
@@ -104,6 +105,7 @@ def test_nor_is_one_in_a_small_network(entries):
     assert result.summary()["max_age"].max() < 3000
 
 
+@may_warn("cap", "duty")
 @pytest.mark.parametrize("policy", ["lagrangian", "max-weight", "round-robin"])
 @settings(max_examples=12)
 @given(scenario=fleets())
@@ -124,6 +126,7 @@ def test_engines_agree_and_costs_are_those_of_true_age(policy, scenario):
     assert first.cost == pytest.approx(rows["cost"].sum() / 330)
 
 
+@may_warn("abandoned", "cap", "duty")
 @pytest.mark.parametrize("policy", ["lagrangian", "max-weight"])
 @settings(max_examples=15)
 @given(scenario=fleets())
@@ -225,5 +228,6 @@ def test_an_agent_sees_bounded_ages_and_pays_for_true_ones():
 
 def test_frequent_arrivals_fare_like_sampling_at_will_beside_it():
     scenario = classes((100, 2, 0.8, {"arrival_rate": 0.5}), (100, 2, 0.8))
-    ages = aoisim.simulate(scenario).summary()["mean_age"]
-    assert ages[:100].mean() == pytest.approx(ages[100:].mean(), rel=0.02)
+    ages = aoisim.simulate(scenario, slots=200_000, warmup=5000).summary()["mean_age"]
+    # An update that waits in a buffer is one slot old on average.
+    assert ages[:100].mean() - ages[100:].mean() == pytest.approx(1, abs=1)

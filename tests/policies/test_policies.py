@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import network, reference
+from helpers import holds, may_warn, network, reference
 
 import aoisim
 
@@ -38,6 +38,7 @@ def test_optimised_probabilities():
     assert aoisim.solve(mixed, "randomized", probabilities="optimised").cost <= min(given) + 1e-6
 
 
+@may_warn("cap")
 def test_randomized_keeps_clipped_marginals():
     scenario = network((1, 1.0), (1, 0.2), (1, 0.1), age_cap=20, channels=2)
     result = aoisim.simulate(scenario, "randomized", slots=200_000, engine="compiled")
@@ -54,6 +55,7 @@ def test_round_robin_meets_its_renewal_formula():
     assert abs(result.mean_age - expected) < np.ptp(result.mean_age_ci)
 
 
+@may_warn("cap")
 @pytest.mark.parametrize(
     ("classes", "channels", "cap"),
     [
@@ -80,6 +82,7 @@ def test_lagrangian_is_near_the_bound(classes, channels, cap):
         assert comparison.difference("lagrangian", other)[1][0] <= 0
 
 
+@may_warn("duty")
 def test_duty_cycle_reference():
     scenario = reference("duty-cycle")
     exact = aoisim.evaluate(scenario, aoisim.solve(scenario, "optimal", tolerance=1e-7))
@@ -87,9 +90,8 @@ def test_duty_cycle_reference():
     assert exact.duty_cycles["device-0"] == pytest.approx(0.2, abs=1e-6)
     comparison = aoisim.compare(scenario, ["greedy", "lagrangian", "optimal"], slots=10**6)
     rows = comparison.summary().set_index("policy")
-    assert rows.loc[["lagrangian", "optimal"], "cost"].tolist() == pytest.approx(
-        [8.0199] * 2, rel=0.02
-    )
+    for name in "lagrangian", "optimal":
+        assert holds(comparison.results[name], 8.019894, within=0.01)
     assert rows.index[-1] == "greedy"
     assert rows.loc["greedy", ["rank", "gap"]].isna().all()
 
@@ -117,6 +119,7 @@ def test_a_low_device_cap_warns():
     assert any("understates" in warning for warning in result.warnings)
 
 
+@may_warn("cap")
 def test_gymnasium_environment():
     from gymnasium.utils.env_checker import check_env
 

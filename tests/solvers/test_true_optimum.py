@@ -138,3 +138,28 @@ def test_forced_waits_close_most_of_the_gap_beside_very_long_updates(here):
     figures = cli("bound", "s.toml", "--json")
     assert (7763.5 + 7950) / 2 < figures["lower_bound"] < 7950
     assert figures["method"] == "prices and forced waits"
+
+
+@pytest.mark.parametrize("rate", [0.3, 0.6])
+def test_a_steep_cost_is_not_cut_off_at_the_table_cap(rate):
+    """Equal devices with one packet do best in turns, and a round is two geometric waits."""
+    growth = np.exp(rate)
+    at_the_peak = (0.5 * growth / (1 - 0.5 * growth)) ** 2
+    cost = 2 * (growth * (at_the_peak - 1) / (growth - 1) / 4 - 1)
+    scenario = network((1, 0.5, {"count": 2, "age_cost": {"exponential": rate}}))
+    low, high = aoisim.solve(scenario, "optimal").cost_bounds
+    assert low <= cost * (1 + 1e-9) and cost <= high * (1 + 1e-9) and high < 1.002 * low
+
+
+def test_a_light_device_is_not_abandoned_at_the_table_cap():
+    scenario = network((1, 0.5, {"weight": 1e-4}), (1, 0.9))
+    policy = aoisim.solve(scenario, "optimal")
+    assert policy.converged and policy.cost_bounds[1] >= aoisim.lower_bound(scenario).value > 1.13
+
+
+@pytest.mark.parametrize("policy", ["optimal", "auto", "randomized"])
+@pytest.mark.parametrize("fields", [{"arrival_rate": 0}, {"age_cost": {"exponential": 1}}])
+def test_an_infinite_cost_gets_no_figure(policy, fields):
+    with pytest.warns(aoisim.AoisimWarning, match="no finite mean for device-0"):
+        solved = aoisim.solve(network((1, 0.5, fields)), policy)
+    assert solved.cost is solved.cost_bounds is solved.details.get("gap") is None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import COSTS, classes, network
+from helpers import COSTS, classes, may_warn, network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -128,6 +128,7 @@ def test_exact_costs_count_the_ages_past_the_cap_for_tables(policy, fields, cost
     assert low - 1e-9 <= cost <= high + 1e-9
 
 
+@may_warn("no finite mean")
 def test_a_cost_with_no_mean_is_not_given_one():
     scenario = network((1, 0.5, {"age_cost": {"exponential": 1}}))
     assert aoisim.solve(scenario, "randomized").cost is None

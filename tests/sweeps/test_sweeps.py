@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 
 import pandas as pd
 import pytest
-from helpers import cli, network, reference
+from helpers import cli, may_warn, network, reference
 
 import aoisim
 from aoisim.sweeps import results, store
@@ -192,6 +192,7 @@ def files_in(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir() if file.suffix != ".sqlite"}
 
 
+@may_warn("They are kept there")
 def test_another_sweep_in_the_folder_keeps_the_earlier_results(study, tasks):
     for name, cap in (("a", 12), ("b", 6)):
         (study / name).mkdir()

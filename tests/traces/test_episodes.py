@@ -3,7 +3,7 @@
 import collections
 
 import pytest
-from helpers import cli, network
+from helpers import cli, may_warn, network
 
 import aoisim
 from aoisim.traces import causes
@@ -70,6 +70,7 @@ def walked(trace, skip_repeats):
     return found
 
 
+@may_warn("duty")
 @pytest.mark.parametrize(
     ("scenario", "policy", "skip_repeats", "at_once"),
     [

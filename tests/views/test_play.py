@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import ROOT, cli, network
+from helpers import ROOT, cli, may_warn, network
 
 import aoisim
 from aoisim.policies.queries import joint_cells
@@ -70,6 +70,7 @@ def turn_of(page):
     return int(page.get_attribute("#game", "data-turn"))
 
 
+@may_warn("cap")
 @pytest.mark.parametrize("cap", [None, 6])
 def test_recorded_actions_give_the_engine_s_ages_for_every_source(show, cap):
     scenario = network(*SOURCES, channels=3, age_cap=cap)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from figure_faults import faults
-from helpers import classes, network
+from helpers import classes, may_warn, network
 from matplotlib import pyplot
 
 import aoisim
@@ -106,6 +106,7 @@ def test_the_tail_of_a_class_is_the_same_from_a_result_a_file_and_the_rows(fleet
         assert len(x) > 5 and list(y) == pytest.approx([(ages > age).mean() for age in x])
 
 
+@may_warn("cap")
 def test_a_comparisons_tails_and_ranked_figure_fit_a_users_grid(compared):
     figure, (above, below) = pyplot.subplots(2, figsize=(7, 7))
     assert legend(plots.age_tail(compared, ax=above)) == list(compared.results)

@@ -173,7 +173,7 @@ def test_a_large_fleet_is_shown_after_its_fresh_start():
     crowd = classes((400, 3, 0.8))
     page = aoisim.view(crowd, "round-robin")
     shown = float(re.search(r'"mean age ([\d.]+)', page.html)[1])
-    assert shown == pytest.approx(round_robin_age(400, 3, 0.8), rel=0.02)
+    assert shown == pytest.approx(round_robin_age(400, 3, 0.8), rel=0.01)
     later = aoisim.view(crowd, "round-robin", slot_range=(12_000, None))
     assert later.traces[0].slot_range.start == 12_000
     assert "too short" in aoisim.view(crowd, "round-robin", slots=500).notices[-1]

@@ -84,7 +84,7 @@ def make_env():
     return aoisim.make_env(aoisim.Scenario(devices=[{"packets": THREE, "reliability": 1}]))
 
 def used(env, action=1):
-    env.reset()
+    env.reset(seed=0)
     env.step(action)
     return env
 

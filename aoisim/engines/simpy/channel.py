@@ -34,6 +34,7 @@ class Channel(Part):
         Parameters
         ----------
         packet : Packet
+            The packet that is on its way.
 
         Returns
         -------

@@ -65,6 +65,7 @@ class Destination(Part):
         Parameters
         ----------
         packet : Packet
+            A packet that has arrived.
 
         Returns
         -------

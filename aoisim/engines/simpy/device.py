@@ -25,7 +25,9 @@ class Device(PartOfDevice):
     Attributes
     ----------
     source : Source
+        The part that makes its updates.
     buffer : Buffer or None
+        The part that holds its arrivals, if it has any.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class Device(PartOfDevice):
         Returns
         -------
         bool
+            False keeps the device idle in this slot.
         """
         return True
 
@@ -73,6 +76,7 @@ class Device(PartOfDevice):
         Parameters
         ----------
         packet : Packet
+            The packet that has just left.
         """
 
     def acknowledged(self, packet: Packet) -> None:
@@ -81,6 +85,7 @@ class Device(PartOfDevice):
         Parameters
         ----------
         packet : Packet
+            The packet whose acknowledgement has come.
         """
 
     @property

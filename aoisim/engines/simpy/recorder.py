@@ -40,6 +40,7 @@ class Recorder(Part):
         Parameters
         ----------
         step : Step
+            What happened in the slot.
         """
 
     def figures(self) -> Mapping[str, float]:

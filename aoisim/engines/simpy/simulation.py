@@ -167,6 +167,7 @@ class Simulation:
         Returns
         -------
         Step
+            What happened in the slot.
         """
         self._check_room(1)
         with self._setup.surroundings:
@@ -253,6 +254,7 @@ class Simulation:
         Returns
         -------
         Simulation
+            The copy, at the same slot.
 
         Raises
         ------

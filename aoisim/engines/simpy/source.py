@@ -47,6 +47,7 @@ class Source(PartOfDevice):
         Returns
         -------
         Update
+            The new update.
         """
         return Update(slot, self._packets)
 

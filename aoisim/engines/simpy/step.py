@@ -17,19 +17,22 @@ from aoisim.traces.sentences import Deed, slot_sentence
 class Step:
     """One slot: what was seen, what was decided, and what happened. Print it to get a sentence.
 
-    Each tuple has an entry a device.
+    Each tuple has an entry per device.
 
     Attributes
     ----------
     slot : int
+        Its number, counted from 0.
     names : tuple of str
+        The devices' names, in the order of the other fields.
     observation : Observation
         What the policy saw.
     scores : numpy.ndarray
-        A row a device: the policy's scores for idle, continue and restart, or NaN.
+        A row per device: the policy's scores for idle, continue and restart, or NaN.
     actions : tuple of Action
         What each did. A device that had nothing to send was idle, whatever it was told.
     channels : tuple of int or None
+        The channel that each device used, or None.
     outcomes : tuple of str
         "none", "sampled", "lost", "received", "delivered" or "duplicate".
     arrivals : tuple of bool

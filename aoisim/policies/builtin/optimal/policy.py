@@ -71,12 +71,14 @@ class Optimal(CompiledPolicy):
         """With no age cap, the solver's lower end holds, and a true cost is the upper."""
         solved = self.report.cost_bounds
         if solved and (self.scenario.fleet.is_capped or self.fleet.has_duty_limits):
-            return solved
+            return solved if math.isfinite(solved[1]) else None
         true = self._cheap_bounds()
         if solved and not true:
             with suppress(TooLargeError):
                 high = TidyPolicy(self._joint).upper_bound((solved[1] - solved[0]) / 8)
-                true = (solved[0], high) if math.isfinite(high) else None
+                if not math.isfinite(high):
+                    return None
+                true = solved[0], high
         return (solved[0], max(solved[1], true[1])) if solved and true else solved or true
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, TooLargeError, shown, suggestion
+from aoisim.model.caveats import endless_costs
 from aoisim.model.fleet import Fleet
 from aoisim.policies.builtin.optimal.choices import choices_of
 from aoisim.policies.solution import Effort, Report, Solution
@@ -19,6 +20,7 @@ from aoisim.solvers.joint.growing import ENOUGH, Aim, caps_of, solve_growing
 from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.refusal import cap_remedy
 from aoisim.solvers.joint.space import JointSpace, refuse_hopeless
+from aoisim.solvers.joint.true_cost import TidyPolicy
 
 METHODS = (
     "value-iteration",
@@ -29,6 +31,7 @@ METHODS = (
 # Up to so many steps a scan, the one cap that all tables share is kept.
 _TABLE_CAP_STEPS = 30_000_000
 _QUICK_PROGRAM_STATES = 5_000
+_SMALL_TOLERANCE = 1e-6
 
 
 def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, Array]:
@@ -80,6 +83,20 @@ def _solve_capped(fleet: Fleet, effort: Effort, method: str) -> Solution:
     return Solution(_arrays_of(values), Report(states, iterations, converged, bounds, (), details))
 
 
+def _solve_at_table_cap(fleet: Fleet, effort: Effort) -> Solution | None:
+    """The solution under the cap for tables, unless the ages past that cap matter."""
+    capped = fleet.check_tables()
+    values, bounds, converged, iterations = solve_exact(
+        JointSpace(capped), effort.tolerance, effort.max_iterations or MAX_ITERATIONS
+    )
+    if converged and not endless_costs(fleet).any():
+        with suppress(TooLargeError):
+            true = bounds[0], TidyPolicy(values).estimate
+            if not is_closed(true, effort.tolerance + ENOUGH, negligible_cost(capped.kinds)):
+                return None
+    return Solution(_arrays_of(values), Report(values.space.size, iterations, converged, bounds))
+
+
 def tidy_solution(solved: ExactSolution, aim: Aim) -> Solution:
     """The arrays of values on grown tables, to be followed in tidy states."""
     values, bounds, converged, iterations = solved
@@ -120,9 +137,14 @@ def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:
         raise AoisimError(f"{method} cannot keep duty cycles. Leave method out.")
     refusals, unproved = [], None
     grows = method == METHODS[0] and not fleet.is_capped and not fleet.has_duty_limits
-    if grows and not is_quick_under_one_cap(fleet):
+    is_small = grows and is_quick_under_one_cap(fleet)
+    if is_small and (quick := _solve_at_table_cap(fleet, effort)):
+        return quick
+    if grows:
         enough = effort.tolerance if effort.insists else ENOUGH
-        aim = Aim(effort.tolerance, enough, effort.max_iterations or MAX_ITERATIONS)
+        # A small network's exact cost is these bounds, and more digits come cheaply.
+        tolerance = min(effort.tolerance, _SMALL_TOLERANCE) if is_small else effort.tolerance
+        aim = Aim(tolerance, enough, effort.max_iterations or MAX_ITERATIONS)
         try:
             unproved = tidy_solution(solved := solve_growing(fleet, aim), aim)
             if math.isfinite(solved.bounds[1]):
