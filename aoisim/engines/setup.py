@@ -14,6 +14,10 @@ from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
 
 
+def _sources(policy: ResolvedPolicy) -> list[Any]:
+    return [policy.source] if isinstance(policy, PythonPolicy) else []
+
+
 class Setup(NamedTuple):
     """The settings name the policy and the engine."""
 
@@ -35,8 +39,7 @@ class Setup(NamedTuple):
 
     def copy_with_doubts(self) -> tuple["Setup", dict[int, Any]]:
         """`unused_copy`, and the things that it shares with this although they may hold state."""
-        policy = self.policy
-        sources = [policy.source] if isinstance(policy, PythonPolicy) else []
+        policy, sources = self.policy, _sources(self.policy)
         if not sources and not self.parts:
             return self, {}
         with self.surroundings:
@@ -51,8 +54,20 @@ class Setup(NamedTuple):
 
 
 def unused_copies(setups: Sequence[Setup]) -> list[Setup]:
-    """Copies of setups that may have some of the user's objects in common."""
-    return [setup._replace(replays=setups[0].replays).unused_copy() for setup in setups]
+    """Copies of setups that may have some of the user's objects in common.
+
+    The first to use a closure, a class attribute or a global runs on the user's own, as a lone run
+    does, so that the user finds there what the policy noted.
+    """
+    copies, taken = [], set[object]()
+    for setup in setups:
+        survey = Survey([*_sources(setup.policy), *setup.parts.templates])
+        used: set[object] = {(id(owner), name) for owner, name in survey.places}
+        used |= survey.held.keys() - survey.shared.keys()
+        twin = setup._replace(replays=setups[0].replays).unused_copy()
+        copies.append(twin._replace(surroundings=Surroundings()) if not used & taken else twin)
+        taken |= used
+    return copies
 
 
 def check_engine(

@@ -213,3 +213,18 @@ def test_parts_begin_afresh_and_each_device_has_its_own():
     for part in Battery, Pooled:
         result = aoisim.simulate(network((1, 1), (1, 1)), "round-robin", parts=[part], **RUN)
         assert result.summary()["deliveries"].tolist() == [30, 30]
+
+
+@pytest.mark.parametrize("door", [aoisim.compare, aoisim.view])
+def test_what_a_policy_notes_outside_itself_is_there_afterwards(door):
+    counts = {}
+
+    class Noting(aoisim.Policy):
+        def decide(self, observation):
+            counts["slots"] = counts.get("slots", 0) + 1
+            return {0: aoisim.Action.RESTART} if counts["slots"] <= 100 else {}
+
+    shown = door(network((1, 1)), {"one": Noting(), "two": Noting()}, slots=100)
+    runs = shown.traces if door is aoisim.view else shown.results.values()
+    assert counts == {"slots": 100}
+    assert [run.summary()["mean_age"].tolist() for run in runs] == [[1], [1]]
