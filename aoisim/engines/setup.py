@@ -14,10 +14,6 @@ from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
 
 
-def _sources(policy: ResolvedPolicy) -> list[Any]:
-    return [policy.source] if isinstance(policy, PythonPolicy) else []
-
-
 class Setup(NamedTuple):
     """The settings name the policy and the engine."""
 
@@ -39,18 +35,28 @@ class Setup(NamedTuple):
 
     def copy_with_doubts(self) -> tuple["Setup", dict[int, Any]]:
         """`unused_copy`, and the things that it shares with this although they may hold state."""
-        policy, sources = self.policy, _sources(self.policy)
-        if not sources and not self.parts:
-            return self, {}
-        with self.surroundings:
-            copier = Copier(Survey([*sources, *self.parts.templates]))
-            parts = self.parts.copied_by(copier)
-            if sources:
-                policy = PythonPolicy(policy.scenario, copier.copy(sources[0]))
-            twin = self._replace(policy=policy, parts=parts, surroundings=copier.surroundings())
-            copier.finish()
-        self.replays.are_needed |= bool(copier.doubtful)
-        return twin, copier.doubtful
+        twin, doubtful, _ = _copied(self)
+        return twin, doubtful
+
+
+def _copied(setup: Setup) -> tuple[Setup, dict[int, Any], set[object]]:
+    """A copy, what it shares in doubt, and the user's variables and objects that it stands for."""
+    policy = setup.policy
+    sources = [policy.source] if isinstance(policy, PythonPolicy) else []
+    if not sources and not setup.parts:
+        return setup, {}, set()
+    with setup.surroundings:
+        survey = Survey([*sources, *setup.parts.templates])
+        used: set[object] = {(id(owner), name) for owner, name in survey.places}
+        used |= survey.held.keys() - survey.shared.keys()
+        copier = Copier(survey)
+        parts = setup.parts.copied_by(copier)
+        if sources:
+            policy = PythonPolicy(policy.scenario, copier.copy(sources[0]))
+        twin = setup._replace(policy=policy, parts=parts, surroundings=copier.surroundings())
+        copier.finish()
+    setup.replays.are_needed |= bool(copier.doubtful)
+    return twin, copier.doubtful, used
 
 
 def unused_copies(setups: Sequence[Setup]) -> list[Setup]:
@@ -61,10 +67,7 @@ def unused_copies(setups: Sequence[Setup]) -> list[Setup]:
     """
     copies, taken = [], set[object]()
     for setup in setups:
-        survey = Survey([*_sources(setup.policy), *setup.parts.templates])
-        used: set[object] = {(id(owner), name) for owner, name in survey.places}
-        used |= survey.held.keys() - survey.shared.keys()
-        twin = setup._replace(replays=setups[0].replays).unused_copy()
+        twin, _, used = _copied(setup._replace(replays=setups[0].replays))
         copies.append(twin._replace(surroundings=Surroundings()) if not used & taken else twin)
         taken |= used
     return copies

@@ -47,9 +47,7 @@ def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, A
 def _solve_with_limits(fleet: Fleet, effort: Effort) -> Solution:
     from aoisim.solvers.joint.constrained import solve_constrained
 
-    values, mixture, low, iterations = solve_constrained(
-        fleet, effort.tolerance, effort.max_iterations or MAX_ITERATIONS
-    )
+    values, mixture, low, iterations = solve_constrained(fleet, *_terms(effort))
     # The program's answer is only a claim until the policy that it gives has been evaluated.
     run = long_run(fleet, lambda cells: choices_of(values, mixture, cells))
     limits = fleet.column("duty_cycle", 1.0)
@@ -68,33 +66,36 @@ def _solve_with_limits(fleet: Fleet, effort: Effort) -> Solution:
     )
 
 
+def _terms(effort: Effort) -> tuple[float, int]:
+    return effort.tolerance, effort.max_iterations or MAX_ITERATIONS
+
+
+def _plain_solution(solved: ExactSolution, states: int, **details: int) -> Solution:
+    values, bounds, converged, iterations = solved
+    return Solution(_arrays_of(values), Report(states, iterations, converged, bounds, (), details))
+
+
 def _solve_capped(fleet: Fleet, effort: Effort, method: str) -> Solution:
     if fleet.has_duty_limits:
         return _solve_with_limits(fleet, effort)
-    terms = (effort.tolerance, effort.max_iterations or MAX_ITERATIONS)
     if method == METHODS[0]:
-        solution = solve_exact(JointSpace(fleet), *terms)
-        states, details = solution.values.space.size, {}
-    else:
-        structured, evaluate = "structured" in method, "policy" in method
-        solution, grid = solve_on_grid(fleet, *terms, structured=structured, evaluate=evaluate)
-        states, details = grid.size, {"minimisations": grid.minimisations, "saved": grid.saved}
-    values, bounds, converged, iterations = solution
-    return Solution(_arrays_of(values), Report(states, iterations, converged, bounds, (), details))
+        space = JointSpace(fleet)
+        return _plain_solution(solve_exact(space, *_terms(effort)), space.size)
+    structured, evaluate = "structured" in method, "policy" in method
+    solved, grid = solve_on_grid(fleet, *_terms(effort), structured=structured, evaluate=evaluate)
+    return _plain_solution(solved, grid.size, minimisations=grid.minimisations, saved=grid.saved)
 
 
 def _solve_at_table_cap(fleet: Fleet, effort: Effort) -> Solution | None:
     """The solution under the cap for tables, unless the ages past that cap matter."""
-    capped = fleet.check_tables()
-    values, bounds, converged, iterations = solve_exact(
-        JointSpace(capped), effort.tolerance, effort.max_iterations or MAX_ITERATIONS
-    )
-    if converged and not endless_costs(fleet).any():
+    space = JointSpace(fleet.check_tables())
+    solved = solve_exact(space, *_terms(effort))
+    if solved.converged and not endless_costs(fleet).any():
         with suppress(TooLargeError):
-            true = bounds[0], TidyPolicy(values).estimate
-            if not is_closed(true, effort.tolerance + ENOUGH, negligible_cost(capped.kinds)):
+            true = solved.bounds[0], TidyPolicy(solved.values).estimate
+            if not is_closed(true, effort.tolerance + ENOUGH, negligible_cost(space.fleet.kinds)):
                 return None
-    return Solution(_arrays_of(values), Report(values.space.size, iterations, converged, bounds))
+    return _plain_solution(solved, space.size)
 
 
 def tidy_solution(solved: ExactSolution, aim: Aim) -> Solution:
