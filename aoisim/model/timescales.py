@@ -42,6 +42,20 @@ def cycle_slots(fleet: Fleet) -> Array:
     return np.asarray(np.max(limits, axis=0))
 
 
+def carried_queues(fleet: Fleet) -> Array:
+    """Which kinds have a FIFO queue whose every update fits into a fair share of the channels."""
+    devices = [kind.device for kind in fleet.kinds]
+    fifo = np.array([bool(each.queue and each.queue.order == "fifo") for each in devices])
+    loads = fifo * fleet.by_kind("arrival_rate", 0.0) * service_slots(fleet)
+    order = np.argsort(loads)
+    counts, shared = fleet.counts[order], np.empty(len(loads))
+    # What all queues would take, if none got more than this one.
+    shared[order] = np.cumsum(counts * loads[order]) + (counts.sum() - counts.cumsum()) * loads[order]
+    alone = loads * [1 + (each.feedback.delay if each.feedback else 0) for each in devices]
+    shares = np.maximum(shared / fleet.channels, alone / fleet.by_kind("duty_cycle", 1.0))
+    return np.asarray(fifo & (shares <= 1 + 1e-9))
+
+
 class Silences(NamedTuple):
     """Random stretches in which a device can deliver nothing: outages, or waits for an arrival."""
 

@@ -57,7 +57,7 @@ def retry_wait(
             # A step in the cost says little about the price, and trying too often is the worse
             # mistake. So a delay counts no more than under the linear cost with this threshold.
             overdue = max(peak + wait - stakes.threshold - stakes.lead, 0) + bool(pause) * peak / 2
-            delay = min(delay, overdue * stakes.price * stakes.lead / stakes.threshold**2)
+            delay = overdue * stakes.price * stakes.lead / stakes.threshold**2
         now, later = tries_after(link, belief, wait), tries_after(link, belief, wait + 1)
         # A belief that has as good as settled is not worth waiting for, however cheap that is.
         settled = (now - later) * wait <= _SETTLED * now

@@ -15,9 +15,10 @@ from aoisim.arrays import Array
 from aoisim.model.caveats import require_paper_model
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import heard_share
-from aoisim.model.timescales import service_slots
+from aoisim.model.timescales import carried_queues, service_slots
 from aoisim.policies.builtin.lagrangian import overdue_kernels as kernels
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
+from aoisim.policies.builtin.lagrangian.steps import ramp_to_steps
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.queries import capped_states
 from aoisim.policies.ranking.formula import FormulaPolicy, Rules
@@ -78,7 +79,8 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     step = np.maximum(cycles.lead_spread, 1)
     earlier, later = np.maximum(due - step, 0), due + step
     rise = cycle_costs(cycles, later)[1] - cycle_costs(cycles, earlier)[1]
-    slopes = rise / (later - earlier) / cycles.channel_slots
+    ramp = ramp_to_steps(fleet, cycles, due)
+    slopes = np.maximum(rise / (later - earlier), ramp.slopes) / cycles.channel_slots
     # Where the cost is flat, lateness must still count, or the device would be abandoned.
     least = plan.price or 1e-6 * (slopes * slots**2).max() or 1.0
     slopes = np.maximum(slopes, least / slots**2).clip(1e-250)
@@ -91,11 +93,13 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     return {
         "thresholds": due,
         "slopes": slopes,
-        "prices": plan.price + plan.duty_tolls + plan.time_tolls,
+        "prices": np.maximum(plan.price + plan.duty_tolls + plan.time_tolls, ramp.prices),
         "peak_costs": peak,
-        "pauses": np.maximum(peak - fresh, least / slots),
+        "pauses": np.max([peak - fresh, least / slots, ramp.slopes * due], axis=0),
         "delivery_ages": cycles.mean_delivery_age,
         "releases": cycles.channel_slots / fleet.by_kind("duty_cycle", 1.0) - extra,
+        "steepness": (ramp.slopes > 0) / step,
+        "keeps": carried_queues(fleet) * 1.0,
     }
 
 
@@ -128,6 +132,8 @@ def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
         kernels.QUEUE_SIZE: _fifo_sizes(fleet),
         kernels.ANSWER_DELAY: [d.feedback.delay if d.feedback else 0 for d in devices],
         kernels.UNHEARD: _unheard(fleet),
+        kernels.STEEPNESS: expect(arrays.get("steepness", 0 * due), due.shape, 0),
+        kernels.KEEPS: expect(arrays.get("keeps", 0 * due), due.shape, 0, 1),
         kernels.RELEASE: releases,
         kernels.WEIGHT: fleet.by_kind("weight"),
         kernels.CURVE: fleet.curve_of_kind,

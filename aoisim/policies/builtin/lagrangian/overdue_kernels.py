@@ -32,11 +32,13 @@ PACKET_SLOTS, CHANNEL_SLOTS, LEAD, RATE, DUTY, PAUSE_COST, SPARE = range(8, 15)
 # WAITS says whether a device can run out of news. Scores of -SPARE or less rank the devices that
 # get a channel only if nobody else wants it.
 WAITS, PERIODIC, QUEUE, QUEUE_SIZE, ANSWER_DELAY, UNHEARD = range(15, 21)
-# UNHEARD is the chance that a one-packet update has arrived, given that no answer came.
+# UNHEARD is the chance that a one-packet update has arrived, given that no answer came. STEEPNESS
+# is the share by which a slot's delay grows dearer with each slot. KEEPS forbids dropping.
+STEEPNESS, KEEPS = range(21, 23)
 # The rest are 0 unless `cut-in` has tuned them: slots added to the threshold; and what an update
 # under way scores more for each slot that it is late, for each that it is stale, over the slots
 # that it still needs, and at each of some even steps from its end back to its beginning.
-DELAY, FOR_LATENESS, FOR_STALENESS, FOR_NEARNESS, LEVELS = range(21, 26)
+DELAY, FOR_LATENESS, FOR_STALENESS, FOR_NEARNESS, LEVELS = range(23, 28)
 LEVEL_COUNT = 5
 KIND_COLUMNS = LEVELS + LEVEL_COUNT
 NO_QUEUE, FIFO, LIFO = range(3)
@@ -90,6 +92,19 @@ def _fresh_equivalent(gap: float, buffer_age: float, rate: float) -> float:
 
 
 @kernel
+def _patience(kinds: Array, kind: int, gap: float) -> float:
+    """The slots past its threshold for which a device may hold out for a fresher update.
+
+    Under a linear cost there is no end to them. Under one that steepens at the rate r, an update
+    that is newer by `gap` removes the share 1 - exp(-r gap) of all that the age puts at stake.
+    """
+    rate = kinds[kind, STEEPNESS]
+    if rate == 0 or gap == 0:
+        return math.inf
+    return math.log((1 + rate * kinds[kind, THRESHOLD]) / -math.expm1(-rate * gap)) / rate
+
+
+@kernel
 def _on_offer(kinds: Array, kind: int, clocks: Array, device: int, slot: int) -> int:
     """The generation slot of a device's newest update. A periodic one is foreseen."""
     due = kinds[kind, PERIODIC] and clocks[NEXT_SAMPLE, device] == slot
@@ -120,8 +135,10 @@ def _standing(kinds: Array, kind: int, clocks: Array, device: int, slot: int) ->
     if kinds[kind, QUEUE] == FIFO:
         return _behind_a_queue(kinds, kind, age, waited, clocks[QUEUED, device]) if gap else 0.0
     if kinds[kind, PERIODIC]:
-        return _fresh_equivalent(gap - rate, waited + 1, rate)
-    return _fresh_equivalent(gap, waited, rate)
+        standing = _fresh_equivalent(gap - rate, waited + 1, rate)
+    else:
+        standing = _fresh_equivalent(gap, waited, rate)
+    return max(standing, age - _patience(kinds, kind, gap))
 
 
 @kernel
@@ -305,8 +322,9 @@ def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot:
     if wait > 0:
         # A packet that may have arrived is repeated only on a spare channel, oldest first.
         score = min(score, -kinds[kind, SPARE] * (1.2 + 0.7 * wait / (wait + 1)))
-    if kinds[kind, QUEUE] and clocks[PACKETS_LEFT, device] == shape_at(shapes, device).packets:
-        finishes = True
+    if kinds[kind, QUEUE]:
+        unbegun = clocks[PACKETS_LEFT, device] == shape_at(shapes, device).packets
+        finishes = finishes or unbegun or kinds[kind, KEEPS] > 0
     return Scores(idle, score, -math.inf) if finishes else Scores(idle, -math.inf, score)
 
 
@@ -320,7 +338,7 @@ def overdue_seat(
     lines: Array,
     until_arrival: bool,
 ) -> int:
-    """The line is the device's lateness. Between arrivals that can only fall."""
+    """The line is the device's lateness. Between arrivals it mostly cannot rise."""
     kinds, kind = rules.kinds, rules.kind_of[device]
     if clocks[READY_AT, device] > slot:
         return seat_generating(lines, clocks, device)
@@ -338,7 +356,11 @@ def overdue_seat(
         level = AT_ONCE if urgent else _lateness(kinds, kind, clocks, device, slot, standing, due)
         if level == -math.inf:
             return NEVER
-        set_line(lines, device, 0.0, level, 0.0, 0.0)
-        return NEVER if standing < release else math.ceil(min(opens, NEVER / 2))
+        # Once its patience has run out, its standing climbs with its age.
+        rises = kinds[kind, STEEPNESS] > 0 and _on_offer(kinds, kind, clocks, device, slot) > newest
+        set_line(lines, device, float(slot), level, slope * rises, 0.0)
+        if standing < release and not rises:
+            return NEVER
+        return math.ceil(min(max(slot + release - standing - 1, opens), NEVER / 2))
     set_line(lines, device, float(newest), AT_ONCE if urgent else -slope * due, slope, 0.0)
     return math.ceil(min(max(newest + release, opens), NEVER / 2))
