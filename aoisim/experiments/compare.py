@@ -18,7 +18,6 @@ from aoisim.io.paths import checked_trace
 from aoisim.model.caveats import (
     bound_model,
     endless_costs,
-    has_independent_losses,
     has_measured_links,
 )
 from aoisim.model.scenario import Scenario, as_scenario
@@ -52,11 +51,8 @@ def _yardsticks(scenario: Scenario, selection: Selection, parts: PartList) -> Ya
         return found._replace(notes=[*found.notes, note])
     if endless_costs(scenario.fleet).any():
         note = "The long-run cost is infinite, so there is no optimum, and no gap to the bound."
-        return Yardsticks(found.bound, 0.0, found.model, False, notes=[*found.notes, note])
+        return Yardsticks(None, 0.0, found.model, False, notes=[*found.notes, note])
     optimal = next((each for each in solved.values() if each.is_exact), None)
-    if not has_independent_losses(scenario.fleet):
-        note = "optimal is the best policy for independent losses, and may not be on these links."
-        return found._replace(notes=[*found.notes, *[note] * bool(optimal)])
     if optimal is None and "optimal" not in selection.left_out and optimum_is_cheap(scenario):
         optimal = builtin_policy("optimal").solved_for(scenario, {})
     costs = {n: p.cost_bounds for n, p in solved.items() if optimal or p.report.cost_bounds}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from aoisim.errors import AoisimError, TooLargeError
+from aoisim.model.caveats import has_exact_mdp
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin import builtin_names
@@ -11,6 +12,7 @@ from aoisim.policies.builtin.optimal.solving import is_quick_under_one_cap
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.registry import PolicyLike, Recipe, find
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.solvers.renewal.plan import reaches_caps
 
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike] | None
 
@@ -54,7 +56,7 @@ class _Wish(NamedTuple):
 
 def optimum_is_cheap(scenario: Scenario) -> bool:
     """Whether the exact solver needs about a second or less."""
-    return scenario.fleet.follows_the_paper and is_quick_under_one_cap(scenario.fleet)
+    return has_exact_mdp(scenario.fleet) and is_quick_under_one_cap(scenario.fleet)
 
 
 def labelled(policies: Policies) -> list[tuple[str | None, PolicyLike]]:
@@ -76,8 +78,10 @@ def distinct_name(name: str, taken: Iterable[str]) -> str:
 
 def is_quick(fleet: Fleet, name: str) -> bool:
     """Whether a built-in policy's tables take some seconds at most."""
-    # A cap that the user set says that tables of that size are wanted.
-    if name not in _QUICK_STATES or (fleet.is_capped and name in _BASE_STATES):
+    # A cap that devices reach says that tables of that size are wanted.
+    if name not in _QUICK_STATES or (
+        fleet.is_capped and name in _BASE_STATES and reaches_caps(fleet)
+    ):
         return True
     return sum(kind.shape.size for kind in fleet.capped.kinds) <= _QUICK_STATES[name]
 
@@ -85,7 +89,7 @@ def is_quick(fleet: Fleet, name: str) -> bool:
 def select_policies(scenario: Scenario, policies: Policies, own_parts: bool) -> Selection:
     """Solve the policies. One that was not asked for by name is left out if it does not fit."""
     wanted: list[_Wish] = []
-    left_out, has_mdp = [], scenario.fleet.follows_the_paper and not own_parts
+    left_out, has_mdp = [], has_exact_mdp(scenario.fleet) and not own_parts
     for name, policy in labelled(policies):
         if policy is None or (isinstance(policy, str) and policy == "all"):
             for each in (*_ORDER, *(n for n in builtin_names() if n not in _ORDER)):

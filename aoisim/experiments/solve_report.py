@@ -5,7 +5,7 @@ from typing import Any
 from aoisim.engines.setup import set_up
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.experiments.replications import measure
-from aoisim.model.caveats import bound_caveats, bound_model, exact_caveats, scenario_caveats
+from aoisim.model.caveats import bound_caveats, bound_model, scenario_caveats
 from aoisim.model.scenario import RunSettings
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue
 from aoisim.policies.compiled import CompiledPolicy
@@ -44,7 +44,6 @@ def solve_report(policy: CompiledPolicy) -> dict[str, Any]:
             *_alarms(policy),
             *policy.notes(),
             *scenario_caveats(fleet),
-            *(exact_caveats(fleet) if policy.cost_bounds else ()),
             *(bound_caveats(fleet) if bounded else ()),
         ],
     }

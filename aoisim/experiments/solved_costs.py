@@ -4,6 +4,8 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from aoisim.errors import AoisimWarning, PolicyError
 from aoisim.io.files import PathLike
 from aoisim.io.values import checked, flag
@@ -12,8 +14,7 @@ from aoisim.model.caveats import (
     THIS_SCENARIO,
     bound_caveats,
     bound_model,
-    exact_caveats,
-    require_paper_model,
+    require_exact_mdp,
     scenario_caveats,
 )
 from aoisim.model.scenario import Scenario, as_scenario
@@ -33,7 +34,7 @@ class Bound:
     Attributes
     ----------
     value : float
-        The bound. ``float(bound)`` gives it too.
+        The bound. ``float(bound)`` gives it too. It is infinite if every policy's cost is.
     error : float
         How much higher the optimum of the relaxed problem may be. On bursty links it is an
         estimate.
@@ -151,13 +152,13 @@ def evaluate(scenario: Scenario | PathLike, policy: PolicyLike = None) -> Evalua
     Raises
     ------
     PolicyError
-        If the policy decides slot by slot, or the scenario has ``sample_every``, ``queue`` or
-        ``feedback``.
+        If the policy decides slot by slot, or the scenario has ``sample_every``, ``queue``,
+        ``feedback``, or a ``link`` with bursts or a replay.
     TooLargeError
         If the policy reaches too many states.
     """
     scenario = as_scenario(scenario)
-    require_paper_model(scenario.fleet, "An exact cost")
+    require_exact_mdp(scenario.fleet, "An exact cost")
     solved = resolve(scenario, policy)
     if not isinstance(solved, CompiledPolicy):
         raise PolicyError(
@@ -170,5 +171,13 @@ def evaluate(scenario: Scenario | PathLike, policy: PolicyLike = None) -> Evalua
         if math.isinf(evaluation.cost):
             message = f"{solved.name} lets an age grow without end, so its cost is infinite."
         warnings.warn(message, AoisimWarning, stacklevel=2)
-    notes = exact_caveats(scenario.fleet) + scenario_caveats(scenario.fleet)
+    fleet = scenario.fleet
+    notes = scenario_caveats(fleet)
+    shares = np.array([evaluation.duty_cycles.get(name, 0.0) for name in fleet.names])
+    if (over := shares > 1.01 * fleet.column("duty_cycle", 1.0)).any():
+        notes.append(
+            f"Infeasible: under {solved.name} the duty cycle is exceeded by {fleet.listed(over)}, "
+            "so this cost cannot be had. Use auto or optimal, which keep it."
+        )
+        warnings.warn(notes[-1], AoisimWarning, stacklevel=2)
     return replace(evaluation, warnings=(*evaluation.warnings, *notes))

@@ -16,7 +16,7 @@ THIS_SCENARIO = "this scenario"
 
 def has_independent_losses(fleet: Fleet) -> bool:
     """Whether the losses are those that exact costs and tables assume."""
-    return all(entry.link is None for entry in fleet.entries)
+    return not (has_measured_links(fleet) or fleet.has_fading)
 
 
 def _measured(fleet: Fleet) -> Array:
@@ -28,23 +28,27 @@ def has_measured_links(fleet: Fleet) -> bool:
     return bool(_measured(fleet).any())
 
 
-def _beyond_the_paper(fleet: Fleet) -> dict[str, Array]:
-    """The devices that have each key which the transition law does not cover."""
+def has_exact_mdp(fleet: Fleet) -> bool:
+    """Whether the MDP that exact costs rest on is the network as given."""
+    return fleet.follows_the_paper and has_independent_losses(fleet)
+
+
+def require_exact_mdp(fleet: Fleet, what: str) -> None:
+    """Refuse an exact answer for a network that the MDP does not describe."""
+    if has_exact_mdp(fleet):
+        return
     keys = {
         "sample_every": fleet.is_periodic,
         "queue": fleet.has_queue,
         "feedback": fleet.has_feedback,
+        "link": np.array([entry.link is not None for entry in fleet.entries])[fleet.entry_of],
     }
-    return {key: devices for key, devices in keys.items() if devices.any()}
-
-
-def require_paper_model(fleet: Fleet, what: str) -> None:
-    """Refuse an exact answer for a network that the MDP does not describe."""
-    for key, devices in _beyond_the_paper(fleet).items():
-        raise PolicyError(
-            f"{what} needs the exact MDP, which has no {key} (set for {fleet.listed(devices)}). "
-            f"Simulate lagrangian and compare it with the lower bound, or leave {key} out."
-        )
+    key = next(key for key, devices in keys.items() if devices.any())
+    lacks = "link with bursts or a replay" if key == "link" else key
+    raise PolicyError(
+        f"{what} needs the exact MDP, which has no {lacks} (set for {fleet.listed(keys[key])}). "
+        f"Simulate auto and compare it with the lower bound, or leave {key} out."
+    )
 
 
 def bound_model(fleet: Fleet, own_parts: bool = False) -> str:
@@ -68,18 +72,6 @@ def bound_caveats(fleet: Fleet) -> list[str]:
     return [
         f"The lower bound describes {bound_model(fleet)}. Periodic samples, queues and imperfect "
         "feedback cannot beat that, but the best policy may lie far above it."
-    ]
-
-
-def exact_caveats(fleet: Fleet) -> list[str]:
-    """What to say beside a cost that was computed for independent losses."""
-    linked = np.array([entry.link is not None for entry in fleet.entries])
-    if not linked.any():
-        return []
-    return [
-        f"Losses are bursty or measured for {fleet.listed(linked[fleet.entry_of])}. An exact cost "
-        "describes the independent-loss model with the same mean reliability. Simulate the policy "
-        "for its cost on these links."
     ]
 
 

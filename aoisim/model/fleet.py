@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -23,7 +24,7 @@ from aoisim.model.cost_curves import CostCurves, cost_curves, fill_costs, finite
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
 from aoisim.model.kind import Kind, check_grids, kind_of_device
-from aoisim.model.link import LinkChain
+from aoisim.model.link import Link, LinkChain
 from aoisim.model.names import device_name, device_names, duplicate_name
 from aoisim.model.problem import problem_digest
 from aoisim.model.state import Shape, kernel_shapes
@@ -62,7 +63,8 @@ class Fleet:
             self.kind_of_entry[group], count = index, sum(entries[each].count for each in group)
             # Links decide how long a device can stay silent, though not its kind.
             device = next((entries[i] for i in group if entries[i].link), entries[group[0]])
-            own = (table_cap, table_cap) if kind_caps is None else kind_caps[index].tolist()
+            unset = None if device.age_cap or age_cap else table_cap
+            own = (unset, unset) if kind_caps is None else kind_caps[index].tolist()
             kinds.append(kind_of_device(device, count, age_cap, *own))
         self.kinds = tuple(kinds)
         self._fields: dict[tuple[str, str], Array] = {}
@@ -92,7 +94,7 @@ class Fleet:
         return Fleet(self.entries, self.channels, self._age_cap, self)
 
     def under(self, caps: Array) -> "Fleet":
-        """Like `capped`, with a receiver age cap and a device age cap (columns) for each kind."""
+        """Under a receiver age cap and a device age cap (columns) for each kind, if lower."""
         return Fleet(self.entries, self.channels, self._age_cap, self, kind_caps=caps)
 
     @property
@@ -259,6 +261,12 @@ class Fleet:
             single = LinkChain(np.ones((1, 1)), np.array([entry.reliability]))
             chains.append(chain if chain and chain.has_memory else single)
         return chains
+
+    @functools.cached_property
+    def links(self) -> tuple[tuple[int, Link | None], ...]:
+        """Each run of devices on equal links, with its length. They are no part of `problem`."""
+        runs = itertools.groupby(self.entries, lambda entry: entry.link)
+        return tuple((sum(entry.count for entry in run), link) for link, run in runs)
 
     @functools.cached_property
     def has_fading(self) -> bool:

@@ -101,25 +101,24 @@ def _planned(device: Device) -> Device:
 def kind_of_device(
     device: Device, count: int, given: int | None, table_cap: int | None, device_cap: int | None
 ) -> Kind:
-    """A kind under the scenario's cap, if one is `given`, or else under the caps for tables."""
+    """A kind under the lower of the user's cap and the caps for tables, if there are any."""
     device = _planned(device)
-    given = device.age_cap or given
-    cap = given or table_cap or NO_CAP
-    unset_buffer_cap = given or (caps.buffer_cap(device, cap) if table_cap else NO_CAP)
+    own = device.age_cap or given or NO_CAP
+    cap = min(own, table_cap or NO_CAP)
+    unset_buffer_cap = caps.buffer_cap(device, cap) if cap < own else own
     shape = Shape(
         source=_SOURCES[device.source],
         packets=device.packets,
         longest=device.packets + (device.generation_slots or 1) - 1,
         buffer_cap=0 if device.arrival_rate is None else device.buffer_age_cap or unset_buffer_cap,
-        device_cap=device.device_age_cap or given or device_cap or NO_CAP,
+        device_cap=device.device_age_cap or min(own, device_cap or NO_CAP),
         receiver_cap=cap,
     )
     return Kind(device, count, shape)
 
 
-def check_grids(kinds: Sequence[Kind]) -> None:
+def check_grids(kinds: Sequence[Kind], remedy: str = "Use auto, which needs no table.") -> None:
     """Refuse capped devices whose tables cannot fit."""
-    remedy = "Use lagrangian with no age_cap, max-weight or round-robin, which need no table."
     sizes = [kind.shape.size for kind in kinds]
     limits.require(max(sizes), limits.DEVICE_STATES, "One device's table has {} states", remedy)
     what = "The distinct devices' tables have {} states in all"

@@ -19,8 +19,7 @@ class Memo(Generic[Value]):
 
     def answer(self, fleet: Fleet, terms: Hashable, solve: Callable[[], Value]) -> Value:
         """What `solve` gives for a network, under some terms."""
-        links = tuple((entry.count, entry.link) for entry in fleet.entries)
-        key = fleet.problem, fleet.kind_of_entry.tobytes(), links, terms
+        key = fleet.problem, fleet.kind_of_entry.tobytes(), fleet.links, terms
         with self._lock:
             if key in self._answers:
                 self._answers.move_to_end(key)

@@ -14,7 +14,7 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
 from aoisim.jit import stopwatch
-from aoisim.model.caveats import require_paper_model
+from aoisim.model.caveats import has_exact_mdp, require_exact_mdp
 from aoisim.model.fleet import Fleet
 from aoisim.model.problem import differences
 from aoisim.model.scenario import Scenario
@@ -95,7 +95,7 @@ class CompiledPolicy(ResolvedPolicy):
         effort = cls.effort_in(options)
         own = {key: value for key, value in options.items() if key in cls.option_names}
         if cls.is_exact:
-            require_paper_model(scenario.fleet, cls.builtin_name)
+            require_exact_mdp(scenario.fleet, cls.builtin_name)
         with stopwatch() as watch:
             policy = cls.from_arrays(scenario, *cls.solution_for(scenario, effort, **own))
         policy.solve_seconds, policy.options = watch.seconds, options
@@ -176,7 +176,7 @@ class CompiledPolicy(ResolvedPolicy):
         )
 
     def values_in(self, states: Array) -> Array:
-        raise AoisimError(f"{self.name} has no value function. Use optimal or lagrangian.")
+        raise AoisimError(f"{self.name} has no value function here, since it ranks devices by a rule. Ask for `action`.")
 
     def _choices(self, cells: Array) -> "Choices":
         from aoisim.solvers.evaluation import Choices
@@ -208,11 +208,10 @@ class CompiledPolicy(ResolvedPolicy):
     def knows_bound_of(self, scenario: Scenario) -> bool:
         """Whether its details hold the lower bound of a scenario that it fits."""
         own, given = self.scenario.fleet, scenario.fleet
-        if "lower_bound" not in self.details or not (own.has_fading or given.has_fading):
-            return "lower_bound" in self.details
+        if not math.isfinite(self.details.get("lower_bound", math.inf)):
+            return False
         # Files of format 1 hold the bound for independent losses, and name no model.
-        links = ([(e.count, e.link) for e in fleet.entries] for fleet in (own, given))
-        return "bound_model" in self.details and next(links) == next(links)
+        return own.links == given.links and ("bound_model" in self.details or not own.has_fading)
 
     def check_fits(self, scenario: Scenario) -> None:
         if self._solved_for(scenario):
@@ -236,7 +235,8 @@ class CompiledPolicy(ResolvedPolicy):
     def fitted_to(self, scenario: Scenario) -> "CompiledPolicy":
         """This policy, with the costs that it reports being those of `scenario`."""
         self.check_fits(scenario)
-        if self._solved_for(scenario):
+        same_tables = self._solved_for(scenario)
+        if same_tables and scenario.fleet.links == self.scenario.fleet.links:
             return self
         fitted = copy.copy(self)
         for cached in ("cost_bounds", "for_any_state"):
@@ -244,17 +244,20 @@ class CompiledPolicy(ResolvedPolicy):
         fitted.scenario, fitted.report = scenario, replace(self.report, cost_bounds=None)
         stale = ("bound", "gap", "simulated")
         fitted.details = {k: v for k, v in self.details.items() if not any(s in k for s in stale)}
-        fitted.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
+        if not same_tables:
+            fitted.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
         return fitted
 
     @functools.cached_property
     def cost_bounds(self) -> tuple[float, float] | None:
         """Bounds on the long-run cost, or None where only a simulation can tell it."""
-        solved = self.report.cost_bounds if self.fleet.follows_the_paper else None
-        return solved or self._cheap_bounds()
+        return self._certain_bounds() if has_exact_mdp(self.scenario.fleet) else None
+
+    def _certain_bounds(self) -> tuple[float, float] | None:
+        return self.report.cost_bounds or self._cheap_bounds()
 
     def _cheap_bounds(self) -> tuple[float, float] | None:
-        if self.fleet.size > _MOST_CHEAP_DEVICES or not self.fleet.follows_the_paper:
+        if self.fleet.size > _MOST_CHEAP_DEVICES:
             return None
         try:
             found = self.evaluate(_CHEAP_STATES)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from aoisim.model.caveats import endless_costs, has_independent_losses, has_measured_links
+from aoisim.model.caveats import endless_costs, has_exact_mdp, has_measured_links
 from aoisim.model.scenario import Scenario
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.trials import Estimate, Trial
@@ -47,7 +47,7 @@ def choice_in_run(
         return {}
     details, fleet = policy.details, scenario.fleet
     choice = {key: details.get(key) for key in ("chosen", "gap", "gap_interval", "gap_to")}
-    if choice["gap_to"] == "optimum" and has_independent_losses(fleet) and interval:
+    if choice["gap_to"] == "optimum" and has_exact_mdp(fleet) and interval:
         return choice
     choice |= {"gap": None, "gap_interval": None}
     bounded = policy.knows_bound_of(scenario) and not has_measured_links(fleet)

@@ -1,15 +1,17 @@
 """The relaxed problem of any network: by tables, by renewal cycles, or by the better of both."""
 
 import functools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aoisim import limits, progress
+from aoisim.model.caveats import endless_costs
 from aoisim.model.fleet import Fleet
 from aoisim.solvers.fading.bound import bound_with_fading
 from aoisim.solvers.renewal.bound import bound_at
-from aoisim.solvers.renewal.plan import Plan, check_costs, cycles_of, plan_cycles
+from aoisim.solvers.renewal.plan import Plan, check_costs, cycles_of, plan_cycles, reaches_caps
 from aoisim.solvers.tables.relaxation import Relaxation, relax
 
 # Tables for a whole network take about a second for this many states.
@@ -19,6 +21,8 @@ _FEW_DEVICES = 8
 # From this many devices on, a plan is as good as tables, and far quicker to follow.
 _MANY_DEVICES = 64
 _STATES_TO_START = 10_000
+# Under caps that devices reach, tables are worth some seconds.
+_STATES_UNDER_CAPS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,11 @@ def _tables_are_cheap(fleet: Fleet) -> bool:
     return small and all(kind.costs[-1] <= limits.COST for kind in kinds)
 
 
+def _tables_pay_under_caps(fleet: Fleet) -> bool:
+    states = sum(kind.shape.size for kind in fleet.kinds)
+    return states <= _CHEAP_STATES or (states <= _STATES_UNDER_CAPS and reaches_caps(fleet))
+
+
 def _from_tables(tables: Relaxation, plan: Plan | None) -> Relaxed:
     low, high = tables.bounds
     error = max(high - low, 0.0)
@@ -52,11 +61,15 @@ def _from_tables(tables: Relaxation, plan: Plan | None) -> Relaxed:
 
 
 def relax_fleet(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
-    """The best bound that is quick to find. With caps on all devices, that is the tables'."""
-    fleet = fleet.idealised
+    """The best bound that is quick to find. It is infinite if every policy's cost is."""
+    relaxed = _relaxed(fleet.idealised, tolerance, max_prices)
+    return replace(relaxed, value=math.inf, error=0.0) if endless_costs(fleet).any() else relaxed
+
+
+def _relaxed(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
     if fleet.has_fading:
         return Relaxed(*bound_with_fading(fleet, tolerance, max_prices), None, None)
-    if fleet.is_capped:
+    if fleet.is_capped and _tables_pay_under_caps(fleet):
         return _from_tables(relax(fleet, tolerance, max_prices), None)
     with progress.task("Pricing channels"):
         planned = functools.partial(plan_cycles, fleet, max_prices=max_prices, tolerance=tolerance)

@@ -32,6 +32,8 @@ def tightens_unasked(fleet: Fleet) -> bool:
 
 def tightened(fleet: Fleet, bound: Tight, exactly: bool = True) -> Tight:
     """The bound with forced waits counted, or the exact solver's if that is quick and higher."""
+    if math.isinf(bound.value):
+        return bound
     bound = bound.raised(with_forced_waits(fleet, bound.value), WAITS)
     solved = quick_optimum(fleet.idealised) if exactly and not fleet.has_fading else None
     if solved is None or solved.bounds[0] <= bound.value:

@@ -41,7 +41,7 @@ class Whittle(LookupPolicy):
         names = fleet.listed(~indexable[fleet.kind_of])
         warning = (
             f"Not indexable: {names}. In some states sending pays again at a higher "
-            "price, and whittle ranks those by the highest such price. lagrangian needs no index."
+            "price, and whittle ranks those by the highest such price. auto needs no index."
         )
         return Solution(
             arrays,

@@ -10,7 +10,7 @@ from aoisim.model.kind import check_grids
 from aoisim.model.state import states_of
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.keys import fill_ranks
-from aoisim.policies.table import threshold_frame
+from aoisim.policies.table import ASK_INSTEAD, threshold_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,7 @@ class RankingPolicy(CompiledPolicy):
         fleet = self.fleet.capped
         index = fleet.index(device)
         kind = fleet.kinds[fleet.kind_of[index]]
-        check_grids([kind])
+        check_grids([kind], ASK_INSTEAD)
         states = states_of(kind.shape, np.arange(kind.shape.size))
         actions = self._bids(np.full(kind.shape.size, index), states).actions
         return threshold_frame(kind.shape, actions == RESTART, {})

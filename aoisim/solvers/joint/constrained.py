@@ -15,7 +15,7 @@ of its action, so the rare states are charged in advance to the common ones that
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from aoisim import limits, progress
 from aoisim.arrays import Array
@@ -24,6 +24,7 @@ from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
 from aoisim.solvers.certificate import negligible_cost
 from aoisim.solvers.joint.exact import solve_exact
+from aoisim.solvers.joint.highs import linear_program
 from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.space import USE_AUTO, JointSpace, refuse_hopeless
 from aoisim.solvers.tables.relaxation import relax
@@ -104,8 +105,8 @@ def solve_constrained(fleet: Fleet, tolerance: float, max_iterations: int) -> Co
     duty = fleet.column("duty_cycle", 1.0)
     with progress.task("Solving the linear program"):
         for method in ("highs-ipm", "highs-ds"):
-            program = optimize.linprog(
-                objective,
+            program = linear_program(
+                c=objective,
                 A_ub=sparse.csr_array((space.terms.actions[actions] != IDLE).T, dtype=float),
                 b_ub=np.where(duty < 1, duty, 2.0),
                 # One balance equation follows from the rest; the total takes its place.

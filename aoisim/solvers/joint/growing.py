@@ -14,7 +14,7 @@ import numpy as np
 from aoisim import limits, progress
 from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
-from aoisim.model.codes import AT_WILL, NO_CAP
+from aoisim.model.codes import AT_WILL
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import Shape
 from aoisim.solvers.certificate import is_closed, negligible_cost, share_done
@@ -25,6 +25,8 @@ from aoisim.solvers.renewal.plan import check_costs, cycles_of, plan_cycles
 
 _MOST_ROUNDS = 16
 _MOST_GROWTH = 0.3
+# A user's cap within this factor of what would do is taken as it is.
+_NEAR = 1.5
 _USUAL_SCANS = 50
 # Tables of this many steps a scan are solved in about a second.
 _QUICK_STEPS = 20_000_000
@@ -55,21 +57,23 @@ def first_caps(fleet: Fleet) -> Array:
     cutting = np.array([shares[slots < own].sum() for own in cycles.channel_slots])
     held = cycles.mean_delivery_age / np.maximum(1 - cutting, 0.2) + 3 * cycles.lead_spread
     spread = np.sqrt(slots * (shares @ (cycles.lead_spread**2 / cycles.channel_slots)))
-    peaks = np.minimum(plan.thresholds, fleet.table_cap or 0) + cycles.mean_lead
+    tops = [kind.shape.receiver_cap for kind in fleet.capped.kinds]
+    peaks = np.minimum(plan.thresholds, tops) + cycles.mean_lead
     oldest = 1.1 * peaks + 1.2 * np.maximum(spread, cycles.lead_spread) + held
     caps = np.column_stack([oldest - cycles.mean_delivery_age, held])
     return _within_reason(fleet, np.ceil(caps.clip(max=limits.AGE_CAP)))
 
 
 def _within_reason(fleet: Fleet, caps: Array) -> Array:
-    """Caps that keep the user's own, pass each deadline, and drop only updates made at will."""
+    """Caps that pass each deadline, drop only updates made at will, and are the user's if near."""
     own = Shape(*np.array([kind.shape for kind in fleet.kinds]).T)
     deadlines = np.array([kind.device.age_cost.deadline or 0 for kind in fleet.kinds])
     receiver = np.maximum(caps[:, 0], np.maximum(deadlines, own.longest) + 1)
-    receiver = np.where(own.receiver_cap < NO_CAP, own.receiver_cap, receiver)
+    near = own.receiver_cap <= _NEAR * receiver
+    receiver = np.where(near, own.receiver_cap, receiver)
     drops = (own.source == AT_WILL) & (own.packets > 1)
     device = np.where(drops, np.clip(caps[:, 1], own.longest + 1, receiver), receiver)
-    device = np.where(own.device_cap < NO_CAP, own.device_cap, device)
+    device = np.where(near | (own.device_cap != own.receiver_cap), own.device_cap, device)
     return np.column_stack([receiver, device]).astype(np.int64)
 
 
@@ -104,10 +108,11 @@ def _space_within(fleet: Fleet, caps: Array, work: float) -> JointSpace:
 
 def _next_space(fleet: Fleet, old: Array, new: Array, work: float) -> JointSpace | None:
     """The tables at the new caps, or as far toward them as fits."""
-    while (new > old).any():
+    step = new - old
+    while ((new := _within_reason(fleet, old + step)) > old).any() and step.any():
         with suppress(TooLargeError):
             return _space_within(fleet, new, work)
-        new = _within_reason(fleet, old + (new - old) // 2)
+        step = step.clip(0) // 2
     return None
 
 

@@ -23,10 +23,7 @@ from aoisim.model.kind import Kind, check_grids
 from aoisim.model.state import Shape
 from aoisim.solvers.tables.chain import chain_of, outcome_chances
 
-USE_AUTO = (
-    "Use auto or lagrangian (or decomposed, the paper's), with `bound` for the distance from "
-    "optimal."
-)
+USE_AUTO = "Use auto (or decomposed, the paper's), with `bound` for the distance from optimal."
 # Two value matrices, and what the extrapolation keeps.
 _BYTES_PER_STATE = 36
 _VECTOR = 16

@@ -77,7 +77,7 @@ def _surcharges(values: JointValues, chain: Reached, kind: int) -> Array:
     fleet, charges = values.space.fleet, np.zeros(len(chain.places))
     cap = fleet.kinds[kind].shape.receiver_cap
     at_cap = (_ages(values, chain, kind) == cap).sum(axis=1)
-    if not fleet.origin.kinds[kind].has_cap and len(at := np.flatnonzero(at_cap)):
+    if cap < fleet.origin.kinds[kind].shape.receiver_cap and len(at := np.flatnonzero(at_cap)):
         place = np.cumsum(at_cap > 0, dtype=np.int32) - 1
         targets = chain.targets[at]
         chances = chain.chances[chain.actions[at]] * (at_cap[targets] > 0)

@@ -28,7 +28,7 @@ from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind, kind_of_device
 from aoisim.model.timescales import service_slots
 from aoisim.solvers.renewal.bound_kernels import Attempt, certified_gain, fill_arrival_floors
-from aoisim.solvers.renewal.plan import LEAST_RATE, Plan, cycle_costs, thresholds_at
+from aoisim.solvers.renewal.plan import LEAST_RATE, Plan, cycle_costs, rare_ages, thresholds_at
 from aoisim.solvers.renewal.plan_kernels import Cycles
 from aoisim.solvers.tables.device import DeviceSolver
 from aoisim.threads import thread_map
@@ -164,13 +164,13 @@ def _instant_gains(fleet: Fleet, prices: Array) -> Array:
     return np.where(_has_plain_buffer(fleet) & linear & (weight > 0), gains, 0.0)
 
 
-def _snug_kind(kind: Kind, peak: float, spread: float) -> Kind | None:
+def _snug_kind(kind: Kind, rare_age: float) -> Kind | None:
     """The kind under a cap that its own cycles hardly meet, if that table could be solved."""
     # Caps come in steps of a fifth, so that kinds share their chains of states.
-    cap = math.ceil(1.2 ** math.ceil(math.log(peak + 9 * spread + 3, 1.2)))
-    if kind.has_cap or cap > limits.AGE_CAP:
-        return kind if kind.has_cap else None
-    return kind_of_device(kind.device, kind.count, None, cap, cap)
+    cap = math.ceil(1.2 ** math.ceil(math.log(rare_age, 1.2)))
+    if cap >= kind.shape.receiver_cap:
+        return kind
+    return None if cap > limits.AGE_CAP else kind_of_device(kind.device, kind.count, None, cap, cap)
 
 
 def _table_gains(fleet: Fleet, plan: Plan, prices: Array, shortfalls: Array) -> Array:
@@ -178,9 +178,9 @@ def _table_gains(fleet: Fleet, plan: Plan, prices: Array, shortfalls: Array) -> 
 
     A cap only lowers costs, so a capped gain is a bound on true age too.
     """
-    peaks, candidates = plan.thresholds + plan.cycles.mean_lead, []
+    peaks, candidates = rare_ages(plan), []
     for index in np.flatnonzero(shortfalls > 0).tolist():
-        kind = _snug_kind(fleet.kinds[index], peaks[index], plan.cycles.lead_spread[index])
+        kind = _snug_kind(fleet.kinds[index], peaks[index])
         if kind and (size := kind.shape.size + _STATES_TO_START) < limits.DEVICE_STATES:
             candidates.append((size / shortfalls[index], size, index, kind))
     room, chosen = _STATES + _STATES_A_KIND * len(peaks), {}

@@ -214,6 +214,18 @@ def plan_cycles(
     )
 
 
+def rare_ages(plan: Plan) -> Array:
+    """For each kind, an age that its cycles hardly ever pass."""
+    return np.asarray(plan.thresholds + plan.cycles.mean_lead + 9 * plan.cycles.lead_spread + 3)
+
+
+def reaches_caps(fleet: Fleet) -> bool:
+    """Whether a good policy lets some device's age reach its cap."""
+    # Waiting for each other makes cycles uneven, which the plan does not show.
+    ages = 1.2 * rare_ages(plan_cycles(fleet, cycles_of(fleet)))
+    return bool((ages >= [kind.shape.receiver_cap for kind in fleet.kinds]).any())
+
+
 def plan_at(fleet: Fleet, cycles: Cycles, prices: Array) -> Plan:
     """The plan with channels to spare, with its tolls less what a price for each kind covers."""
     plan = plan_cycles(fleet.recast(counts=np.zeros(len(prices))), cycles)

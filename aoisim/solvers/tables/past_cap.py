@@ -46,7 +46,7 @@ def surcharge_of_any(
             return total
         if first >= fleet.curves.forms[curve[0], FLAT_FROM]:
             # Other costs only seem to go flat, where they overflow or were last read.
-            if cost.deadline or cost.table:
+            if cost.deadline or cost.table or fleet.kinds[kind].has_cap:
                 return total
             break
         fill_costs(*fleet.curves, curve, first + np.arange(len(costs))[:, None], costs)

@@ -21,7 +21,7 @@ from aoisim.policies.builtin.optimal.solving import (
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.gaps import SCREENING_SEED
 from aoisim.policies.solution import Effort, Report
-from aoisim.policies.table import threshold_frame
+from aoisim.policies.table import ASK_INSTEAD, threshold_frame
 from aoisim.policies.trials import Estimate, Trial, Trials
 from aoisim.solvers.certificate import is_closed
 from aoisim.solvers.joint.growing import ENOUGH, Aim
@@ -43,7 +43,7 @@ class _AnswersByDevice(Optimal):
         fleet = self.scenario.fleet.capped
         index = fleet.index(device)
         kind = fleet.kinds[fleet.kind_of[index]]
-        check_grids([kind])
+        check_grids([kind], ASK_INSTEAD)
         chain = self._joint.space.chains[index]
         own = states_of(kind.shape, np.arange(kind.shape.size))
         own = np.minimum(own, np.array(chain.shape.highest)[:, None])

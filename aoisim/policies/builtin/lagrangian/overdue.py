@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoisim.arrays import Array
-from aoisim.model.caveats import require_paper_model
+from aoisim.model.caveats import require_exact_mdp
 from aoisim.model.fleet import Fleet
-from aoisim.model.kind import heard_share
+from aoisim.model.kind import check_grids, heard_share
 from aoisim.model.timescales import carried_queues, service_slots
 from aoisim.policies.builtin.lagrangian import overdue_kernels as kernels
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
@@ -23,6 +23,7 @@ from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.queries import capped_states
 from aoisim.policies.ranking.formula import FormulaPolicy, Rules
 from aoisim.policies.storage import expect
+from aoisim.policies.table import ASK_INSTEAD
 from aoisim.solvers.renewal.plan import Plan, check_costs, cycle_costs, cycles_of, plan_cycles
 from aoisim.solvers.tables.relaxation import relax
 
@@ -173,17 +174,19 @@ class MostOverdue(FormulaPolicy):
         return self._action_scores(devices, states)[1:]
 
     def actions_in(self, states: Array) -> Array:
-        require_paper_model(self.fleet, "The action in a state")
+        if self.has_beliefs or not self.fleet.follows_the_paper:
+            require_exact_mdp(self.fleet, "The action in a state")
         if self.fleet.has_duty_limits:
             return CompiledPolicy.actions_in(self, states)
         return super().actions_in(states)
 
     @functools.cached_property
     def _tables(self) -> PricedTables:
-        fleet = self.fleet.check_tables()
+        check_grids((fleet := self.fleet.capped).kinds, ASK_INSTEAD)
+        fleet.check_tables()
         return PricedTables(self.scenario, PricedTables.arrays_of(fleet, relax(fleet)), self.report)
 
     def values_in(self, states: Array) -> Array:
         """A plan has no value function, so this is that of tables, solved when first asked for."""
-        require_paper_model(self.fleet, "The value of a state")
+        require_exact_mdp(self.fleet, "The value of a state")
         return self._tables.values_in(capped_states(self._tables.fleet, states))

@@ -6,6 +6,7 @@ so it gets only a channel that others want even less.
 """
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from aoisim.model.link_belief import link_rows, row_width
 from aoisim.model.timescales import cycle_slots, service_slots
 from aoisim.policies.builtin.lagrangian import overdue_kernels
 from aoisim.policies.builtin.lagrangian import probing_kernels as kernels
-from aoisim.policies.builtin.lagrangian.memoryless import AnswersWithoutLinks
 from aoisim.policies.builtin.lagrangian.overdue import (
     MostOverdue,
     kind_table,
@@ -28,6 +28,9 @@ from aoisim.policies.ranking.formula import Rules
 from aoisim.policies.storage import expect
 from aoisim.solvers.renewal.outage_kernels import fill_updates
 from aoisim.solvers.renewal.plan import serving_all
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ROUNDS = 5
 # A try is charged so many times the price of a slot, as found by simulation: on a link whose state
@@ -117,7 +120,7 @@ def _checked(links: Array, kinds: int) -> Array:
     return expect(links, (kinds, row_width(int(modes.max()))))
 
 
-class Probing(AnswersWithoutLinks, MostOverdue):
+class Probing(MostOverdue):
     """Made from `probing_arrays`, which have an entry for each kind of `Fleet.by_link`."""
 
     has_beliefs = True
@@ -137,6 +140,9 @@ class Probing(AnswersWithoutLinks, MostOverdue):
         thresholds = self._arrays["thresholds"][self.fleet.kind_of_entry]
         np.maximum.at(slots, fleet.kind_of_entry, thresholds)
         return slots
+
+    def thresholds(self, device: int | str = 0) -> "pd.DataFrame":
+        return CompiledPolicy.thresholds(self, device)
 
     def _rules(self, kind_of: Array) -> Rules:
         return Rules(self._table, kind_of, open_beliefs(self._table, kind_of), *self.fleet.curves)

@@ -9,7 +9,6 @@ from aoisim.model.codes import AT_WILL, NO_CAP
 from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import Shape
-from aoisim.policies.builtin.lagrangian.memoryless import AnswersWithoutLinks
 from aoisim.policies.builtin.max_weight import MaxWeight
 
 
@@ -24,7 +23,7 @@ def differ_only_in_steady_links(fleet: Fleet) -> bool:
     return alike and first.weight > 0 and all((each <= 0).all() for each in decays)
 
 
-class Steady(AnswersWithoutLinks, MaxWeight):
+class Steady(MaxWeight):
     """Ranks as max-weight does."""
 
     builtin_name = "lagrangian"

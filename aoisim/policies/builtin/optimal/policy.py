@@ -1,6 +1,5 @@
 """The optimal policy: one step of lookahead on the exact values."""
 
-import functools
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -66,8 +65,7 @@ class Optimal(CompiledPolicy):
         mixed = space.size if len(arrays["mixture"]) else 0
         self._mixture = expect(arrays["mixture"], (mixed, len(space.terms.actions)), 0, 1)
 
-    @functools.cached_property
-    def cost_bounds(self) -> tuple[float, float] | None:
+    def _certain_bounds(self) -> tuple[float, float] | None:
         """With no age cap, the solver's lower end holds, and a true cost is the upper."""
         solved = self.report.cost_bounds
         if solved and (self.scenario.fleet.is_capped or self.fleet.has_duty_limits):
@@ -123,8 +121,7 @@ class OnGrownTables(Optimal):
         if not self._solved_for(scenario):
             raise self.misfit(scenario)
 
-    @functools.cached_property
-    def cost_bounds(self) -> tuple[float, float] | None:
+    def _certain_bounds(self) -> tuple[float, float] | None:
         bounds = self.report.cost_bounds
         return bounds if bounds and math.isfinite(bounds[1]) else None
 

@@ -16,7 +16,7 @@ from aoisim.solvers.certificate import is_closed, negligible_cost
 from aoisim.solvers.evaluation import long_run
 from aoisim.solvers.joint.exact import MAX_ITERATIONS, ExactSolution, solve_exact
 from aoisim.solvers.joint.grid import grid_sizes, solve_on_grid
-from aoisim.solvers.joint.growing import ENOUGH, Aim, caps_of, solve_growing
+from aoisim.solvers.joint.growing import ENOUGH, Aim, caps_of, first_caps, solve_growing
 from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.refusal import cap_remedy
 from aoisim.solvers.joint.space import JointSpace, refuse_hopeless
@@ -56,7 +56,7 @@ def _solve_with_limits(fleet: Fleet, effort: Effort) -> Solution:
     closed = is_closed(bounds, effort.tolerance, negligible_cost(fleet.kinds))
     warning = (
         "The optimum shares time between cycles that never meet, which no stationary policy can "
-        "do, so this one misses a duty cycle. Use lagrangian, or reliabilities below 1."
+        "do, so this one misses a duty cycle. Use auto, or reliabilities below 1."
     )
     return Solution(
         _arrays_of(values, mixture),
@@ -137,9 +137,11 @@ def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:
     if fleet.has_duty_limits and method != METHODS[0]:
         raise AoisimError(f"{method} cannot keep duty cycles. Leave method out.")
     refusals, unproved = [], None
-    grows = method == METHODS[0] and not fleet.is_capped and not fleet.has_duty_limits
+    grows = method == METHODS[0] and not fleet.has_duty_limits
     is_small = grows and is_quick_under_one_cap(fleet)
-    if is_small and (quick := _solve_at_table_cap(fleet, effort)):
+    if fleet.is_capped:
+        grows = grows and not is_small and (first_caps(fleet) < caps_of(fleet)).any()
+    elif is_small and (quick := _solve_at_table_cap(fleet, effort)):
         return quick
     if grows:
         enough = effort.tolerance if effort.insists else ENOUGH
