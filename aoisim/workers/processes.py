@@ -12,9 +12,9 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Sequence
-from contextlib import suppress
-from multiprocessing import Pipe
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe, current_process
 from typing import Any
 
 import cloudpickle
@@ -24,6 +24,7 @@ from aoisim.errors import AoisimError
 from aoisim.workers.agreement import check_stamp
 
 _POLL_SECONDS = 1.0
+_starting = threading.Lock()
 
 
 class WorkerDied(AoisimError):
@@ -83,13 +84,26 @@ def _serve(pipe: Any, idle_seconds: float | None) -> None:
             pipe.send_bytes(answer)
 
 
+@contextmanager
+def _as_no_daemon() -> Iterator[None]:
+    """A daemon, as a pool's worker is, may have no children, lest they outlive it. Ours do not."""
+    with _starting:
+        own = current_process()
+        was_daemon, own.daemon = own.daemon, False
+        try:
+            yield
+        finally:
+            own.daemon = was_daemon
+
+
 class _Child:
     def __init__(self, threads: int, idle_seconds: float | None) -> None:
         self.pipe, far_end = Pipe()
-        self.process = get_context("loky").Process(
-            target=_serve, args=(far_end, idle_seconds), env={"AOISIM_THREADS": str(threads)}
-        )
-        self.process.start()
+        with _as_no_daemon():
+            self.process = get_context("loky").Process(
+                target=_serve, args=(far_end, idle_seconds), env={"AOISIM_THREADS": str(threads)}
+            )
+            self.process.start()
         far_end.close()
 
     def call(self, stamp: Sequence[str], call: bytes) -> bytes:

@@ -4,7 +4,6 @@ A call that crashes then leaves the worker and its other tasks alone, and each o
 threads has an interpreter to itself.
 """
 
-import multiprocessing
 import threading
 from collections.abc import Sequence
 
@@ -30,8 +29,6 @@ def relay(stamp: Sequence[str], token: str, call: bytes) -> bytes | str | None:
         check_stamp(stamp)
     except AoisimError as error:
         return str(error)
-    # A daemon, as a nanny's worker is, may have no children, lest they outlive it. Ours do not.
-    multiprocessing.current_process().daemon = False
     with _lock:
         for each in _by_client.values():
             each.drop_ended()
