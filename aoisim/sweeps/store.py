@@ -1,7 +1,12 @@
-"""A sweep's finished runs. SQLite commits survive kill -9 and a full disk."""
+"""A sweep's finished runs. SQLite commits survive kill -9 and a full disk.
+
+A reader's lock holds up every commit, so runs then wait in a backlog. SQLite's write-ahead log
+would spare that, but it is unsafe on network drives, and cannot be turned on under a reader.
+"""
 
 import json
 import sqlite3
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -9,13 +14,14 @@ from typing import Any
 
 from aoisim.errors import AoisimError
 from aoisim.io.files import check_version
+from aoisim.sweeps.backlog import Backlog
 
 FILE_NAME = "runs.sqlite"
 FORMAT_VERSION = 1
 MADE_BY = "aoisim_version"
 """The field of a record, and the column of a table, that names the release which made it."""
 _APPLICATION = int.from_bytes(b"AoIs")
-_LOCK_SECONDS = 60
+_LOCK_SECONDS, _RETRY_SECONDS = 60, 0.01
 
 _LOCAL_DISK = "copy the folder to a local disk and use that copy"
 _NO_LOCKS = (
@@ -42,32 +48,76 @@ _REMEDIES = {
 }
 
 
+class NotAStore(AoisimError):
+    """The file in the store's place cannot be used as one."""
+
+
+def _is_busy(error: sqlite3.OperationalError) -> bool:
+    return error.sqlite_errorname.startswith("SQLITE_BUSY")
+
+
+def _patiently(connection: sqlite3.Connection, statement: str, *values: object) -> Any:
+    """A statement's first row. It waits for locks here, since SQLite's own wait ignores Ctrl-C."""
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while True:
+        try:
+            return connection.execute(statement, values).fetchone()
+        except sqlite3.OperationalError as error:
+            if not _is_busy(error) or time.monotonic() >= deadline:
+                raise
+        time.sleep(_RETRY_SECONDS)
+
+
 class Store:
     """Records by key. A key is a digest of all that decides its record, so none goes stale."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: sqlite3.Connection, backlog: Backlog | None) -> None:
+        self._connection, self._backlog = connection, backlog
+        self._waiting = backlog.read() if backlog else {}
 
     def get(self, key: str) -> Any:
         """A record, or None."""
-        row = self._connection.execute("SELECT record FROM runs WHERE key = ?", (key,)).fetchone()
+        if key in self._waiting:
+            return json.loads(self._waiting[key])
+        row = _patiently(self._connection, "SELECT record FROM runs WHERE key = ?", key)
         return row and json.loads(row[0])
 
     def put(self, records: Mapping[str, Any]) -> None:
-        """Keep some records for good."""
-        rows = [(key, json.dumps(record)) for key, record in records.items()]
-        with self._connection:
-            self._connection.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?)", rows)
+        """Keep some records for good, without waiting for any other program."""
+        rows = {key: json.dumps(record) for key, record in records.items()}
+        try:
+            with self._connection:
+                self._connection.execute("BEGIN EXCLUSIVE")
+                # Another sweep may have added to the backlog.
+                behind = self._backlog.read() if self._backlog else {}
+                every = (behind | self._waiting | rows).items()
+                self._connection.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?)", every)
+        except sqlite3.OperationalError as error:
+            if not (self._backlog and _is_busy(error)):
+                raise
+            self._backlog.add(rows)
+            self._waiting |= rows
+        else:
+            self._waiting.clear()
+            if self._backlog and behind:
+                self._backlog.clear()
+
+    def catch_up(self) -> None:
+        """Take in the backlog, if the store is free within a second."""
+        deadline = time.monotonic() + min(_LOCK_SECONDS, 1)
+        while self._waiting and time.monotonic() < deadline:
+            time.sleep(_RETRY_SECONDS)
+            self.put({})
 
     def has_unmarked_records(self) -> bool:
         """Whether some record does not name its release, as none of 1.0.0 does."""
         query = "SELECT 1 FROM runs WHERE instr(record, ?) = 0 LIMIT 1"
-        return bool(self._connection.execute(query, (f'"{MADE_BY}"',)).fetchone())
+        return bool(_patiently(self._connection, query, f'"{MADE_BY}"'))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Make any other sweep in the folder wait."""
-        self._connection.execute("BEGIN IMMEDIATE")
+        """Make any other sweep in the folder wait. Readers neither wait nor hold this up."""
+        _patiently(self._connection, "BEGIN IMMEDIATE")
         try:
             yield
         finally:
@@ -79,8 +129,9 @@ def _explained(error: sqlite3.DatabaseError, path: Path | str) -> AoisimError:
     if (getattr(error, "sqlite_errorname", None) or "").startswith("SQLITE_IOERR"):
         remedy = _NO_LOCKS if error.sqlite_errorname.endswith("LOCK") else _FAILING
     if remedy is None:
-        return AoisimError(
-            f"{path} is damaged or not a sweep store ({error}). Move it away, and run again."
+        return NotAStore(
+            f"{path} is damaged or not a sweep store ({error}). Move it away, or have the command "
+            "set it aside with --force."
         )
     return AoisimError(
         f"Cannot write {path}: {error}. Finished runs are kept. {remedy}. Then run the sweep again."
@@ -92,17 +143,19 @@ def open_store(folder: Path | None) -> Iterator[Store]:
     """The store of an output folder, or one in memory."""
     path = ":memory:" if folder is None else folder / FILE_NAME
     try:
-        with closing(sqlite3.connect(path, timeout=_LOCK_SECONDS)) as connection:
-            if not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-                connection.executescript(
-                    f"BEGIN IMMEDIATE; PRAGMA application_id = {_APPLICATION};"
-                    f"PRAGMA user_version = {FORMAT_VERSION};"
-                    "CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, record TEXT); COMMIT;"
+        with closing(sqlite3.connect(path, timeout=0)) as connection:
+            if not _patiently(connection, "SELECT 1 FROM sqlite_master"):
+                _patiently(connection, "BEGIN EXCLUSIVE")
+                connection.execute(f"PRAGMA application_id = {_APPLICATION}")
+                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                connection.execute(
+                    "CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, record TEXT)"
                 )
-            if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+                connection.commit()
+            if _patiently(connection, "PRAGMA application_id")[0] != _APPLICATION:
                 raise sqlite3.DatabaseError("another program's database")
-            version = connection.execute("PRAGMA user_version").fetchone()[0]
+            version = _patiently(connection, "PRAGMA user_version")[0]
             check_version(version, FORMAT_VERSION, f"The sweep store {path}")
-            yield Store(connection)
+            yield Store(connection, Backlog(folder) if folder else None)
     except sqlite3.DatabaseError as error:
         raise _explained(error, path) from error
