@@ -1,14 +1,29 @@
 """aoisim compare"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from aoisim.cli import flags
+from aoisim.cli.outputs import claim, claim_traces, note_inputs
 from aoisim.cli.session import print_json, working
 
+if TYPE_CHECKING:
+    from aoisim.model.scenario import Scenario
+
 _RANK_BY = "cost, mean_age, peak_age, age_p99 or deadline_violations."
+
+
+def _sure_to_run(network: "Scenario", policies: list[str] | None) -> list[str]:
+    """The policies that are known to run before any is solved."""
+    from aoisim.experiments.selection import RARELY_FIT, is_quick
+    from aoisim.policies.builtin import builtin_names
+
+    usual = [name for name in builtin_names() if name not in RARELY_FIT]
+    if policies:
+        return policies + usual * ("all" in policies)
+    return [n for n in usual if n not in ("cut-in", "learning") and is_quick(network.fleet, n)]
 
 
 def command(
@@ -24,6 +39,7 @@ def command(
     deadline: flags.Deadline = None,
     rank_by: Annotated[str, Option(metavar="FIGURE", help=_RANK_BY)] = "cost",
     plot: Annotated[Path | None, Option(help="Draw the comparison: .png, .pdf or .svg.")] = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Compare policies on the same losses, beside the lower bound.
@@ -31,17 +47,23 @@ def command(
     Without --policy, every built-in policy runs that is quick to solve; --policy all waits for
     the slower ones too. --trace writes a file per policy.
     """
-    with working() as shown_later:
+    with working(force) as shown_later:
         from aoisim.experiments.compare import compare
         from aoisim.io.file_names import paths_for
+        from aoisim.model.scenario import Scenario
         from aoisim.views import reports, terminal
 
+        network = Scenario.load(scenario)
+        note_inputs(policies=policy)
         if plot:
             from aoisim.views import figure_parts, study_plots
 
             figure_parts.check_figure_path(plot)
+        claim(plot, "plot of a comparison")
+        if trace:
+            claim_traces(trace, _sure_to_run(network, policy))
         comparison = compare(
-            scenario,
+            network,
             policy or None,
             slots=slots,
             warmup=warmup,

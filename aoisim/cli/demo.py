@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aoisim.cli import flags
+from aoisim.cli.outputs import claim
 from aoisim.cli.session import working
 
 _STARTER = Path(__file__).parent / "starter.toml"
@@ -17,9 +18,10 @@ def command(
     lesson: Annotated[str | None, Argument(metavar="[LESSON]", help="A lesson's name.")] = None,
     out: Annotated[Path | None, Option(help="The lesson's page. Default: LESSON.html.")] = None,
     slots: flags.Slots = None,
+    force: flags.Force = False,
 ) -> None:
     """Compare the policies on an example, or take a lesson."""
-    with working() as shown_later:
+    with working(force) as shown_later:
         from aoisim.experiments.compare import compare
         from aoisim.views.lessons import builtin_lesson, builtin_lessons
         from aoisim.views.reports import show_comparison
@@ -32,6 +34,7 @@ def command(
 
             taken = builtin_lesson(lesson)
             out = out or Path(f"{lesson}.html")
+            claim(out, "viewer page")
             view(taken.path, taken.policies, slots=_VIEWED_SLOTS, engine="compiled", out=out)
             comparison = compare(taken.path, taken.policies, slots=slots)
         shown_later += comparison.warnings

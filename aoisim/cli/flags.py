@@ -60,4 +60,10 @@ Devices = Annotated[
     list[str] | None,
     Option("--device", metavar="NAME", help="Only this name or index. Repeatable."),
 ]
+Force = Annotated[
+    bool,
+    Option(
+        "--force", help="Also replace a file that is yours, or that you edited. Never an input."
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead.")]

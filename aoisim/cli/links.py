@@ -7,8 +7,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aoisim.cli import flags
-from aoisim.cli.session import check_outputs, print_json, working
+from aoisim.cli.outputs import claim
+from aoisim.cli.session import print_json, working
 from aoisim.errors import AoisimError, listed
+from aoisim.io.guard import guard
 
 _LOG = "CSV, columns split by spaces, JSON lines or ping's output, plain or packed with gzip."
 _COUNTER = "The sequence numbers: a name, a dotted JSON path, or a number from 1. Default: found."
@@ -27,13 +29,14 @@ def command(
         Path | None, Option(metavar="FILE", help="Draw the outages: .png, .pdf or .svg.")
     ] = None,
     limit: Annotated[int, Option(min=1, help="The most links to list. --json has all.")] = 40,
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Measure and model the links in a log of the frames that arrived.
 
     The losses are the gaps in each device's sequence numbers.
     """
-    with working() as shown_later:
+    with working(force) as shown_later:
         from aoisim.logs import export
         from aoisim.logs.read import read_links
         from aoisim.views import link_reports
@@ -42,11 +45,14 @@ def command(
         if replay and not out:
             raise AoisimError("--replay chooses what --out writes. Add --out net.toml.")
         is_scenario = out is not None and export.check_ending(out) == ".toml"
-        check_outputs(log, out, plot)
+        guard().reads(log, "the log itself")
         if plot:
             from aoisim.views import figure_parts, link_plots
 
             figure_parts.check_figure_path(plot)
+        claim(out, "scenario of links" if is_scenario else "link table")
+        claim(export.table_beside(out) if out and is_scenario and replay else None, "link table")
+        claim(plot, "plot of links")
         found = read_links(log, counter=counter, device=device)
         shown_later += found.warnings
         files = found.save(out, replay=replay) if out else []

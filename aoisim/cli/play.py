@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aoisim.cli import flags
-from aoisim.cli.session import check_outputs, working
+from aoisim.cli.outputs import claim, note_inputs, note_tables
+from aoisim.cli.session import working
 
 
 def command(
@@ -23,14 +24,17 @@ def command(
         list[str] | None,
         Option("--policy", "-p", metavar="POLICY", help="Also race this policy. Repeatable."),
     ] = None,
+    force: flags.Force = False,
 ) -> None:
     """Write a page on which you are the scheduler, against the best policy and greedy."""
     out = out or Path(f"{source.stem}-play.html")
-    with working():
+    with working(force):
         from aoisim.views.play import play
         from aoisim.views.terminal import say
 
-        check_outputs(source, out)
+        note_inputs(source, policies=policy)
+        note_tables(source, out)
+        claim(out, "game page")
         game = play(source, policy or None, slots=slots, seed=seed, out=out)
     for notice in game.notices:
         say(notice, "yellow")

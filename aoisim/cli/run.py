@@ -1,7 +1,8 @@
 """aoisim run"""
 
 from aoisim.cli import flags
-from aoisim.cli.session import check_outputs, print_json, working
+from aoisim.cli.outputs import claim, note_inputs
+from aoisim.cli.session import print_json, working
 
 
 def command(
@@ -15,16 +16,20 @@ def command(
     precision: flags.Precision = None,
     trace: flags.TraceFile = None,
     deadline: flags.Deadline = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Simulate one policy."""
-    with working() as shown_later:
+    with working(force) as shown_later:
         from aoisim.experiments.simulate import simulate
+        from aoisim.model.scenario import Scenario
         from aoisim.views import reports, terminal
 
-        check_outputs(scenario, trace)
+        network = Scenario.load(scenario)
+        note_inputs(policies=[policy or network.run.policy])
+        claim(trace, "trace")
         result = simulate(
-            scenario,
+            network,
             policy,
             slots=slots,
             warmup=warmup,

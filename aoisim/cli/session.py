@@ -7,17 +7,16 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 from typing import Any
 
 import typer
 
 from aoisim.errors import AoisimError, AoisimWarning, shown
-from aoisim.io.files import check_writable
+from aoisim.io.guard import guarded
 
 
 @contextmanager
-def working(interrupted: str = "Stopped.") -> Iterator[list[str]]:
+def working(force: bool = False, interrupted: str = "Stopped.") -> Iterator[list[str]]:
     """Run a command's work. Yields a list of the warnings that the command will show itself.
 
     Whatever a plug-in prints goes to standard error, which keeps --json clean.
@@ -30,7 +29,11 @@ def working(interrupted: str = "Stopped.") -> Iterator[list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AoisimWarning)
         try:
-            with redirect_stdout(sys.stderr), terminal.progress_on_stderr():
+            with (
+                redirect_stdout(sys.stderr),
+                terminal.progress_on_stderr(),
+                guarded(force, sees_all_reading=True),
+            ):
                 yield shown_later
         except AoisimError as error:
             terminal.say(f"Error: {error}", "red", stderr=True)
@@ -57,14 +60,6 @@ def print_json(figures: dict[str, Any], **lists: Iterable[Any]) -> None:
             write(", " * bool(place) + encode(item))
         write("]")
     print("}")
-
-
-def check_outputs(source: Path, *outputs: Path | None) -> None:
-    """Find an output path that is unusable, or would replace the input, before any work."""
-    for path in filter(None, outputs):
-        check_writable(path)
-        if path.resolve() == source.resolve():
-            raise AoisimError(f"{path} is this command's input. Choose another name to write.")
 
 
 def slot_range(text: str | None) -> tuple[int | None, int | None] | None:

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from aoisim.cli import flags
-from aoisim.cli.session import check_outputs, print_json, working
+from aoisim.cli.outputs import claim, note_inputs
+from aoisim.cli.session import print_json, working
 
 _METHODS = (
     "For optimal: value-iteration (the default), policy-iteration, structured-value-iteration or "
@@ -55,19 +56,24 @@ def command(
     method: Annotated[str | None, Option(help=_METHODS)] = None,
     out: Annotated[Path | None, Option(help="Save the policy, for --policy FILE.")] = None,
     table: Annotated[Path | None, Option(help="Write every state's action as CSV.")] = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Precompute a policy, and give its exact cost where possible."""
-    with working() as shown_later:
+    with working(force) as shown_later:
         from aoisim.experiments.solve_report import solve_report
         from aoisim.io.files import write_csv
+        from aoisim.model.scenario import Scenario
         from aoisim.policies.registry import solve
         from aoisim.views.terminal import say
 
-        check_outputs(scenario, out, table)
+        network = Scenario.load(scenario)
+        note_inputs(policies=[policy or network.run.policy])
+        claim(out, "policy")
+        claim(table, "policy table")
         options: dict[str, Any] = {"method": method} if method else {}
         solved = solve(
-            scenario, policy, tolerance=tolerance, max_iterations=max_iterations, **options
+            network, policy, tolerance=tolerance, max_iterations=max_iterations, **options
         )
         if out:
             solved.save(out)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from aoisim.cli import flags
 from aoisim.cli.session import print_json, working
+from aoisim.io.files import check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,30 +44,44 @@ def command(
     slots: flags.Slots = None,
     seed: flags.Seed = None,
     replications: flags.Replications = None,
+    force: Annotated[
+        bool, Option("--force", help="Set aside a runs.sqlite that is damaged or no sweep's.")
+    ] = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run a grid of scenarios and policies. Resumes where it stopped.
 
-    Earlier results in the folder that the new ones do not include are kept under a number.
+    Earlier results that you edited, or that the new ones do not include, are kept under a number.
     Exits with 1 if any run failed, after writing the rest.
     """
     out = out or Path(f"{file.stem}-results")
-    with working(_RESUME):
+    with working(interrupted=_RESUME):
         from aoisim.sweeps.plan import make_plan
         from aoisim.views.terminal import say
 
         run = {"slots": slots, "seed": seed, "replications": replications}
         plan = make_plan(file, None, policy or None, None, scheduler is not None, **run)
-        from aoisim.sweeps.results import PLOT, TABLES, warn_of_kept
+        from aoisim.sweeps.results import PLOT, TABLES, set_aside, warn_of_kept
+        from aoisim.sweeps.store import FILE_NAME, NotAStore
         from aoisim.sweeps.sweep import carry_out, runs_left
 
         counts = {"points": len(plan.points), "policies": len(plan.contenders), "runs": plan.runs}
         figures: dict[str, Any] = {**counts, "replications": plan.replications}
-        figures |= {"to_run": runs_left(plan, out), "files": [], "kept": []}
+        kept: list[Path] = []
+        try:
+            left = runs_left(plan, out)
+        except NotAStore:
+            if not force:
+                raise
+            left = plan.runs
+            if not dry_run:
+                check_writable(out / FILE_NAME)
+                kept = set_aside([out / FILE_NAME], [])
+        figures |= {"to_run": left, "files": [], "kept": []}
         figures["failures"] = [f"{each.labels}: {each.error}" for each in plan.points if each.error]
         if not dry_run:
-            table, kept = carry_out(plan, out, jobs, scheduler, _draw)
-            warn_of_kept(kept)
+            table, earlier = carry_out(plan, out, jobs, scheduler, _draw)
+            warn_of_kept(kept := kept + earlier)
             figures["kept"] = list(map(str, kept))
             figures["failures"] = _failures(table)
             figures["engines"] = sorted(table["engine"].dropna().unique())

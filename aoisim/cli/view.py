@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aoisim.cli import flags
-from aoisim.cli.session import check_outputs, slot_range, working
+from aoisim.cli.outputs import claim, claim_traces, note_inputs, note_tables
+from aoisim.cli.session import slot_range, working
 
 
 def command(
@@ -27,16 +28,22 @@ def command(
         list[str] | None,
         Option("--device", metavar="NAME", help="Pin this name or index. Repeatable."),
     ] = None,
+    force: flags.Force = False,
 ) -> None:
     """Write a page that steps through a run. Two --policy flags go side by side."""
     out = out or Path(f"{sources[0].stem}.html")
-    with working():
+    with working(force):
         from aoisim.io.file_names import paths_for
         from aoisim.views.terminal import say
         from aoisim.views.viewer import view
 
-        for source in sources:
-            check_outputs(source, out, trace)
+        note_inputs(*sources, policies=policy)
+        note_tables(sources[0], out, trace)
+        claim(out, "viewer page")
+        if trace and max(len(sources), len(policy or ())) > 1:
+            claim_traces(trace, policy or ())
+        else:
+            claim(trace, "trace")
         page = view(
             sources,
             policy or None,
@@ -46,15 +53,17 @@ def command(
             engine=engine,
             slot_range=slot_range(part),
             devices=device or None,
-            out=out,
         )
+        names, paths = [shown.policy for shown in page.traces], []
         if trace:
-            names = [shown.policy for shown in page.traces]
             paths = paths_for(trace, names) if len(names) > 1 else [trace]
-            for source in sources:
-                check_outputs(source, *paths)
-            for shown, path in zip(page.traces, paths, strict=True):
-                shown.save(path)
+        for path in paths:
+            claim(path, "trace")
+        page.save(out)
+        for shown, path in zip(page.traces, paths, strict=False):
+            shown.save(path)
     for notice in page.notices:
         say(notice, "yellow")
+    for path in paths:
+        say(f"Wrote {path}")
     say(f"Wrote {out}. Open it in a browser; it works offline.")

@@ -1,7 +1,6 @@
 """Writing files whole or not at all, and checking the version of stored ones."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from aoisim.errors import AoisimError, shown
+from aoisim.io.drafts import clear_drafts, draft_for
+from aoisim.io.guard import guard
 from aoisim.probe import try_writing
 
 if TYPE_CHECKING:
@@ -24,8 +25,11 @@ def _unwritable(path: PathLike, error: OSError) -> AoisimError:
     )
 
 
-def check_writable(path: PathLike) -> None:
-    """Find an unusable output path before the work that fills it."""
+def check_writable(path: PathLike, kind: str | None = None) -> None:
+    """Find an unusable output path before the work that fills it.
+
+    A command names the `kind` of output, which claims the path under the rule of `io.guard`.
+    """
     target = Path(path)
     try:
         if target.exists() and not target.is_file():
@@ -37,8 +41,11 @@ def check_writable(path: PathLike) -> None:
         if target.exists() and not os.access(target, os.W_OK):
             raise AoisimError(f"Cannot write {path}: it is read-only. Choose another name.")
         try_writing(target.resolve().parent)
+        guard().check(target, kind)
     except OSError as error:
         raise _unwritable(path, error) from error
+    except RuntimeError as error:  # how `resolve` reports a loop before Python 3.13
+        raise AoisimError(f"Cannot write {path}: it links to itself. Remove the link.") from error
 
 
 def make_folder(path: PathLike) -> Path:
@@ -55,14 +62,15 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a draft path that replaces `path` only if the block ends without an error."""
     check_writable(path)
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.part")
+    clear_drafts(target)
+    draft = draft_for(target)
     try:
         yield draft
         with draft.open("rb+") as handle:
             os.fsync(handle.fileno())
-        if target.exists():
+        if target.is_file():
             shutil.copymode(target, draft)
-        draft.replace(target)
+        guard().place(draft, Path(path), target)
     except OSError as error:
         raise _unwritable(path, error) from error
     finally:

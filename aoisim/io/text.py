@@ -17,6 +17,7 @@ from typing import Any
 from aoisim import limits
 from aoisim.errors import AoisimError, AoisimWarning, shown
 from aoisim.io.files import PathLike
+from aoisim.io.guard import guard
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -65,6 +66,7 @@ def _decode(data: bytes, path: PathLike) -> str:
 @contextmanager
 def unpacked(path: PathLike) -> Iterator[io.BufferedIOBase]:
     """Open a file to read its bytes, through gzip if that packed it."""
+    guard().reads(path)
     try:
         with Path(path).open("rb") as handle:
             yield gzip.GzipFile(fileobj=handle) if handle.peek(2)[:2] == b"\x1f\x8b" else handle

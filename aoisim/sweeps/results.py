@@ -3,6 +3,7 @@
 import filecmp
 import itertools
 import json
+import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,11 +14,13 @@ import pyarrow.parquet as pq
 
 from aoisim import version
 from aoisim.errors import AoisimError, AoisimWarning
-from aoisim.io.files import atomic, write_csv
+from aoisim.io.files import atomic, check_writable, write_csv
+from aoisim.io.guard import guarded, numbered
 
 FORMAT_VERSION = 1
 TABLES = ("results.parquet", "results.csv")
 PLOT = "plot.png"
+_KINDS = dict(zip((*TABLES, PLOT), ("sweep table", "sweep CSV table", "sweep plot"), strict=True))
 
 Draw = Callable[[pd.DataFrame, Path], None]
 
@@ -37,50 +40,50 @@ def _holds_all_of(table: pd.DataFrame, path: Path) -> bool:
         return False
 
 
-def _numbered(path: Path, number: int) -> Path:
-    return path.with_stem(f"{path.stem}-{number}")
-
-
-def _set_aside(folder: Path) -> list[Path]:
-    """Give the results in a folder the first number that is free, or that has the same ones."""
-    # The Parquet file goes last: while it stands, the next sweep sets the rest aside too.
-    paths = [folder / name for name in (PLOT, *reversed(TABLES))]
-    present = [path for path in paths if path.is_file()]
+def set_aside(paths: list[Path], companions: list[Path]) -> list[Path]:
+    """Give files the first number that is free for their companions too, or has the same ones."""
 
     def is_free(number: int) -> bool:
-        taken = [path for path in paths if _numbered(path, number).exists()]
+        taken = {p for p in (*paths, *companions) if os.path.lexists(numbered(p, number))}
         return not taken or (
-            taken == present
-            and all(filecmp.cmp(path, _numbered(path, number), shallow=False) for path in taken)
+            taken == set(paths)
+            and not any(numbered(path, number).is_symlink() for path in taken)
+            and all(filecmp.cmp(path, numbered(path, number), shallow=False) for path in taken)
         )
 
     try:
         number = next(filter(is_free, itertools.count(1)))
-        return [path.replace(_numbered(path, number)) for path in present][::-1]
+        # The first file goes last: while it stands, the next sweep sets the rest aside too.
+        return [path.replace(numbered(path, number)) for path in reversed(paths)][::-1]
     except OSError as error:
         raise AoisimError(
-            f"Cannot rename the earlier results in {folder}: {error.strerror}. Finished runs are "
-            "kept. Close any program that has the files open, and run the sweep again."
+            f"Cannot rename the earlier results in {paths[0].parent}: {error.strerror}. Finished "
+            "runs are kept. Close any program that has the files open, and run the sweep again."
         ) from error
 
 
 def write_results(table: pd.DataFrame, folder: Path, draw: Draw | None) -> list[Path]:
     """Write the tables and any plot. Returns the new names of the results that made way."""
-    parquet, csv = (folder / name for name in TABLES)
-    if parquet.exists():
-        would_lose = not _holds_all_of(table, parquet)
-    else:
-        would_lose = csv.exists() or bool(draw and (folder / PLOT).exists())
-    kept = _set_aside(folder) if would_lose else []
-    arrow = pa.Table.from_pandas(table, preserve_index=False)
-    stamp = {"format": "aoisim-sweep", "format_version": FORMAT_VERSION}
-    metadata = json.dumps({**stamp, "aoisim": version.__version__})
-    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, b"aoisim": metadata})
-    with atomic(parquet) as draft:
-        pq.write_table(arrow, draft)
-    write_csv(table, csv)
-    if draw:
-        draw(table, folder / PLOT)
+    parquet, csv, plot = paths = [folder / name for name in _KINDS]
+    written = paths if draw else [parquet, csv]
+    with guarded() as guard:
+        leaving = [path for path in written if not guard.may_replace(path, _KINDS[path.name])]
+        # Only our own Parquet table tells which runs the other files show.
+        is_outdone = parquet not in leaving and _holds_all_of(table, parquet)
+        if not is_outdone and any(path.exists() for path in written):
+            leaving = [path for path in paths if path.is_file()]
+        kept = set_aside(leaving, paths)
+        for path in written:
+            check_writable(path, _KINDS[path.name])
+        arrow = pa.Table.from_pandas(table, preserve_index=False)
+        stamp = {"format": "aoisim-sweep", "format_version": FORMAT_VERSION}
+        metadata = json.dumps({**stamp, "aoisim": version.__version__})
+        arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, b"aoisim": metadata})
+        with atomic(parquet) as draft:
+            pq.write_table(arrow, draft)
+        write_csv(table, csv)
+        if draw:
+            draw(table, plot)
     return kept
 
 
@@ -88,7 +91,7 @@ def warn_of_kept(kept: list[Path]) -> None:
     """Tell the caller of `sweep` where the earlier results went."""
     if kept:
         message = (
-            f"{kept[0].parent} held results that this sweep does not repeat. They are kept there "
-            f"as {', '.join(path.name for path in kept)}."
+            f"{kept[0].parent} held files that were edited, or that this sweep does not repeat. "
+            f"They are kept there as {', '.join(path.name for path in kept)}."
         )
         warnings.warn(message, AoisimWarning, stacklevel=3)

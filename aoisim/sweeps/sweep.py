@@ -19,7 +19,7 @@ from aoisim.model.caveats import bound_model, has_measured_links
 from aoisim.model.scenario import Scenario
 from aoisim.sweeps.keys import PointKeys
 from aoisim.sweeps.plan import Plan, make_plan
-from aoisim.sweeps.results import FORMAT_VERSION, TABLES, Draw, warn_of_kept, write_results
+from aoisim.sweeps.results import FORMAT_VERSION, PLOT, TABLES, Draw, warn_of_kept, write_results
 from aoisim.sweeps.runner import Runner, missing_jobs, runs_in
 from aoisim.sweeps.store import FILE_NAME, MADE_BY, Store, open_store
 from aoisim.workers.pools import open_pool
@@ -111,12 +111,14 @@ def carry_out(
     """Run what is missing, and write the tables and what `draw` makes of them."""
     jobs = None if jobs is None else checked("jobs", jobs, whole(1, 1024))
     folder = None if out is None else make_folder(checked_path("out", out))
-    for name in TABLES if folder else ():
-        check_writable(Path(folder or "") / name)
+    if folder:
+        for name in (*TABLES, *[PLOT] * bool(draw)):
+            check_writable(folder / name)
     with open_store(folder) as store:
         with open_pool(jobs, scheduler) as pool:
             runner = Runner(list(missing_jobs(plan, store, adopt=True)), store, pool)
             runner.run()
+        store.catch_up()
         table = _table(plan, store, runner.errors)
         # Two sweeps that end at once must each see what the other wrote.
         with store.locked():
@@ -153,7 +155,8 @@ def sweep(
         As for `simulate`.
     out : path, optional
         A folder in which runs are stored as they end, so that the same call resumes. Results
-        there that the new ones do not include are kept under a number, with a warning.
+        there that were edited, or that the new ones do not include, are kept under a number, with
+        a warning.
     jobs : int, optional
         How many local processes work. By default, one a core.
     scheduler : str or distributed.Client, optional

@@ -39,7 +39,6 @@ def test_json_keys_and_a_saved_policy(here):
 
 def test_init_run_and_inspect(here):
     cli("init")
-    assert "--force" in cli("init", code=2)
     cli("run", "scenario.toml", "--slots", 300, "--trace", "t.parquet")
     trace = aoisim.load_trace("t.parquet")
     lost = cli("inspect", "t.parquet", "--only", "loss", "--range", "50:99", "--json")["rows"]

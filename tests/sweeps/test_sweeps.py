@@ -1,4 +1,6 @@
+import _thread
 import os
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -10,10 +12,10 @@ from contextlib import closing, suppress
 
 import pandas as pd
 import pytest
-from helpers import cli, may_warn, network, reference
+from helpers import ROOT, cli, may_warn, network, reference
 
 import aoisim
-from aoisim.sweeps import results, store
+from aoisim.sweeps import backlog, results, store
 from aoisim.workers.pools import LocalPool
 from aoisim.workers.processes import WorkerDied
 
@@ -189,7 +191,7 @@ def test_each_replication_gets_an_agents_environment_as_it_was(tasks):
 
 
 def files_in(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir() if file.suffix != ".sqlite"}
+    return {file.name: file.read_bytes() for file in folder.glob("[!.]*") if file.stem != "runs"}
 
 
 @may_warn("They are kept there")
@@ -225,6 +227,96 @@ def test_a_file_of_someone_elses_is_kept(study, tasks, name):
     with pytest.warns(aoisim.AoisimWarning, match="kept"):
         aoisim.sweep("s.toml", {}, out=".")
     assert (study / name.replace(".", "-1.")).read_text() == "mine"
+
+
+@may_warn("They are kept there")
+@pytest.mark.parametrize("force", [[], ["--force"]])
+def test_edited_results_are_set_aside_each_time(study, tasks, force):
+    def kept():
+        return cli("sweep", "s.toml", "--out", "out", "--json", *force)["kept"]
+
+    assert kept() == kept() == []
+    for number, note in enumerate(["first", "second"], 1):
+        pd.read_csv("out/results.csv").assign(notes=note).to_csv("out/results.csv")
+        assert kept() == [f"out{os.sep}results-{number}.csv"]
+    (study / "out/plot.png").write_text("drawn on")
+    assert len(kept()) == 1 and (study / "out/plot-3.png").read_text() == "drawn on"
+    pd.read_parquet("out/results.parquet").head(2).to_parquet("out/results.parquet")
+    assert len(kept()) == 3 and len(pd.read_parquet("out/results-4.parquet")) == 2
+    assert [pd.read_csv(f"out/results-{n}.csv")["notes"][0] for n in (1, 2)] == ["first", "second"]
+    assert kept() == [] and len(pd.read_csv("out/results.csv")) == 18
+
+
+def test_a_table_that_is_edited_during_the_sweep_is_kept(study, tasks, monkeypatch):
+    aoisim.sweep("s.toml", {}, out="out")
+    monkeypatch.setattr(LocalPool, "close", lambda _: (study / "out/results.csv").write_text("x"))
+    with pytest.warns(aoisim.AoisimWarning, match=r"as results-1\.csv\.$"):
+        aoisim.sweep("s.toml", {}, out="out")
+    assert (study / "out/results-1.csv").read_text() == "x"
+
+
+def test_a_sweep_does_not_move_its_own_input(study, tasks):
+    (study / "results.csv").write_text("packets,reliability\n1,0.5\n")
+    (study / "s.toml").write_text('devices = "results.csv"')
+    assert "no input" in cli("sweep", "s.toml", "--out", ".", "--force", code=2)
+    with pytest.raises(aoisim.AoisimError, match="no input"):
+        aoisim.sweep("s.toml", out=".")
+    assert not tasks
+
+
+@may_warn("They are kept there")
+def test_a_foreign_store_makes_way_only_by_force(study, tasks):
+    (study / "runs.sqlite").write_text("mine " * 99)
+    assert "--force" in cli("sweep", "s.toml", "--out", ".", code=2)
+    assert cli("sweep", "s.toml", "--out", ".", "--force", "--json")["kept"] == ["runs-1.sqlite"]
+    assert (study / "runs-1.sqlite").read_text() == "mine " * 99
+
+
+def test_a_reader_of_the_store_holds_nothing_up(study, tasks, monkeypatch):
+    aoisim.sweep("s.toml", replications=1, out="out")
+    monkeypatch.setattr(store, "_LOCK_SECONDS", 0)
+    with closing(sqlite3.connect("out/runs.sqlite")) as notebook:
+        notebook.execute("BEGIN")
+        assert notebook.execute("SELECT count(*) FROM runs").fetchone() == (12,)
+        table = aoisim.sweep("s.toml", out="out")
+        assert table["error"].isna().all() and left() == 0
+        notebook.rollback()
+        tasks.clear()
+        monkeypatch.setattr(store, "_LOCK_SECONDS", 60)
+        pd.testing.assert_frame_equal(aoisim.sweep("s.toml", out="out"), table)
+        assert notebook.execute("SELECT count(*) FROM runs").fetchone() == (24,)
+    assert not tasks and not (study / "out" / backlog.FILE_NAME).exists()
+
+
+def test_a_stored_backlog_is_read_around_a_line_that_was_cut_short(tmp_path):
+    shutil.copy(ROOT / "tests/stored/backlog-1.jsonl", tmp_path / backlog.FILE_NAME)
+    with store.open_store(tmp_path) as runs:
+        assert [runs.get(f"{key}/0") for key in "abc"] == [{"cost": 1.5}, None, {"cost": 3.5}]
+
+
+def test_ctrl_c_ends_the_wait_for_a_lock(study, tasks, monkeypatch):
+    aoisim.sweep("s.toml", {}, out="out")
+    # Only a wait in Python can be interrupted.
+    monkeypatch.setattr(store.time, "sleep", lambda seconds: _thread.interrupt_main())
+    with closing(sqlite3.connect("out/runs.sqlite")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert "Stopped" in cli("sweep", "s.toml", "--out", "out", code=130)
+
+
+IN_A_POOL = """
+import multiprocessing, aoisim
+def work(jobs):
+    table = aoisim.sweep("s.toml", {}, replications=1, jobs=jobs)
+    return table["error"].isna().all(), multiprocessing.current_process().daemon
+if __name__ == "__main__":
+    with multiprocessing.Pool(1) as pool:
+        print(*pool.apply(work, [1]))
+"""
+
+
+def test_a_sweep_runs_in_a_pools_worker_which_stays_a_daemon(study):
+    (study / "pool.py").write_text(IN_A_POOL)
+    assert subprocess.check_output([sys.executable, "pool.py"], text=True) == "True True\n"
 
 
 @pytest.mark.filterwarnings("ignore:.*kept there:aoisim.AoisimWarning")
