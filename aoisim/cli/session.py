@@ -13,6 +13,7 @@ import typer
 
 from aoisim.errors import AoisimError, AoisimWarning, shown
 from aoisim.io.guard import guarded
+from aoisim.io.reading import hearing
 
 
 @contextmanager
@@ -32,7 +33,8 @@ def working(force: bool = False, interrupted: str = "Stopped.") -> Iterator[list
             with (
                 redirect_stdout(sys.stderr),
                 terminal.progress_on_stderr(),
-                guarded(force, sees_all_reading=True),
+                guarded(force) as guard,
+                hearing(guard.reads),
             ):
                 yield shown_later
         except AoisimError as error:

@@ -5,18 +5,17 @@ told. A command first claims each output, which may replace only aoisim's own un
 the same kind, unless it is forced.
 """
 
-import functools
 import itertools
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from aoisim.errors import AoisimError
 from aoisim.io.own_files import is_own, remember
+from aoisim.io.reading import hearing
 
 _Identity = tuple[int, int, int, int]
 _READ = "a file that aoisim reads"
@@ -49,8 +48,8 @@ class _Claim(NamedTuple):
 class Guard:
     """What a command, or else the whole program, reads and is going to write."""
 
-    def __init__(self, force: bool = False, sees_all_reading: bool = False) -> None:
-        self._force, self.sees_all_reading = force, sees_all_reading
+    def __init__(self, force: bool = False) -> None:
+        self._force = force
         self._inputs: dict[_Identity, str] = {}
         self._claims: dict[Path, _Claim] = {}
         self._families: dict[Path, str] = {}
@@ -104,13 +103,13 @@ class Guard:
         """Whether nothing of the user's would be lost. `mktemp` leaves an empty file to fill."""
         if self._force or not path.exists() or not path.stat().st_size:
             return True
-        with guarded():  # looking at an output does not make it an input
+        with hearing(None):  # looking at an output does not make it an input
             return is_own(path, kind)
 
     def place(self, draft: Path, path: Path, target: Path) -> None:
         """Move a finished draft to the `target` that a path led to, unless that was edited."""
         if claim := self._claims.get(path):
-            with guarded():
+            with hearing(None):
                 remember(draft, claim.kind)
             if not self.may_replace(target, claim.kind):
                 names = (numbered(target, number) for number in itertools.count(1))
@@ -131,27 +130,10 @@ def guard() -> Guard:
     return _current.get()
 
 
-@functools.cache
-def _watch_reading() -> None:
-    def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and guard().sees_all_reading:
-            path, _, flags = arguments
-            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
-                guard().reads(os.fsdecode(path))
-
-    sys.addaudithook(hear)
-
-
 @contextmanager
-def guarded(force: bool = False, sees_all_reading: bool = False) -> Iterator[Guard]:
-    """Put a new guard in charge.
-
-    Only Python itself can tell what a plug-in opens. Its hook for that can never be removed, so
-    `sees_all_reading` is for commands, and not for users' programs.
-    """
-    if sees_all_reading:
-        _watch_reading()
-    token = _current.set(Guard(force, sees_all_reading))
+def guarded(force: bool = False) -> Iterator[Guard]:
+    """Put a new guard in charge."""
+    token = _current.set(Guard(force))
     try:
         yield guard()
     finally:

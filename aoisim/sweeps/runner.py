@@ -3,10 +3,11 @@
 import collections
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aoisim import progress
 from aoisim.model.stored import store_scenario
+from aoisim.sweeps import data_files
 from aoisim.sweeps.from_1_0.changes import has_same_figures
 from aoisim.sweeps.from_1_0.records import OldRecords, Records
 from aoisim.sweeps.keys import PointKeys
@@ -28,6 +29,10 @@ class Job(NamedTuple):
     suspect: bool = False
 
 
+def _holds(record: dict[str, Any] | None) -> bool:
+    return record is not None and not data_files.have_changed(record.get(data_files.FIELD, {}))
+
+
 def missing_jobs(plan: Plan, store: Store, adopt: bool) -> Iterator[Job]:
     """A job for each bound and each policy that the store does not hold in full.
 
@@ -41,14 +46,16 @@ def missing_jobs(plan: Plan, store: Store, adopt: bool) -> Iterator[Job]:
                 continue
             seen.add(key)
             wanted = range(plan.replications if contender else 1)
-            missing = [number for number in wanted if store.get(f"{key}/{number}") is None]
+            missing = [number for number in wanted if not _holds(store.get(f"{key}/{number}"))]
             found, doubtful = earlier.find(scenario, contender, missing)
             if adopt and found:
                 store.put({f"{key}/{number}": record for number, record in found.items()})
             if missing := [number for number in missing if number not in found]:
                 name, policy = (contender.name, contender.packed) if contender else ("", None)
                 settings = {**scenario.run.to_fields(), "policy": name}
-                task = Task(stored, settings, policy, False, missing, plan.remote)
+                is_users = contender and (plan.parts or not contender.recipe.is_builtin)
+                files: dict[str, str] | None = {} if is_users else None
+                task = Task(stored, settings, policy, False, missing, plan.remote, files)
                 yield Job(key, task, doubtful)
 
 
@@ -117,7 +124,7 @@ class Runner:
         left = [number for number in task.replications if number not in ended]
         self._left -= len(ended) * bool(task.policy)
         if done.policy:
-            task = task._replace(policy=done.policy, solved=True)
+            task = task._replace(policy=done.policy, solved=True, files=done.files)
         size = max(1, int(SLICE_SECONDS / max(done.seconds_each, 1e-6)))
         for start in reversed(range(0, len(left), size)):
             part = task._replace(replications=left[start : start + size])

@@ -69,7 +69,7 @@ def _patiently(connection: sqlite3.Connection, statement: str, *values: object) 
 
 
 class Store:
-    """Records by key. A key is a digest of all that decides its record, so none goes stale."""
+    """Records by key. A key is a digest of all that decides its record, but for data files."""
 
     def __init__(self, connection: sqlite3.Connection, backlog: Backlog | None) -> None:
         self._connection, self._backlog = connection, backlog

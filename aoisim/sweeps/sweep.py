@@ -62,7 +62,8 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
             stem = keys.of(contender) if keys else ""
             for replication in range(plan.replications):
                 key = f"{stem}/{replication}"
-                row = store.get(key) or {
+                # A run that failed may have a stored one that is out of date.
+                row = (None if key in errors else store.get(key)) or {
                     "error": invalid or errors[key],
                     MADE_BY: version.__version__,
                 }

@@ -13,10 +13,12 @@ from aoisim.errors import AoisimError, PolicyError
 from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.experiments.solved_costs import lower_bound
+from aoisim.io.reading import hearing
 from aoisim.metrics.result import Result, plain
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.model.stored import restore_scenario
 from aoisim.policies.resolved import PythonPolicy
+from aoisim.sweeps import data_files
 from aoisim.sweeps.store import MADE_BY
 from aoisim.workers.pickling import pack
 
@@ -33,6 +35,8 @@ class Task(NamedTuple):
     solved: bool
     replications: Sequence[int]
     remote: bool
+    files: dict[str, str] | None
+    """The data files that solving read, or None if none of the user's code runs."""
 
 
 class Done(NamedTuple):
@@ -42,6 +46,7 @@ class Done(NamedTuple):
     errors: dict[int, str]
     policy: bytes | None = None
     seconds_each: float = SLICE_SECONDS
+    files: dict[str, str] | None = None
 
 
 _unpacked = functools.lru_cache(maxsize=1)(pickle.loads)
@@ -117,6 +122,14 @@ def _perform(task: Task) -> Done:
 def perform(task: Task) -> Done:
     """Do a task. A failure comes back as text."""
     try:
-        return _perform(task)
+        with hearing(None if task.files is None else data_files.note):
+            done = _perform(task)
     except (Exception, SystemExit) as error:
         return failed(task, reason_of(error))
+    if task.files is None:
+        return done
+    # A solved policy still holds what was read for it then.
+    if files := data_files.read_so_far | task.files:
+        for record in done.records.values():
+            record[data_files.FIELD] = files
+    return done._replace(files=files)

@@ -1,4 +1,5 @@
 import _thread
+import json
 import os
 import shutil
 import signal
@@ -119,6 +120,34 @@ def test_edits_are_never_reused_and_line_ends_are_no_edit(study, tasks):
     assert left("-p", BOTH[0]) == 3
     (study / "s.toml").write_text(linked.partition("[grid]")[0].replace("= 12", "= 13"))
     assert left() == 3
+
+
+READING = """
+import functools, pathlib, aoisim
+@functools.cache
+def favourite():
+    return int(pathlib.Path("favourite.txt").read_text())
+class Deciding(aoisim.Policy):
+    def decide(self, observation):
+        return {favourite(): 1}
+"""
+
+
+@may_warn("They are kept there", "runs failed")
+def test_a_run_is_made_again_when_a_file_that_its_policy_read_has_changed(study):
+    (study / "reading.py").write_text(READING)
+    (study / "favourite.txt").write_bytes(b"0\n")
+    flags = "-p", "reading.py:Deciding", "-p", "greedy"
+    cli("sweep", "s.toml", "--out", "out", "--jobs", 1, *flags)
+    with closing(sqlite3.connect("out/runs.sqlite")) as runs:
+        records = [json.loads(text) for [text] in runs.execute("SELECT record FROM runs")]
+    assert {tuple(each.get("data_files", ())) for each in records} == {(), ("favourite.txt",)}
+    (study / "favourite.txt").write_bytes(b"0\r\n")
+    assert left(*flags) == 0
+    (study / "favourite.txt").write_text("no number")
+    assert left(*flags) == 18
+    table = aoisim.sweep("s.toml", policies=flags[1::2], out="out", jobs=1)
+    assert table["cost"].isna().tolist() == (table["policy"] == "Deciding").tolist()
 
 
 def test_dask_gives_the_same_table_though_a_worker_is_killed_or_a_run_crashes(study, tasks):
