@@ -114,7 +114,7 @@ def compare(
     if trace := checked_trace(trace):
         from aoisim.traces.recording import check_trace
 
-        check_trace(scenario, run.slots, None if trace is True else paths_for(trace, ["p"])[0])
+        check_trace(scenario, run.slots, None if trace is True else paths_for(trace, [""])[0])
     with progress.task("Comparing"):
         selection = select_policies(scenario, policies, own.alters_network)
         names = list(selection.policies)

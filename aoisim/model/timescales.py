@@ -50,7 +50,9 @@ def carried_queues(fleet: Fleet) -> Array:
     order = np.argsort(loads)
     counts, shared = fleet.counts[order], np.empty(len(loads))
     # What all queues would take, if none got more than this one.
-    shared[order] = np.cumsum(counts * loads[order]) + (counts.sum() - counts.cumsum()) * loads[order]
+    shared[order] = (
+        np.cumsum(counts * loads[order]) + (counts.sum() - counts.cumsum()) * loads[order]
+    )
     alone = loads * [1 + (each.feedback.delay if each.feedback else 0) for each in devices]
     shares = np.maximum(shared / fleet.channels, alone / fleet.by_kind("duty_cycle", 1.0))
     return np.asarray(fifo & (shares <= 1 + 1e-9))

@@ -176,7 +176,9 @@ class CompiledPolicy(ResolvedPolicy):
         )
 
     def values_in(self, states: Array) -> Array:
-        raise AoisimError(f"{self.name} has no value function here, since it ranks devices by a rule. Ask for `action`.")
+        raise AoisimError(
+            f"{self.name} has no value function here, since it ranks devices by a rule. Ask for `action`."
+        )
 
     def _choices(self, cells: Array) -> "Choices":
         from aoisim.solvers.evaluation import Choices

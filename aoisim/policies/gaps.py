@@ -10,7 +10,7 @@ from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.trials import Estimate, Trial
 
 # Tuning takes the seeds of its trials from 0 up. A figure that is reported has draws of its own.
-SCREENING_SEED, RACE_SEED, REPORT_SEED = 10**6, 10**6 + 1, 10**6 + 2
+SCREENING_SEED, REPORT_SEED, RACE_SEED = 10**6, 10**6 + 2, 2 * 10**6
 
 _TELLING_PERCENT = 999
 

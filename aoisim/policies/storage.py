@@ -17,7 +17,7 @@ from aoisim.model.stored import store_scenario
 from aoisim.version import __version__
 
 FORMAT = "aoisim-policy"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = "header.json"
 
 

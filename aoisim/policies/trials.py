@@ -8,25 +8,29 @@ from scipy.special import stdtrit
 
 from aoisim.arrays import Array
 from aoisim.jit import outlined_kernel
+from aoisim.model.clocks import NEWEST
 from aoisim.model.codes import DELIVERED, LOST
 from aoisim.model.cost_curves import cost_between
-from aoisim.model.events import DEVICE, FRAME_HEIGHT, NEXT_RECEIVER_AGE, OUTCOME, SLOT
+from aoisim.model.events import DEVICE, FRAME_HEIGHT, GENERATED, NEXT_RECEIVER_AGE, OUTCOME, SLOT
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import RECEIVER_AGE
-from aoisim.model.timescales import silences
+from aoisim.model.timescales import carried_queues, silences
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.slots.loop import SlotLoop
 
 # Users' replications are numbered far below this.
 _REPLICATION = 2**40
 _EVENTS_AT_ONCE = 8192
-_MOST_QUEUED = 1_000_000
+_LONG_QUEUE = 100
+# An update that joins a queue counts as so much work, which bounds the memory of a trial too.
+_NANOSECONDS_TO_QUEUE = 100
 _WARMUP_SHARE, _WARMUP_CYCLES = 0.05, 3
 _BATCHES, _FEWEST_BATCHES, _BATCH_CYCLES = 20, 6, 3
 _NO_FRAMES, _NO_SCORES = np.zeros((0, FRAME_HEIGHT, 0), np.int64), np.zeros((0, 4, 0))
 
-# The rows of a tally: the slot up to which a device's cost is summed, its age then, and its sums.
-_SINCE, _AGE, _COST, _SENT, _RECEIVED, _DELIVERIES = range(6)
+# The rows of a tally: the slot up to which a device's cost is summed, its receiver age then, the
+# generation slot of its newest update, and its sums.
+_SINCE, _AGE, _NEWEST, _COST, _SENT, _RECEIVED, _DELIVERIES, _TRUE_AGES = range(8)
 
 
 class Trial(NamedTuple):
@@ -36,6 +40,7 @@ class Trial(NamedTuple):
     sent: Array
     received: Array
     deliveries: Array
+    true_ages: Array
 
     @property
     def totals(self) -> Array:
@@ -72,9 +77,13 @@ def _count(events: Array, end: int, forms: Array, sums: Array, curves: Array, ta
         age = tally[_AGE, device]
         later = age + until - tally[_SINCE, device]
         tally[_COST, device] += cost_between(forms, sums, curves[device], age, later)
+        middle = (tally[_SINCE, device] + until - 1) / 2
+        tally[_TRUE_AGES, device] += (later - age) * (middle - tally[_NEWEST, device])
         tally[_AGE, device] = events[row, NEXT_RECEIVER_AGE] if delivers else later
         tally[_SINCE, device] = until
-        tally[_DELIVERIES, device] += delivers
+        if delivers and events[row, GENERATED] > tally[_NEWEST, device]:
+            tally[_NEWEST, device] = events[row, GENERATED]
+            tally[_DELIVERIES, device] += 1
 
 
 def _on_models(fleet: Fleet) -> Fleet:
@@ -86,10 +95,18 @@ def _on_models(fleet: Fleet) -> Fleet:
 
 
 def can_try(fleet: Fleet) -> bool:
-    """Whether the compiled loop runs a network, with no risk that its queues fill the memory."""
-    queues = [(kind.count, kind.device.queue) for kind in fleet.kinds if kind.device.queue]
-    room = sum(count * (queue.size or math.inf) for count, queue in queues)
-    return room <= _MOST_QUEUED and not fleet.has_feedback.any()
+    """Whether the compiled loop runs a network."""
+    return not fleet.has_feedback.any()
+
+
+def _filling_slots(fleet: Fleet) -> float:
+    """About the slots in which the FIFO queues that the channels cannot carry fill up."""
+    slots = [0.0]
+    for kind, carried in zip(fleet.kinds, carried_queues(fleet), strict=True):
+        queue, rate = kind.device.queue, kind.device.arrival_rate
+        if queue and queue.order == "fifo" and rate and not carried:
+            slots.append(min(queue.size or _LONG_QUEUE, _LONG_QUEUE) / rate)
+    return max(slots)
 
 
 class Trials:
@@ -97,13 +114,15 @@ class Trials:
 
     def __init__(self, first: CompiledPolicy) -> None:
         self.fleet = fleet = _on_models(first.scenario.fleet)
-        self.cycle = float(max(first.cycle_slots().max(), silences(fleet).slots.max(initial=0)))
-        """The longest that a device usually goes without a delivery."""
+        waits = first.cycle_slots().max(), silences(fleet).slots.max(initial=0)
+        self.cycle = float(max(*waits, _filling_slots(fleet)))
+        """About the longest that a device takes to forget its past."""
         self._curves = self.fleet.curve_of_kind[self.fleet.kind_of]
         self._weights = self.fleet.column("weight")
         arrivals = np.count_nonzero(fleet.has_buffer) * (2 if fleet.follows_the_paper else 5)
+        queueing = _NANOSECONDS_TO_QUEUE * fleet.column("arrival_rate", 0.0) @ fleet.has_queue
         choosing = fleet.channels * (90 + 8 * math.log2(fleet.size) + 300 / fleet.size)
-        self.nanoseconds_a_slot = choosing * (3 if fleet.has_fading else 1) + arrivals
+        self.nanoseconds_a_slot = choosing * (3 if fleet.has_fading else 1) + arrivals + queueing
         """A rough figure, which sets lengths. Unlike a clock, it is the same on any machine."""
         cycles = _WARMUP_CYCLES + _FEWEST_BATCHES * _BATCH_CYCLES + 1
         self.least_nanoseconds = cycles * self.cycle * self.nanoseconds_a_slot
@@ -113,8 +132,8 @@ class Trials:
         """Some batches of slots in a row, after a warm-up."""
         fleet, controller = self.fleet, policy.start(seed, _REPLICATION)
         loop = SlotLoop(fleet, controller.choose, controller.plan, seed, _REPLICATION)
-        tally, figures = np.zeros((6, fleet.size)), []
-        tally[_AGE] = fleet.start_state()[RECEIVER_AGE]
+        tally, figures = np.zeros((_TRUE_AGES + 1, fleet.size)), []
+        tally[_AGE], tally[_NEWEST] = fleet.start_state()[RECEIVER_AGE], loop.network.clocks[NEWEST]
         warmup = int(max(_WARMUP_SHARE * slots, _WARMUP_CYCLES * self.cycle))
         for batch in range(batches + 1):
             end, tally[_COST:] = warmup + batch * slots, 0

@@ -109,7 +109,8 @@ def _class_bounds(moves: sparse.csr_array, costs: Array, negligible: float) -> t
     if size > _DIRECT_STATES:
         values = np.zeros(size)
         for _ in range(20):
-            values += linalg.lgmres(system, costs - system @ values, rtol=1e-6, maxiter=15)[0]
+            left = costs - system @ values
+            values += linalg.lgmres(system, left, rtol=1e-6, atol=0.0, maxiter=15)[0]
             if is_closed(bounds := bounds_of(values), TOLERANCE, negligible):
                 return bounds
         if size > _FALLBACK_STATES:

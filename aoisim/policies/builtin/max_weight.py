@@ -15,8 +15,9 @@ from aoisim.model.state import Shape, State, shape_at
 from aoisim.model.timescales import service_slots
 from aoisim.policies.ranking.formula import WATCH, FormulaPolicy, Rules, Scores, seat_generating
 from aoisim.policies.ranking.tournament import set_line
+from aoisim.policies.storage import expect
 
-_WEIGHT, _RELIABILITY = range(2)
+_WEIGHT, _RELIABILITY, _KEEPS = range(3)
 
 
 @kernel
@@ -48,7 +49,8 @@ def max_weight_score(rules: Rules, shapes: Array, clocks: Array, device: int, sl
     going_on, restarting = _scores(
         shape_at(shapes, device), state, kinds[kind, _WEIGHT], kinds[kind, _RELIABILITY]
     )
-    return Scores(0.0, going_on, restarting)
+    keeps = kinds[kind, _KEEPS] and state.remaining < shape_at(shapes, device).packets
+    return Scores(0.0, going_on, -math.inf if keeps else restarting)
 
 
 @kernel
@@ -94,7 +96,7 @@ def max_weight_seat(
 
 
 class MaxWeight(FormulaPolicy):
-    """For one packet, the score is w p h (h + 2)."""
+    """For one packet, the score is w p h (h + 2). The kinds in "keeps" drop no update."""
 
     builtin_name = "max-weight"
     score_kernel, seat_kernel = max_weight_score, max_weight_seat
@@ -103,7 +105,9 @@ class MaxWeight(FormulaPolicy):
         return np.asarray(self.fleet.by_kind("weight") / service_slots(self.fleet))
 
     def _rules(self, kind_of: Array) -> Rules:
-        columns = [self.fleet.by_kind("weight"), self.fleet.by_kind("reliability")]
+        weights = self.fleet.by_kind("weight")
+        keeps = expect(self._arrays.get("keeps", 0 * weights), weights.shape, 0, 1)
+        columns = [weights, self.fleet.by_kind("reliability"), keeps]
         return Rules(np.column_stack(columns), kind_of, np.zeros((0, 0)), *self.fleet.curves)
 
 

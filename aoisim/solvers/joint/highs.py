@@ -28,5 +28,7 @@ def linear_program(**program: Any) -> Any:
     child = subprocess.run([sys.executable, "-I", "-c", _CHILD], input=request, capture_output=True)
     if child.returncode:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise AoisimError(f"HiGHS crashed ({cause or child.returncode}). Lower age_cap, or use auto.")
+        raise AoisimError(
+            f"HiGHS crashed ({cause or child.returncode}). Lower age_cap, or use auto."
+        )
     return pickle.loads(child.stdout)

@@ -1,4 +1,4 @@
-"""`auto`: the optimum where it is quick, `cut-in` where that helps, and else `lagrangian`."""
+"""`auto`: the optimum where it is quick, and else `lagrangian` unless a rival beats it in a race."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,20 +7,34 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
+from aoisim.model.caveats import endless_costs, has_exact_mdp
+from aoisim.model.cost_curves import FLAT_FROM
 from aoisim.model.fleet import Fleet
 from aoisim.model.memo import Memo
 from aoisim.model.scenario import Scenario
 from aoisim.model.timescales import cycle_slots, service_slots
+from aoisim.policies.builtin import builtin_names, builtin_policy
 from aoisim.policies.builtin.auto.exact import exact_policy, fair_optimum
-from aoisim.policies.builtin.cut_in.policy import CutIn, improved, labelled, solved_lagrangian
+from aoisim.policies.builtin.auto.rivals import rivals, rules_of_thumb
+from aoisim.policies.builtin.cut_in.policy import (
+    as_chosen,
+    labelled,
+    planned_form,
+    solved_lagrangian,
+    tuned,
+    with_dials_of,
+)
+from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.gaps import REPORT_SEED, SCREENING_SEED, gap_to_bound, gap_to_optimum
+from aoisim.policies.gaps import SCREENING_SEED, gap_to_optimum
+from aoisim.policies.race import LEVEL, race
 from aoisim.policies.solution import Effort, Report, Solution
-from aoisim.policies.trials import Estimate, Trial, Trials, can_try
+from aoisim.policies.trials import Estimate, Trials, can_try
 from aoisim.solvers.joint.quick import QUICK
 
-# Within this share of the bound, there is too little for tuning to gain.
-_CLOSE = 0.003
+_REACHED_CYCLES = 4
+# The share of the tuning that shows whether the rest is worth its time.
+_FIRST_TRY = 0.12
 # An update is long if a channel's wait for it is this share of the shortest cycle.
 _LONG = 0.1
 _FEW_DEVICES = 8
@@ -33,7 +47,7 @@ CHOSEN: Memo[Solution] = Memo(4)
 
 def _may_cut_in(fleet: Fleet) -> bool:
     """Whether one device's update is long enough to hold others up."""
-    if fleet.size <= fleet.channels or not can_try(fleet):
+    if fleet.size <= fleet.channels:
         return False
     if fleet.size <= _FEW_DEVICES:
         return len(fleet.kinds) > 1 or fleet.kinds[0].device.packets > 1
@@ -42,17 +56,19 @@ def _may_cut_in(fleet: Fleet) -> bool:
     return bool(len(fleet.kinds) > 1 and wait >= _LONG * np.min(cycles))
 
 
-def _exact(base: CompiledPolicy, best: CompiledPolicy) -> Solution:
-    assert best.report.cost_bounds is not None
-    details = {**base.report.details, **gap_to_optimum(best.report.cost_bounds)}
-    return labelled(best, **details, chosen="optimal")
+def _goes_flat(fleet: Fleet) -> bool:
+    """Whether a cost stops growing at ages that devices reach, and so may hide their true age."""
+    flat = fleet.curves.forms[fleet.curve_of_kind, FLAT_FROM]
+    hidden = (flat < _REACHED_CYCLES * cycle_slots(fleet)) | (fleet.by_kind("weight") == 0)
+    return bool(hidden.any()) and fleet.size > fleet.channels
 
 
-def _brief_trial(policy: CompiledPolicy, seed: int) -> Trial | None:
-    if not can_try(policy.scenario.fleet):
-        return None
-    trials = Trials(policy)
-    return trials.run_within(policy, np.clip(trials.least_nanoseconds, _BRIEF, _THOROUGH), seed)
+def _forms(base: CompiledPolicy) -> list[CompiledPolicy]:
+    """The forms of `lagrangian`, with the safer first. Tables cannot see past a cap."""
+    if not isinstance(base, PricedTables):
+        return [base]
+    forms = [base, planned_form(base)]
+    return forms[::-1] if _goes_flat(base.scenario.fleet) else forms
 
 
 def _is_close(policy: CompiledPolicy, bound: float) -> bool:
@@ -61,61 +77,98 @@ def _is_close(policy: CompiledPolicy, bound: float) -> bool:
     for nanoseconds in _BRIEF, _THOROUGH:
         if trial := trials.run_within(policy, nanoseconds, SCREENING_SEED):
             cost = Estimate.of(trial.totals)
-            if abs(cost.mean - bound * (1 + _CLOSE)) > 2 * cost.half_width:
+            if abs(cost.mean - bound * (1 + LEVEL)) > 2 * cost.half_width:
                 break
-    return cost is None or cost.mean <= bound * (1 + _CLOSE)
+    return cost is None or cost.mean <= bound * (1 + LEVEL)
+
+
+def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
+    """The winner of a race, unless the bound shows that there is nothing to win."""
+    scenario, fleet, forms = base.scenario, base.scenario.fleet, _forms(base)
+    if not can_try(fleet) or endless_costs(fleet).any():
+        return forms[0]
+    is_close = _is_close(forms[0], base.details["lower_bound"])
+    if is_close and not _goes_flat(fleet):
+        return forms[0]
+    trials, thorough = Trials(planned_form(base)), _may_cut_in(fleet)
+    # Equal devices that follow the paper, under a smooth cost, leave the dials nothing to gain.
+    alike = len(fleet.kinds) == 1 and has_exact_mdp(fleet) and not _goes_flat(fleet)
+    tunes = not is_close and fleet.size > fleet.channels and (thorough or not alike)
+    first_try = tuned(base, 1.0 if thorough else _FIRST_TRY) if tunes else []
+    best = race([*forms, *first_try, *rivals(scenario)], trials)
+    if tunes and not thorough and best not in forms:
+        return race([best, *tuned(base)], trials)
+    return best
 
 
 def _choose(scenario: Scenario, effort: Effort) -> Solution:
-    fleet, aim = scenario.fleet, QUICK
+    aim = QUICK
     if effort.insists:
         aim = aim._replace(tolerance=effort.tolerance, enough=effort.tolerance)
     aim = aim._replace(max_iterations=effort.max_iterations or aim.max_iterations)
     base = solved_lagrangian(scenario, effort, exactly=True)
-    bound = base.details["lower_bound"]
-    if best := fair_optimum(scenario, effort, aim):
-        return _exact(base, best)
-    if _may_cut_in(fleet) and not _is_close(base, bound):
-        return improved(base)
-    gap = gap_to_bound(base, bound, _brief_trial(base, REPORT_SEED))
-    return labelled(base, **gap, chosen="lagrangian")
+    optimum = best = fair_optimum(scenario, effort, aim)
+    if optimum is None:
+        best = _best_of_the_rest(base)
+    elif _goes_flat(scenario.fleet):
+        planned = planned_form(base)
+        best = race([optimum, planned, *rules_of_thumb(scenario)], Trials(planned), proven=True)
+    assert best is not None
+    if best is not optimum:
+        return as_chosen(best, base, _BRIEF)
+    assert best.report.cost_bounds is not None
+    details = {**base.report.details, **gap_to_optimum(best.report.cost_bounds)}
+    return labelled(best, **details, chosen="optimal")
 
 
-class Auto(CutIn):
+class Auto(CompiledPolicy):
     """Its arrays are those of the policy that it chose."""
 
     builtin_name = "auto"
+    tabular = False
 
     @classmethod
     def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
         fleet = scenario.fleet
-        # A stored scenario brings its own cap for tables, which only small networks use.
-        terms = effort, fleet.size <= limits.EXACT_DEVICES and fleet.table_cap
+        # A stored scenario brings its own cap for tables, which thousands of kinds never use.
+        terms = effort, len(fleet.kinds) <= limits.EXACT_DEVICES and fleet.table_cap
         return CHOSEN.answer(fleet, terms, lambda: _choose(scenario, effort))
 
     @classmethod
     def from_arrays(
         cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
     ) -> CompiledPolicy:
-        if "groups" in arrays:
-            return exact_policy(scenario, dict(arrays), report).made_by(cls.builtin_name)
-        return super().from_arrays(scenario, arrays, report)
+        chosen = report.details["chosen"]
+        if chosen == cls.builtin_name or chosen not in builtin_names():
+            raise KeyError(chosen)
+        maker = exact_policy if chosen == "optimal" else builtin_policy(chosen).from_arrays
+        return maker(scenario, dict(arrays), report).made_by(cls.builtin_name)
+
+    @classmethod
+    def _holding(
+        cls, chosen: CompiledPolicy, options: Mapping[str, Any], **details: Any
+    ) -> CompiledPolicy:
+        solution = labelled(chosen, **details, chosen=chosen.maker)
+        policy = cls.from_arrays(chosen.scenario, *solution)
+        policy.options = options
+        return policy
 
     @classmethod
     def solved_beside_parts(cls, scenario: Scenario, options: Mapping[str, Any]) -> CompiledPolicy:
         """Neither the exact MDP nor a trial run knows such parts."""
         base = solved_lagrangian(scenario, cls.effort_in(options))
-        policy = cls.from_arrays(scenario, *labelled(base, chosen="lagrangian", own_parts=True))
-        policy.options = options
-        return policy
+        return cls._holding(_forms(base)[0], options, own_parts=True)
 
     @classmethod
     def solved_again(cls, old: CompiledPolicy, scenario: Scenario) -> CompiledPolicy:
-        """An optimum is solved anew only if that takes a moment."""
+        """Changes may come every few slots, so nothing is raced or tuned anew."""
         if "own_parts" in old.details:
             return cls.solved_beside_parts(scenario, old.options)
-        if best := fair_optimum(scenario, cls.effort_in(old.options), _AT_A_CHANGE):
-            policy = cls.from_arrays(scenario, *labelled(best, chosen="optimal"))
-            policy.options = old.options
-            return policy
-        return super().solved_again(old, scenario)
+        effort = cls.effort_in(old.options)
+        if best := fair_optimum(scenario, effort, _AT_A_CHANGE):
+            return cls._holding(best, old.options)
+        for rule in (x for x in rules_of_thumb(scenario) if x.maker == old.details["chosen"]):
+            if not scenario.fleet.has_duty_limits:
+                return cls._holding(rule, old.options)
+        base = _forms(solved_lagrangian(scenario, effort))[0]
+        return cls._holding(with_dials_of(old, base), old.options)

@@ -3,13 +3,13 @@
 The tuned policy then races `lagrangian` on fresh draws, and is kept only if it wins.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from aoisim import progress
 from aoisim.arrays import Array
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin.cut_in.dials import DIALS, turned
@@ -18,17 +18,15 @@ from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays,
 from aoisim.policies.builtin.lagrangian.policy import Lagrangian
 from aoisim.policies.builtin.lagrangian.steady import Steady
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.gaps import RACE_SEED, REPORT_SEED, gap_to_bound
+from aoisim.policies.gaps import REPORT_SEED, gap_to_bound
+from aoisim.policies.race import race
 from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
-from aoisim.policies.trials import Estimate, Trials, can_try
+from aoisim.policies.trials import Trials, can_try
 from aoisim.solvers.renewal.plan import MAX_PRICES, serving_all
 from aoisim.solvers.tighter import Tight, tightened, tightens_unasked
-from aoisim.threads import thread_map
 
-_RACE_NANOSECONDS, _REPORT_NANOSECONDS = 5e8, 3e8
-# A duty cycle may be passed by this share in a trial, which is half of what a run is flagged for.
-_DUTY_LEEWAY = 0.005
+_REPORT_NANOSECONDS, _LONGEST_REPORT = 3e8, 6e8
 
 
 def solved_lagrangian(scenario: Scenario, effort: Effort, exactly: bool = False) -> CompiledPolicy:
@@ -54,7 +52,7 @@ def planned_form(base: CompiledPolicy) -> CompiledPolicy:
 def with_dials(planned: CompiledPolicy, dials: Array) -> CompiledPolicy:
     """A planned policy under dials with a row a kind."""
     arrays = turned(planned.fleet, planned.solution.arrays, dials)
-    return type(planned)(planned.scenario, arrays, planned.report)
+    return type(planned)(planned.scenario, arrays, planned.report).made_by("cut-in")
 
 
 def labelled(policy: CompiledPolicy, **details: Any) -> Solution:
@@ -63,45 +61,35 @@ def labelled(policy: CompiledPolicy, **details: Any) -> Solution:
     return Solution(policy.solution.arrays, report)
 
 
-def _wins(tuned: CompiledPolicy, base: CompiledPolicy, trials: Trials) -> bool:
-    with progress.task("Checking cut-in"):
-        own, other = thread_map(
-            lambda each: trials.run_within(each, _RACE_NANOSECONDS, RACE_SEED), [tuned, base]
-        )
-    if own is None or other is None:
-        return False
-    allowed = np.maximum(trials.fleet.column("duty_cycle", 1.0), other.sent.mean(axis=0))
-    kind_of = trials.fleet.kind_of
-    used, allowed = (np.bincount(kind_of, each) for each in (own.sent.mean(axis=0), allowed))
-    lead = Estimate.of(other.totals - own.totals)
-    return bool(lead.mean > lead.half_width / 2 and (used <= allowed * (1 + _DUTY_LEEWAY)).all())
+def tuned(base: CompiledPolicy, share: float = 1.0) -> list[CompiledPolicy]:
+    """`lagrangian` after a share of the tuning, or nothing where it cannot be tuned."""
+    if not can_try(base.scenario.fleet) or isinstance(base, Steady):
+        return []
+    planned = planned_form(base)
+    build = functools.partial(with_dials, planned)
+    dials = tuned_dials(planned.fleet, planned.solution.arrays, build, Trials(planned), share)
+    return [] if dials is None else [build(dials)]
 
 
-def improved(base: CompiledPolicy) -> Solution:
-    """The tuned policy or else `lagrangian` itself, with its cost on draws that chose neither."""
-    best, trial = base, None
-    if can_try(base.scenario.fleet):
-        planned = planned_form(base)
-        trials = Trials(planned)
-        if not isinstance(base, Steady):
-            plan = planned.solution.arrays
-            dials = tuned_dials(planned.fleet, plan, lambda own: with_dials(planned, own), trials)
-            if dials is not None and _wins(tuned := with_dials(planned, dials), base, trials):
-                best = tuned
-        trial = trials.run_within(best, _REPORT_NANOSECONDS, REPORT_SEED)
-    details = {**base.report.details, "chosen": "lagrangian" if best is base else "cut-in"}
+def as_chosen(best: CompiledPolicy, base: CompiledPolicy, nanoseconds: float) -> Solution:
+    """A choice, with the bound that `base` found, and its cost on draws that chose nothing."""
+    trial, details = None, {**base.report.details, "chosen": best.maker}
+    if can_try(best.scenario.fleet):
+        trials = Trials(best)
+        nanoseconds = max(nanoseconds, min(trials.least_nanoseconds, _LONGEST_REPORT))
+        trial = trials.run_within(best, nanoseconds, REPORT_SEED)
     details |= gap_to_bound(best, details["lower_bound"], trial)
-    return labelled(best, **details)
+    report = replace(base.report, states=best.report.states, details=details)
+    return Solution(best.solution.arrays, report)
 
 
-def with_dials_of(old: CompiledPolicy, scenario: Scenario) -> Solution:
-    """A new plan for changed devices, each of which keeps its dials."""
-    base = solved_lagrangian(scenario, old.effort_in(old.options))
-    if "dials" in (arrays := old.solution.arrays):
-        planned, dials = planned_form(base), expect(arrays["dials"], (len(old.fleet.kinds), DIALS))
-        firsts = np.unique(planned.fleet.kind_of, return_index=True)[1]
-        base = with_dials(planned, dials[old.fleet.kind_of[firsts]])
-    return labelled(base, chosen="cut-in" if "dials" in arrays else "lagrangian")
+def with_dials_of(old: CompiledPolicy, base: CompiledPolicy) -> CompiledPolicy:
+    """`lagrangian` for changed devices, each of which keeps its dials if it had any."""
+    if "dials" not in (arrays := old.solution.arrays):
+        return base
+    planned, dials = planned_form(base), expect(arrays["dials"], (len(old.fleet.kinds), DIALS))
+    firsts = np.unique(planned.fleet.kind_of, return_index=True)[1]
+    return with_dials(planned, dials[old.fleet.kind_of[firsts]])
 
 
 class CutIn(CompiledPolicy):
@@ -112,7 +100,9 @@ class CutIn(CompiledPolicy):
 
     @classmethod
     def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
-        return improved(solved_lagrangian(scenario, effort))
+        base = solved_lagrangian(scenario, effort)
+        best = race([base, *tuned(base)], Trials(planned_form(base)))
+        return as_chosen(best, base, _REPORT_NANOSECONDS)
 
     @classmethod
     def from_arrays(
@@ -123,6 +113,7 @@ class CutIn(CompiledPolicy):
     @classmethod
     def solved_again(cls, old: CompiledPolicy, scenario: Scenario) -> CompiledPolicy:
         """Changes may come every few slots, so nothing is tuned anew."""
-        policy = cls.from_arrays(scenario, *with_dials_of(old, scenario))
+        best = with_dials_of(old, solved_lagrangian(scenario, old.effort_in(old.options)))
+        policy = cls.from_arrays(scenario, *labelled(best, chosen=best.maker))
         policy.options = old.options
         return policy

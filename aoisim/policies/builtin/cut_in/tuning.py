@@ -50,10 +50,15 @@ def tuned_dials(
     plan: Mapping[str, Array],
     build: Callable[[Array], CompiledPolicy],
     trials: Trials,
+    share: float,
 ) -> Array | None:
-    """Dials for each kind of `fleet`, or None if even a few trials would take too long."""
-    slots = _NANOSECONDS / trials.nanoseconds_a_slot
-    affordable = min(slots / (_CYCLES_WITH_WARMUP * trials.cycle), 2 * _PAIRS * _GENERATIONS)
+    """Dials for each kind of `fleet`, or None if even a few trials would take too long.
+
+    It spends a `share` of the usual work, on fewer trials.
+    """
+    slots = share * _NANOSECONDS / trials.nanoseconds_a_slot
+    most = 2 * _PAIRS * _GENERATIONS * np.sqrt(share)
+    affordable = min(slots / (_CYCLES_WITH_WARMUP * trials.cycle), most)
     pairs = int(np.clip(np.sqrt(affordable / 6), _FEWEST_PAIRS, _PAIRS))
     generations = int(affordable / (2 * pairs))
     if generations < _FEWEST_GENERATIONS:

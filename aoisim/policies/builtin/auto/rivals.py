@@ -1,0 +1,42 @@
+"""The built-in policies that are cheap enough for `auto` to race."""
+
+from contextlib import suppress
+
+from aoisim.errors import TooLargeError
+from aoisim.model.caveats import has_exact_mdp
+from aoisim.model.scenario import Scenario
+from aoisim.model.timescales import carried_queues
+from aoisim.policies.builtin import builtin_policy
+from aoisim.policies.builtin.max_weight import MaxWeight
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.solution import Report
+
+# The most states, over all tables, that each takes a few tenths of a second for.
+_TABLE_STATES = {"decomposed": 500_000, "whittle": 10_000, "greedy": 500_000}
+# A policy with tables looks at every device in every slot.
+_MOST_DEVICES_A_CHANNEL, _MOST_KINDS = 150, 20
+
+
+def rules_of_thumb(scenario: Scenario) -> list[CompiledPolicy]:
+    """The rivals that need no solver. Neither drops an update from a queue that can be carried."""
+    keeps = {"keeps": carried_queues(scenario.fleet) * 1.0}
+    turns = builtin_policy("round-robin").solved_for(scenario, {})
+    return [MaxWeight(scenario, keeps, Report()), turns]
+
+
+def rivals(scenario: Scenario) -> list[CompiledPolicy]:
+    """The likeliest winners come first."""
+    fleet, names = scenario.fleet, []
+    if len(fleet.kinds) <= _MOST_KINDS:
+        # Tables know nothing of queues, and would drop what they hold.
+        drops = (carried_queues(fleet) & (fleet.by_kind("packets") > 1)).any()
+        if fleet.size <= _MOST_DEVICES_A_CHANNEL * fleet.channels and not drops:
+            states = sum(kind.shape.size for kind in fleet.capped.kinds)
+            names += [name for name, most in _TABLE_STATES.items() if states <= most]
+        # Where the plan rests on the network as it is, knowing less cannot help.
+        names += [] if has_exact_mdp(fleet) else ["learning"]
+    found = rules_of_thumb(scenario)
+    for name in names:
+        with suppress(TooLargeError):
+            found.append(builtin_policy(name).solved_for(scenario, {}))
+    return found
