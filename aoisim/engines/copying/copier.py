@@ -1,6 +1,7 @@
 """A deep copy that shares only locks, files and connections, and says what else it had to."""
 
 import copy
+import pickle
 import traceback
 import weakref
 from contextlib import suppress
@@ -36,6 +37,7 @@ class Copier:
         self._memo.update(survey.shared)
         self._memo.setdefault(id(self._memo), [])  # deepcopy keeps its originals alive in this
         self.doubtful = dict(survey.doubtful)
+        self._pickled: set[type] = set()
 
     def leave_out(self, thing: object) -> None:
         """Let the copy have None in its place."""
@@ -55,11 +57,11 @@ class Copier:
                 culprit = self._culprit(error)
                 if culprit is None or (self._strict and isinstance(error, AoisimError)):
                     raise
-                memo[id(culprit)] = shell = self._shell(culprit)
-                if shell is culprit:
-                    self.doubtful[id(culprit)] = culprit
-                else:
+                if (shell := self._shell(culprit)) is not culprit:
+                    memo[id(culprit)] = shell
                     shells.append((culprit, shell))
+                elif not self._copy_by_pickle(culprit):
+                    memo[id(culprit)] = self.doubtful[id(culprit)] = culprit
         for original, shell in shells:
             vars(shell).update(self.copy(dict(vars(original))))
         if self._strict and self.doubtful:
@@ -82,6 +84,20 @@ class Copier:
             with suppress(TypeError):
                 return object.__new__(kind)
         return thing
+
+    def _copy_by_pickle(self, thing: Any) -> bool:
+        """Some objects refuse only deepcopy, such as a tensor that a network has computed."""
+        try:
+            self._memo[id(thing)] = pickle.loads(pickle.dumps(thing))
+        except Exception:
+            return False
+        # Each refusal starts the whole copy again, so others of its kind are taken one by one.
+        if (kind := type(thing)) not in self._pickled:
+            self._pickled.add(kind)
+            for other in self._survey.held.values():
+                if type(other) is kind:
+                    self.copy(other)
+        return True
 
     def surroundings(self) -> Surroundings:
         """The copy's own values of the variables outside the objects."""
@@ -107,8 +123,8 @@ class Copier:
         if not isinstance(value, BuiltinMethodType) or id(value.__self__) not in self._survey.held:
             return value
         owner = value.__self__
-        only_logs = value.__name__ in LOGGING_METHODS and id(owner) not in self._memo
-        if sorts.is_container(owner) and not only_logs:
+        is_state = sorts.is_container(owner) and value.__name__ not in LOGGING_METHODS
+        if is_state or id(owner) in self._memo:
             return getattr(self.copy(owner), value.__name__)
         return value
 

@@ -3,7 +3,6 @@
 import functools
 import io
 import queue
-import site
 import sys
 import sysconfig
 import threading
@@ -12,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-_LIBRARIES = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
+_INSTALLED = {"site-packages", "dist-packages"}
 _CONTAINERS = {"array", "builtins", "collections", "functools", "itertools", "queue", "types"}
 # Their objects are locks, files and connections: no state of a policy, and pointless to copy.
 _RESOURCES = {
@@ -22,6 +21,7 @@ _RESOURCES = {
     "logging",
     "multiprocessing.connection",
     "multiprocessing.pool",
+    "multiprocessing.process",
     "multiprocessing.queues",
     "multiprocessing.synchronize",
     "sqlite3",
@@ -46,7 +46,8 @@ def is_library(module: str) -> bool:
     file = getattr(sys.modules[module], "__file__", None)
     if package_of(module) == "aoisim" or not file:
         return package_of(module) in {"aoisim", *sys.stdlib_module_names}
-    return any(Path(file).is_relative_to(root) for root in _LIBRARIES)
+    path = Path(file)
+    return path.is_relative_to(sysconfig.get_path("stdlib")) or bool(_INSTALLED & {*path.parts})
 
 
 def is_container(thing: object) -> bool:
