@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from aoisim.engines.copying.copier import Copier
+from aoisim.engines.copying.copier import Copier, class_attributes
 from aoisim.engines.copying.replays import Replays
 from aoisim.engines.copying.surroundings import Surroundings
 from aoisim.engines.copying.survey import Survey
@@ -39,21 +39,26 @@ class Setup(NamedTuple):
         return twin, doubtful
 
 
+def users_objects(policy: ResolvedPolicy, parts: PartList) -> list[Any]:
+    """The policy, if it is a user's object, and the parts."""
+    return [*([policy.source] if isinstance(policy, PythonPolicy) else []), *parts.templates]
+
+
 def _copied(setup: Setup) -> tuple[Setup, dict[int, Any], set[object]]:
     """A copy, what it shares in doubt, and the user's variables and objects that it stands for."""
     policy = setup.policy
-    sources = [policy.source] if isinstance(policy, PythonPolicy) else []
-    if not sources and not setup.parts:
+    if not (objects := users_objects(policy, setup.parts)):
         return setup, {}, set()
     with setup.surroundings:
-        survey = Survey([*sources, *setup.parts.templates])
-        used: set[object] = {(id(owner), name) for owner, name in survey.places}
+        survey = Survey(objects)
+        used: set[object] = {place.key for place in survey.places}
         used |= survey.held.keys() - survey.shared.keys()
         copier = Copier(survey)
         parts = setup.parts.copied_by(copier)
-        if sources:
-            policy = PythonPolicy(policy.scenario, copier.copy(sources[0]))
-        twin = setup._replace(policy=policy, parts=parts, surroundings=copier.surroundings())
+        if isinstance(policy, PythonPolicy):
+            policy = PythonPolicy(policy.scenario, copier.copy(policy.source))
+        surroundings = copier.surroundings(survey.places)
+        twin = setup._replace(policy=policy, parts=parts, surroundings=surroundings)
         copier.finish()
     setup.replays.are_needed |= bool(copier.doubtful)
     return twin, copier.doubtful, used
@@ -62,13 +67,14 @@ def _copied(setup: Setup) -> tuple[Setup, dict[int, Any], set[object]]:
 def unused_copies(setups: Sequence[Setup]) -> list[Setup]:
     """Copies of setups that may have some of the user's objects in common.
 
-    The first to use a closure, a class attribute or a global runs on the user's own, as a lone run
-    does, so that the user finds there what the policy noted.
+    The first to use a closure or a global runs on the user's own, as a lone run does, so that the
+    user finds there what the policy noted.
     """
     copies, taken = [], set[object]()
     for setup in setups:
         twin, _, used = _copied(setup._replace(replays=setups[0].replays))
-        copies.append(twin._replace(surroundings=Surroundings()) if not used & taken else twin)
+        lent = twin.surroundings if used & taken else twin.surroundings.in_classes()
+        copies.append(twin._replace(surroundings=lent))
         taken |= used
     return copies
 
@@ -115,4 +121,5 @@ def set_up(
     )
     engine = "compiled" if compiles and (asked or settings.engine) != "simpy" else "simpy"
     settings = settings.replace(policy=name or policy.name, engine=engine)
-    return Setup(scenario, policy, settings, parts, Surroundings(), Replays())
+    surroundings = class_attributes(users_objects(policy, parts))
+    return Setup(scenario, policy, settings, parts, surroundings, Replays())

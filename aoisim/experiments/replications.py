@@ -74,7 +74,8 @@ def run_once(
 
 
 def _run_packed(packed: bytes, replication: int) -> Replication:
-    return run_once(pickle.loads(packed), replication)
+    # A process keeps its imported modules from one replication to the next.
+    return run_once(pickle.loads(packed).unused_copy(), replication)
 
 
 @contextmanager

@@ -13,10 +13,13 @@ from aoisim.engines.simpy.simulation import Simulation
 from aoisim.engines.simpy.step import Step
 from aoisim.errors import AoisimError
 from aoisim.gym.agent import decode, encode, highest_observation
+from aoisim.gym.callers import is_limited_from_outside, place_in_vector
+from aoisim.gym.rendering import RENDER_MODES, check_render_mode, picture
 from aoisim.io.files import PathLike
 from aoisim.io.values import checked, flag
 from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario, as_scenario
+from aoisim.model.state import RECEIVER_AGE, STATE_FIELDS
 from aoisim.policies.protocol import Observation, Policy
 
 
@@ -36,9 +39,15 @@ def _info(seen: Observation) -> dict[str, Any]:
 
 
 class NetworkEnv(gymnasium.Env[Array, Any]):
-    """A step is a slot, and its reward is minus the slot's cost. An episode is cut at `slots`."""
+    """A step is a slot, and its reward is minus the slot's cost.
 
-    metadata: ClassVar[dict[str, Any]] = {"render_modes": ["ansi"], "render_fps": 4}  # type: ignore[misc]
+    An episode is cut at `slots`. With none, the scenario's length yields to Gymnasium's limit.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+        "render_modes": list(RENDER_MODES),
+        "render_fps": 4,
+    }
 
     def __init__(
         self,
@@ -50,12 +59,12 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         *,
         _first_seed: int | None = None,
     ) -> None:
-        if render_mode not in (None, "ansi"):
-            raise AoisimError(f'render_mode = {render_mode!r}: use "ansi", or leave it out.')
+        check_render_mode(render_mode)
         if scenario is None:
             raise AoisimError('The environment needs a network. Add scenario="scenario.toml".')
         self.scenario = scenario = as_scenario(scenario)
         self.render_mode, self._slots = render_mode, scenario.run.overridden(slots=slots).slots
+        self._names_slots, self._is_cut = slots is not None, not is_limited_from_outside(self)
         self._trace, self._parts = checked("trace", trace, flag), parts
         fleet = scenario.fleet
         self._highest = highest_observation(scenario)
@@ -79,8 +88,11 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         """With a seed, meet the draws of `simulate(seed=seed)`; without, the next replication's."""
         if seed is not None:
             seed = self.scenario.run.overridden(seed=seed).seed
-        elif self.simulation is None:
-            seed = self._first_seed
+        elif self.simulation is None and self._first_seed is not None:
+            # As Gymnasium spreads a seed over a vector.
+            place = place_in_vector(self)
+            seed = None if place is None else (self._first_seed + place) % 2**64
+        self._is_cut &= not is_limited_from_outside(self)
         super().reset(seed=seed)
         if seed is None and self.np_random is self._seeded_with:
             self._episode += 1
@@ -107,11 +119,18 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         actions = decode(action, self.scenario.fleet.size, self.scenario.fleet.channels)
         self._last, seen = self.simulation.step(actions), self.simulation.observe()
         info = {**_info(seen), "outcomes": self._last.outcomes}
-        return encode(seen, self._highest), -self._last.cost, False, seen.slot >= self._slots, info
+        cut = seen.slot >= self._slots and (self._names_slots or self._is_cut)
+        return encode(seen, self._highest), -self._last.cost, False, cut, info
 
-    def copy(self) -> "NetworkEnv":
-        """An independent environment that goes on exactly as this one would."""
-        return copy.deepcopy(self)
+    def copy(self, seed: int | None = None) -> "NetworkEnv":
+        """An independent environment. It goes on as this one would, or with a seed's draws."""
+        if seed is None:
+            return copy.deepcopy(self)
+        seed, old = self.scenario.run.overridden(seed=seed).seed, self.simulation
+        twin = copy.deepcopy(self, {id(old): old.copy(seed)} if old else {})
+        gymnasium.Env.reset(twin, seed=seed)
+        vars(twin).update(_first_seed=seed, _seed=seed, _seeded_with=old and twin.np_random)
+        return twin
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "NetworkEnv":
         twin = memo[id(self)] = object.__new__(type(self))
@@ -122,5 +141,10 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         return twin
 
     def render(self) -> Any:
-        """The last slot in words."""
+        """The last slot in words, or the ages after it as a picture."""
+        if self.render_mode == "rgb_array":
+            if self.simulation is None:
+                raise gymnasium.error.ResetNeeded("Call reset() before render().")
+            ages = self.simulation.observe().age / self._highest[RECEIVER_AGE :: len(STATE_FIELDS)]
+            return picture(ages, self._last.outcomes if self._last else ["none"] * len(ages))
         return str(self._last or "No slot has run.") if self.render_mode else None

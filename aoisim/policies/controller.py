@@ -114,6 +114,12 @@ class PolicyRun:
         run.forget()
         return run
 
+    def reseed(self, seed: int) -> None:
+        """Go on with the draws of another seed."""
+        run = PolicyRun(self.policy, seed, *self._start[1:])
+        run.remember(self.memory, self._slots_used)
+        vars(self).update(vars(run))
+
     def remember(self, memory: Iterable[Array], slots_used: Array) -> None:
         """Take over what another run of such a policy has learnt."""
         self._slots_used[:] = slots_used

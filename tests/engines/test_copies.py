@@ -52,6 +52,31 @@ class Refusing(Tiring):
         raise RuntimeError("no copies")
 
 
+class Computed:
+    """Like a tensor that a network has computed, it can be pickled but refuses deepcopy."""
+
+    __module__ = "collections"
+
+    def __init__(self):
+        self.used = 0
+
+    def __deepcopy__(self, memo):
+        raise RuntimeError("only leaves")
+
+    def __reduce__(self):
+        return computed, (self.used,)
+
+    def count(self):
+        self.used += 1
+        return self.used
+
+
+def computed(used=0):
+    made = Computed()
+    made.used = used
+    return made
+
+
 def in_a_closure():
     used = 0
 
@@ -101,6 +126,8 @@ POLICIES = {
     "connection": lambda: Tiring(sqlite3.connect(":memory:")),
     "queue": lambda: Tiring((queue.Queue(), threading.Condition(), threading.Event())),
     "refusing": Refusing,
+    "tensor": lambda: Counted(computed().count),
+    "tensors": lambda: Tiring([computed() for _ in range(5)]),
     "method": lambda: aoisim.AgentPolicy(Tiring(threading.Lock()).act),
     "partial": lambda: Counted(functools.partial(next, iter(range(1, 999)))),
     "built-in method": lambda: Counted(collections.deque(range(1, 999)).popleft),

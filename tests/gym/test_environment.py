@@ -62,7 +62,7 @@ def test_a_seed_keeps_its_draws_and_no_seed_draws_anew():
         assert losses(one, **seed) == losses(two, **seed) == expected
     one.np_random, two.np_random = np.random.default_rng(1), np.random.default_rng(2)
     assert losses(one) != losses(two)
-    check_env(one, skip_render_check=True)
+    check_env(one)
 
 
 def test_make_env_falls_back_on_a_seed_that_the_scenario_names():
@@ -97,3 +97,57 @@ def test_vectorised_environments_meet_different_losses():
 def test_the_id_is_known_in_either_order_of_imports(code):
     code = f"import sys; ID = {ID!r}; {code}; assert gymnasium.spec(ID).entry_point"
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
+
+
+@pytest.mark.parametrize("kind", [gymnasium.vector.SyncVectorEnv, gymnasium.vector.AsyncVectorEnv])
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_vector_spreads_the_scenarios_seed(kind):
+    seeded = LOSSY.replace(run={"seed": 7})
+    wanted = [losses(aoisim.make_env(LOSSY), seed=seed) for seed in (7, 8)]
+    envs = kind([lambda: gymnasium.wrappers.RecordEpisodeStatistics(aoisim.make_env(seeded))] * 2)
+    envs.reset()
+    ages = np.array([envs.step(np.full(2, 2))[4]["age"][:, 0] for _ in range(64)])
+    envs.close()
+    assert (ages.T > 1).tolist() == wanted
+
+
+SHORT = LOSSY.replace(run={"slots": 10})
+
+
+@pytest.mark.parametrize(
+    ("make", "length"),
+    [
+        (lambda: gymnasium.make(ID, scenario=SHORT), 10),
+        (lambda: gymnasium.make(ID, scenario=SHORT, max_episode_steps=20), 20),
+        (lambda: gymnasium.make(ID, scenario=SHORT, max_episode_steps=5), 5),
+        (lambda: gymnasium.make(ID, scenario=SHORT, max_episode_steps=20, slots=15), 15),
+        (lambda: gymnasium.make(ID, scenario=SHORT, max_episode_steps=-1), None),
+        (lambda: gymnasium.wrappers.TimeLimit(aoisim.make_env(SHORT), 20), 20),
+    ],
+)
+def test_gymnasiums_limit_takes_the_place_of_the_default_length(make, length):
+    env = make()
+    for _ in "ab":
+        env.reset()
+        assert next((slot for slot in range(1, 30) if env.step(2)[3]), None) == length
+
+
+def test_the_picture_has_a_bar_as_high_as_each_age():
+    env = gymnasium.make(ID, scenario=network((1, 1), (1, 1), age_cap=10), render_mode="rgb_array")
+    env.reset()
+    for _ in range(4):
+        env.step(2)
+    image = env.render()
+    assert (image.shape, image.dtype) == ((240, 320, 3), np.uint8)
+    assert (image[:, [80, 240]] < 255).any(axis=2).mean(axis=0).tolist() == [0.1, 0.5]
+    with pytest.raises(aoisim.AoisimError, match="rgb_array"):
+        aoisim.make_env(LOSSY, render_mode="film")
+
+
+def test_a_copy_with_a_seed_goes_on_with_that_seeds_episodes():
+    env, other = aoisim.make_env(LOSSY), aoisim.make_env(LOSSY)
+    assert losses(env.copy(seed=7)) == losses(other, seed=7)
+    losses(env, seed=1)
+    twin = env.copy(seed=7)
+    now = [[each.step(2)[4]["outcomes"] for _ in range(64)] for each in (twin, other, env)]
+    assert now[0] == now[1] != now[2] and losses(twin) == losses(other)

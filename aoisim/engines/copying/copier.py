@@ -4,6 +4,7 @@ import copy
 import pickle
 import traceback
 import weakref
+from collections.abc import Iterable
 from contextlib import suppress
 from types import BuiltinMethodType, CellType, FunctionType
 from typing import Any, TypeVar
@@ -99,9 +100,8 @@ class Copier:
                     self.copy(other)
         return True
 
-    def surroundings(self) -> Surroundings:
-        """The copy's own values of the variables outside the objects."""
-        places = self._survey.places
+    def surroundings(self, places: Iterable[Place]) -> Surroundings:
+        """The copy's own values of some variables outside the objects."""
         return Surroundings((place, self._bound(self.copy(place.get()))) for place in places)
 
     def finish(self, closures: bool = False) -> None:
@@ -144,3 +144,12 @@ class Copier:
         )
         twin.__kwdefaults__ = function.__kwdefaults__
         return twin
+
+
+def class_attributes(objects: Iterable[Any]) -> Surroundings:
+    """Values for a run of these very objects, so that it leaves their classes as they are."""
+    survey = Survey(objects)
+    copier = Copier(survey, dict(survey.within))
+    surroundings = copier.surroundings(place for place in survey.places if place.is_in_class)
+    copier.finish()
+    return surroundings

@@ -27,7 +27,8 @@ class Survey:
     """Walks the objects, the user's code that they run, and the variables which that reads.
 
     A variable that the code only logs to is no state, and every run may go on writing to it.
-    Outside the objects, those of libraries stay shared too, such as a generator of random numbers.
+    Outside the objects and their classes, those of libraries stay shared too, such as a generator
+    of random numbers.
     """
 
     def __init__(self, roots: Iterable[Any]) -> None:
@@ -50,6 +51,8 @@ class Survey:
         self._offered: dict[tuple[int, str], Place | None] = {}
         self._signals: list[Any] = []
         self._walk(self._roots.values(), inside=True)
+        self.within = dict(self.held)
+        """What the objects themselves hold."""
         while self._take_places():
             pass
         for signal in self._signals:
@@ -122,7 +125,7 @@ class Survey:
 
     def _offer(self, places: Iterable[Place]) -> None:
         for place in places:
-            self._offered.setdefault((id(place.owner), place.name), place)
+            self._offered.setdefault(place.key, place)
 
     def _is_state(self, name: str, value: Any) -> bool:
         if value is UNSET or type(value) in _SCALARS or _is_code(value):
@@ -144,5 +147,6 @@ class Survey:
             if self._is_state(place.name, value):
                 self._offered[key] = None
                 self.places.append(place)
-                self._walk([value], inside=False)
+                self._walk([value], inside=place.is_in_class)
+                self.shared |= {id(value): value} if _is_code(value) else {}
         return known != (len(self.places), len(self._code))

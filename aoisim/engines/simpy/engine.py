@@ -6,14 +6,14 @@ from contextlib import contextmanager
 
 import numpy as np
 import simpy
-from simpy.events import URGENT
+from simpy.events import URGENT, EventPriority
 
 from aoisim.arrays import Array
 from aoisim.engines.simpy.network import Network
 from aoisim.engines.simpy.observing import SIZE, really_remaining
 from aoisim.engines.simpy.part import Part, is_standard
 from aoisim.engines.simpy.source import Source
-from aoisim.engines.simpy.timing import Wake
+from aoisim.engines.simpy.timing import NEXT_TO_LAST, Wake
 from aoisim.errors import AoisimError, PartError
 from aoisim.metrics.ledger import Backlog
 from aoisim.model import clocks, events
@@ -62,13 +62,17 @@ class SimpyEngine:
         self.network, self.policy = network, policy
         self.is_running = self.watched = False
         """`watched` keeps the observation of each slot."""
+        self.is_interrupted = False
+        """Ends a stretch after the present slot. Unlike `pause`, a signal's handler may set it."""
+        self.failure: BaseException | None = None
+        """What ended the last stretch. It is to be raised once the whole slots are booked."""
         self._first = self._stop = 0
         self._alarm: Wake | None = None
         self._sizes_vary = any(type(device.source) is not Source for device in network.devices)
         # A trace has the same columns throughout, whatever policy takes over.
         self._shows_beliefs = policy.has_beliefs
         self._begin(0)
-        network.on_open = self._open
+        network.on_open, network.on_undecided = self._open, self._stop_undecided
 
     def _begin(self, slots: int) -> None:
         """Make room for so many traced slots."""
@@ -78,7 +82,9 @@ class SimpyEngine:
 
     def _open(self, slot: int) -> None:
         network, row = self.network, slot - self._first
-        if not (self.is_running and row < len(self._frames)):
+        if self.is_interrupted and row:
+            raise _Paused
+        if row >= len(self._frames):
             return
         frame = network.frame = self._frames[row]
         network.scores, rows = self._scores[row], network.clocks
@@ -112,11 +118,15 @@ class SimpyEngine:
             self._stop_at(slot)
         return slot
 
-    def _stop_at(self, slot: int) -> None:
+    def _stop_undecided(self, error: BaseException) -> None:
+        self.failure = None if isinstance(error, _Paused) else error
+        self.pause()
+
+    def _stop_at(self, slot: int, priority: EventPriority = URGENT) -> None:
         env = self.network.env
         if self._alarm:
             self._alarm.callbacks.clear()
-        self._stop, self._alarm = slot, Wake(env).sleep(slot - env.now, URGENT)
+        self._stop, self._alarm = slot, Wake(env).sleep(slot - env.now, priority)
         self._alarm.callbacks.append(_pause)
 
     def check_at_rest(self, doing: str) -> None:
@@ -126,27 +136,31 @@ class SimpyEngine:
                 f"A process or part cannot {doing} the simulation that it runs in. Do that from "
                 "the script, or from a recorder."
             )
-        if self.network.env.now != self._first or self._alarm:
+        if self._alarm:
             raise AoisimError(
-                "This simulation was stopped within a slot, or its env was run directly. "
-                "Start a new one, and move it on with step() or run()."
+                f"An error or a second Ctrl-C stopped this simulation within slot {self._first}, "
+                "so it cannot go on. result() has the slots before that. Start a new one."
             )
 
     def run_to(self, stop: int, traced: bool) -> Block:
-        """Go on until the slot `stop` begins, or until a `pause`."""
+        """Go on until the slot `stop` begins, or until a `pause` or a `failure`.
+
+        If that slot is the next, only the users' processes run that are due at its start.
+        """
         self.check_at_rest("move on")
-        network, first, step = self.network, self._first, self.network.env.step
+        network, first, step = self.network, self._first, self.network.env.next_event
         self._begin((stop - first) * traced)
-        self._stop_at(stop)
+        self._stop_at(stop, URGENT if stop > first else NEXT_TO_LAST)
         self.is_running = True
-        with blaming_parts():
-            try:
-                while True:
-                    step()
-            except _Paused:
-                self._first, self._alarm = self._stop, None
-            finally:
-                self.is_running, network.frame, network.scores = False, None, NO_SCORES
+        try:
+            while True:
+                step()
+        except _Paused:
+            self._first, self._alarm = self._stop, None
+        except BaseException as error:
+            self._first, self.failure = int(network.env.now), error
+        finally:
+            self.is_running, network.frame, network.scores = False, None, NO_SCORES
         return self._block(range(first, self._first))
 
     def _block(self, slots: range) -> Block:
@@ -157,6 +171,10 @@ class SimpyEngine:
         )
         happened = np.fromiter(log, np.int64, len(log)).reshape(-1, events.EVENT_WIDTH)
         del log[:]
+        if self.failure:
+            happened = happened[happened[:, events.SLOT] < slots.stop]
+            for rows in (self._planned, *self._columns.values()):
+                del rows[len(slots) :]
         if self._planned and isinstance(self.policy, CompiledPolicy):
             # A policy that was not asked has no scores.
             unasked = np.isnan(scores[:, 0]).all(axis=1)
@@ -173,7 +191,7 @@ class SimpyEngine:
 
     def __getstate__(self) -> dict[str, object]:
         self._begin(0)
-        return vars(self)
+        return {**vars(self), "is_interrupted": False}
 
     def backlog(self) -> Backlog | None:
         """The queues as they stand."""

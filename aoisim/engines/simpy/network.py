@@ -27,6 +27,7 @@ from aoisim.engines.simpy.source import Source
 from aoisim.engines.simpy.timing import CLOSE, Environment, PartProcess, Wake
 from aoisim.engines.simpy.values import read_values
 from aoisim.engines.simpy.wiring import Wiring
+from aoisim.errors import AoisimError
 from aoisim.model import clocks as rows
 from aoisim.model import streams
 from aoisim.model.losses import carry_over, open_links
@@ -36,6 +37,10 @@ from aoisim.policies.controller import NO_SCORES
 from aoisim.policies.protocol import Observation
 
 
+def _refuse_to_run(until: object) -> None:
+    raise AoisimError("A part cannot move on the simulation that it runs in. Leave that out.")
+
+
 class Network:
     """Everything in it but the `wiring` can be copied."""
 
@@ -43,6 +48,8 @@ class Network:
     """Takes a part's call of `change`."""
     on_open: Callable[[int], None]
     """Hears of each slot before it is decided."""
+    on_undecided: Callable[[BaseException], None]
+    """Hears of an error that kept a slot from being decided."""
 
     def __init__(self, scenario: Scenario, parts: PartList, seed: int, replication: int) -> None:
         self.scenario, self.fleet = scenario, scenario.fleet
@@ -51,8 +58,11 @@ class Network:
         self.entries = [fleet.entries[entry] for entry in fleet.entry_of.tolist()]
         self.counts_slots = fleet.has_duty_limits
         self.clocks, self.links = fleet.start_clocks(), open_links(fleet, seed, replication)
-        keys = streams.stream_keys(seed, replication, streams.ARRIVAL_TIMES, fleet.size)
-        self.arrival_keys: list[int] = keys.tolist()
+        self.arrival_keys: list[int] = self._keys(streams.ARRIVAL_TIMES).tolist()
+        self.policy_rng: np.random.Generator | None = None
+        """The one that a user's policy was handed."""
+        self.on_run: Callable[[object], Any] = _refuse_to_run
+        """Takes a call of the environment's `run`."""
         self.log: list[int] = []
         """The fields of events, one after another."""
         self.answers: dict[int, list[Acknowledgement]] = {}
@@ -89,6 +99,9 @@ class Network:
         self.delivered = self.clocks[[rows.NEWEST, rows.RECEIVER_STAMP]]
         """The destination's own two rows of the clocks, kept if it `hides_deliveries`."""
         self.in_hand = np.zeros((3, fleet.size), dtype=np.int64)
+
+    def _keys(self, stream: int) -> Array:
+        return streams.stream_keys(self.seed, self.replication, stream, self.fleet.size)
 
     def parts(self) -> dict[str, list[Any]]:
         """The parts of each role. Those of devices are by index, with None for a missing buffer."""
@@ -127,7 +140,8 @@ class Network:
     @functools.cached_property
     def wiring(self) -> Wiring:
         """Made when first needed, since a copy's parts are not whole any sooner."""
-        wiring = vars(self)["wiring"] = Wiring(self._starts_at, self.clocks, len(self.recorders))
+        env = Environment(self._starts_at, lambda until: self.on_run(until))
+        wiring = vars(self)["wiring"] = Wiring(env, self.clocks, len(self.recorders))
         for _, part in self._placed():
             if process := part.process():
                 PartProcess(wiring.env, process)
@@ -184,6 +198,11 @@ class Network:
         self._decided, self.seen = slot, None
         self.on_open(slot)
 
+    def leave_undecided(self, slot: int, error: BaseException) -> None:
+        """Go back to before a slot of which nothing has happened yet."""
+        self._decided = slot - 1
+        self.on_undecided(error)
+
     def planned_state(self, slot: int) -> Array:
         """The state matrix as built-in policies read it off the clocks."""
         state = np.empty((len(STATE_FIELDS), self.fleet.size), dtype=np.int64)
@@ -198,13 +217,23 @@ class Network:
         in_hand = self.in_hand if self.shows_more else None
         return observe(self.fleet, self.clocks, slot, in_hand, self.values or {})
 
+    def _reopen_links(self) -> None:
+        old, self.links = self.links, open_links(self.fleet, self.seed, self.replication)
+        carry_over(old, self.links, self._decided + 1)
+
+    def reseed(self, seed: int) -> None:
+        """Let a copy, whose processes have not begun, meet the draws of another seed."""
+        self.seed = seed
+        self._reopen_links()
+        self.arrival_keys = self._keys(streams.ARRIVAL_TIMES).tolist()
+        vars(self.destination)["_keys"] = self._keys(streams.ACKNOWLEDGEMENTS)
+
     def adopt(self, scenario: Scenario) -> None:
         """Between slots, go on with the same devices under other settings."""
         rates = self.fleet.column("arrival_rate", 0.0), scenario.fleet.column("arrival_rate", 0.0)
-        self.scenario, self.fleet, old = scenario, scenario.fleet, self.links
+        self.scenario, self.fleet = scenario, scenario.fleet
         self.entries = [scenario.devices[entry] for entry in self.fleet.entry_of.tolist()]
-        self.links = open_links(self.fleet, self.seed, self.replication)
-        carry_over(old, self.links, int(self.env.now))
+        self._reopen_links()
         for index in np.flatnonzero(rates[0] != rates[1]).tolist():
             # A source that has begun to sleep until its next arrival must look for that anew.
             if (wake := self.wiring.sources.pop(index, None)) and (

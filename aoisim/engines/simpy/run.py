@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from aoisim.engines.copying.copier import class_attributes
 from aoisim.engines.run import Replication, Run
-from aoisim.engines.setup import Setup, check_policy
+from aoisim.engines.setup import Setup, check_policy, users_objects
 from aoisim.engines.simpy.decisions import checked_senders
 from aoisim.engines.simpy.engine import SimpyEngine, blaming_parts
 from aoisim.engines.simpy.network import Network
@@ -17,6 +18,7 @@ from aoisim.model.changes import DEVICE_KEYS, KEYS, Change, changed
 from aoisim.model.scenario import Scenario
 from aoisim.policies.registry import PolicyLike, resolve
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.traces.block import Block
 
 if TYPE_CHECKING:
     from aoisim.traces.recording import Recording
@@ -52,7 +54,7 @@ class SimpyRun(Run):
         recording: "Recording | None",
         slots: int | None = None,
     ) -> None:
-        scenario, policy, settings, self._parts, *_ = setup
+        scenario, policy, settings, self._parts, self._surroundings, _ = setup
         self.network = network = Network(scenario, self._parts, settings.seed, replication)
         self.engine = SimpyEngine(network, policy)
         super().__init__(scenario.fleet, self.engine, settings.warmup, recording, slots)
@@ -71,7 +73,15 @@ class SimpyRun(Run):
             self.step()
         else:
             self.take_stride(stop, watched=False)
+
+    def take_stride(self, stop: int, watched: bool) -> Block:
+        block = super().take_stride(stop, watched)
+        failure, self.engine.failure = self.engine.failure, None
+        with blaming_parts():
             self._apply_changes()
+            if failure:
+                raise failure
+        return block
 
     def step(self, actions: Any = None) -> Step:
         """Run one slot, with these actions in the policy's place if there are any."""
@@ -87,7 +97,6 @@ class SimpyRun(Run):
         try:
             while self.slot == slot:  # a change at the slot's very start pauses it once
                 block = self.take_stride(slot + 1, watched=True)
-                self._apply_changes()
         finally:
             network.told, self.engine.watched = None, False
         assert network.seen is not None
@@ -125,6 +134,7 @@ class SimpyRun(Run):
         if policy is not None:
             following = resolve(scenario, policy, self._parts.alters_network)
             check_policy(following, self._parts)
+            self._surroundings.add(class_attributes(users_objects(following, self._parts)))
             changes.append(Change(slot, None, "policy", before.policy.name, following.name))
         elif changes and (replan or scenario.channels != before.scenario.channels):
             following = following.replanned(scenario)

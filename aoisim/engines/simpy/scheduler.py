@@ -80,7 +80,8 @@ class Scheduler(Part):
         goes_on = isinstance(before, PythonPolicy) and before.source is policy.source
         self._run = None
         if not goes_on and hasattr(policy.source, "reset"):
-            rng = np.random.default_rng([network.seed, network.replication, streams.POLICY])
+            words = [network.seed, network.replication, streams.POLICY]
+            network.policy_rng = rng = np.random.default_rng(words)
             with blamed_on(policy.name):
                 policy.source.reset(network.scenario, rng)
 
@@ -126,13 +127,17 @@ class Scheduler(Part):
         unforeseen = network.has_own_parts or network.hides_deliveries
         while True:
             yield wake.sleep(slot - env.now, LAST)
-            network.open_slot(slot)
-            if self._run is None or own or network.told is not None:
-                orders = self._orders_from_python(own)
-            else:
-                if unforeseen:
-                    self._run.forget()
-                orders = enumerate(self._run.picks(network.clocks, slot, network.scores))
+            try:
+                network.open_slot(slot)
+                if self._run is None or own or network.told is not None:
+                    orders = self._orders_from_python(own)
+                else:
+                    if unforeseen:
+                        self._run.forget()
+                    orders = enumerate(self._run.picks(network.clocks, slot, network.scores))
+            except BaseException as error:
+                network.leave_undecided(slot, error)
+                continue
             yield wake.sleep(SEND)
             for channel, (device, action) in orders:
                 devices[device].fire((slot, channel, action))

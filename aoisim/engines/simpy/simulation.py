@@ -1,30 +1,32 @@
 """A network that a user moves on slot by slot."""
 
 import copy
+import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import simpy
 
 from aoisim import limits
-from aoisim.engines.copying.copier import Copier
+from aoisim.engines.copying.copier import Copier, class_attributes
+from aoisim.engines.copying.reseeding import reseed
 from aoisim.engines.copying.survey import Survey
 from aoisim.engines.run import Replication
-from aoisim.engines.setup import set_up
+from aoisim.engines.setup import set_up, users_objects
 from aoisim.engines.simpy.engine import blaming_parts
+from aoisim.engines.simpy.interrupts import stopping_between_slots
 from aoisim.engines.simpy.part import is_standard
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.engines.simpy.run import SimpyRun
 from aoisim.engines.simpy.step import Step
 from aoisim.errors import AoisimError
 from aoisim.io.files import PathLike
-from aoisim.io.values import checked, flag, whole
+from aoisim.io.values import between, checked, flag, whole
 from aoisim.metrics.result import Result
 from aoisim.metrics.totals import Totals
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.protocol import Decision, Observation
 from aoisim.policies.registry import PolicyLike, as_users_hold, resolve
-from aoisim.policies.resolved import PythonPolicy
 from aoisim.version import __version__
 
 
@@ -88,7 +90,9 @@ class Simulation:
             from aoisim.traces.recording import Recording
 
             recording = Recording(scenario, setup.settings)
-        self._run = SimpyRun(setup, replication, recording)
+        with setup.surroundings:
+            self._run = SimpyRun(setup, replication, recording)
+        self._run.network.on_run = self._run_until
 
     @property
     def scenario(self) -> Scenario:
@@ -116,7 +120,8 @@ class Simulation:
     def env(self) -> simpy.Environment:
         """The SimPy environment, in which slot t lasts from time t to t + 1.
 
-        Add processes of your own to it, but move it on only with `step` and `run`.
+        Add processes of your own to it. Its ``run(until)`` and ``step()`` move the simulation
+        on, in whole slots.
         """
         return self._run.network.env
 
@@ -152,8 +157,15 @@ class Simulation:
         Observation
             Between slots, what the policy will see next. Within a slot, what it saw at its start.
         """
+        if self._run.network.env.has_own_processes and not self._run.engine.is_running:
+            self._run_due_processes()
         with self._setup.surroundings, blaming_parts():
             return self._run.network.observe()
+
+    def _run_due_processes(self) -> None:
+        """Between slots, let the user's processes do what comes before the next decision."""
+        with stopping_between_slots(self._run.engine), self._setup.surroundings:
+            self._run.take_stride(self.slot, watched=False)
 
     def step(self, actions: Decision | None = None) -> Step:
         """Run one slot.
@@ -169,16 +181,19 @@ class Simulation:
         Step
             What happened in the slot.
         """
-        self._check_room(1)
-        with self._setup.surroundings:
-            step = self._run.step(actions)
-        if step.slot >= self._setup.settings.warmup:
-            for recorder in self._recorders:
-                recorder(step)
+        self._check_room(self.slot + 1)
+        with stopping_between_slots(self._run.engine):
+            with self._setup.surroundings:
+                step = self._run.step(actions)
+            if step.slot >= self._setup.settings.warmup:
+                for recorder in self._recorders:
+                    recorder(step)
         return step
 
     def run(self, slots: int | None = None) -> Result:
         """Run more slots, after any warm-up that is left.
+
+        Ctrl-C stops it at the end of a slot, and the simulation can go on from there.
 
         Parameters
         ----------
@@ -191,15 +206,31 @@ class Simulation:
             The figures of all slots so far.
         """
         slots = self._setup.settings.overridden(slots=slots).slots
-        self._check_room(slots)
-        stop = max(self.slot, self._setup.settings.warmup) + slots
+        self._run_to(max(self.slot, self._setup.settings.warmup) + slots)
+        return self.result()
+
+    def _run_to(self, stop: int) -> None:
+        self._check_room(stop)
         while self.slot < stop:
             if self._recorders:
                 self.step()
             else:
-                with self._setup.surroundings:
+                with stopping_between_slots(self._run.engine), self._setup.surroundings:
                     self._run.advance(stop)
-        return self.result()
+
+    def _run_until(self, until: object) -> Any:
+        """The environment's `run`."""
+        self._run.engine.check_at_rest("move on")
+        if until is None:
+            raise AoisimError("The network never runs out of events. Give env.run an until.")
+        if not isinstance(until, simpy.Event):
+            self._run_to(math.ceil(checked("until", until, between(self.slot, math.inf))))
+            return None
+        self._run_due_processes()
+        while not until.processed:
+            self._run_to(self.slot + 1)
+            self._run_due_processes()
+        return until.value
 
     def change(
         self,
@@ -244,12 +275,19 @@ class Simulation:
             )
         self._policy = self._policy if policy is None else policy
 
-    def copy(self) -> "Simulation":
-        """Make an independent simulation that goes on exactly as this one would.
+    def copy(self, seed: int | None = None) -> "Simulation":
+        """Make an independent simulation that goes on from where this one stands.
 
-        `copy.deepcopy` and `pickle` do the same. The copy meets the same losses and arrivals. It
-        shares the locks, open files and connections of a policy or a part, and has its own values
-        of the closures, class attributes and globals that they read.
+        With no seed it goes on exactly as this one would, as do those that `copy.deepcopy` and
+        `pickle` make. It shares the locks, open files and connections of a policy or a part, and
+        has its own values of the closures, class attributes and globals that they read.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Gives the copy another future: this seed's losses, arrivals and acknowledgements from
+            the next slot on, and other draws from the generators that the policy and the parts
+            hold. A link that is in an outage stays in it until that ends.
 
         Returns
         -------
@@ -262,22 +300,29 @@ class Simulation:
             Within a slot, while a SimPy process of your own is alive, or if a policy or a part
             holds state that cannot be copied, such as a generator.
         """
-        return copy.deepcopy(self)
+        settings, memo = self._setup.settings.overridden(seed=seed), dict[int, Any]()
+        twin = copy.deepcopy(self, memo)
+        if settings.seed != self._setup.settings.seed:
+            twin._reseed(settings.seed, memo)  # noqa: SLF001
+        return twin
+
+    def _reseed(self, seed: int, memo: dict[int, Any]) -> None:
+        self._setup = self._setup.with_settings(seed=seed)
+        self._run.network.reseed(seed)
+        if self._run.recording:
+            vars(self._run.recording)["_run"] = self._setup.settings
+        reseed((own for original, own in memo.items() if id(own) != original), seed)
 
     __copy__ = copy
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulation":
         self._run.engine.check_at_rest("copy")
-        policies = self._setup.policy, self._run.latest.policy
-        own = [each.source for each in policies if isinstance(each, PythonPolicy)]
-        running = (part for role in self.parts.values() for part in role if part is not None)
-        own += [*self._setup.parts.templates, *(p for p in running if not is_standard(type(p)))]
         twin = memo[id(self)] = object.__new__(type(self))
         try:
             with self._setup.surroundings:
-                copier = Copier(Survey(own), memo, strict=True)
+                copier = Copier(survey := Survey(self._users_objects()), memo, strict=True)
                 state = copier.copy(self.__getstate__())
-                state["_setup"] = state["_setup"]._replace(surroundings=copier.surroundings())
+                state["_setup"].surroundings.add(copier.surroundings(survey.places))
                 copier.finish()
         except (TypeError, copy.Error) as error:
             raise AoisimError(
@@ -286,6 +331,16 @@ class Simulation:
             ) from error
         vars(twin).update(state)
         return twin
+
+    def _users_objects(self) -> list[Any]:
+        first, latest = self._setup.policy, self._run.latest.policy
+        running = (part for role in self.parts.values() for part in role if part is not None)
+        return [
+            *users_objects(first, self._setup.parts),
+            *users_objects(latest, self._setup.parts),
+            *(part for part in running if not is_standard(type(part))),
+            [self._run.network.policy_rng],  # the run's own, wherever the policy has put it
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_recorders": [], "_version": __version__}
@@ -296,6 +351,7 @@ class Simulation:
                 f"aoisim {version} pickled this simulation. Open it with that release."
             )
         vars(self).update(state)
+        self._setup.surroundings.add(class_attributes(self._users_objects()))
 
     def result(self) -> Result:
         """Sum up the slots so far.
@@ -303,7 +359,8 @@ class Simulation:
         Returns
         -------
         Result
-            Its scenario is the one that the run began with, and its `changes` say the rest.
+            Its scenario is the one that the run began with, and its `changes` say the rest. Its
+            seed is the one in force.
         """
         (scenario, policy, settings, parts, *_), report = self._setup, self._report()
         if not report.tally.slots:
@@ -325,11 +382,9 @@ class Simulation:
         with self._setup.surroundings:
             return self._run.report()
 
-    def _check_room(self, slots: int) -> None:
+    def _check_room(self, stop: int) -> None:
         if self._run.recording:
-            rows = (
-                max(self.slot - self._setup.settings.warmup, 0) + slots
-            ) * self.scenario.fleet.size
+            rows = (stop - self._setup.settings.warmup) * self.scenario.fleet.size
             remedy = 'Stream it to a file with simulate(..., trace="run.parquet").'
             limits.require(
                 rows, limits.TRACE_ROWS_IN_MEMORY, "The trace would hold {} rows", remedy

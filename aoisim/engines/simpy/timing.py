@@ -1,6 +1,6 @@
 """SimPy's side of the network: the times within a slot, and the events that wake its parts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import simpy
@@ -12,7 +12,7 @@ from aoisim.errors import AoisimError
 ARRIVE, SEND, RECEIVE, ACKNOWLEDGE, CLOSE = 0.125, 0.25, 0.5, 0.75, 0.875
 
 # The scheduler lets every other process of the same time go first.
-LAST = EventPriority(NORMAL + 1)
+NEXT_TO_LAST, LAST = EventPriority(NORMAL + 1), EventPriority(NORMAL + 2)
 
 
 class Wake(simpy.Event):
@@ -66,11 +66,22 @@ def _raise_failure(process: simpy.Event) -> None:
 
 
 class Environment(simpy.Environment):
-    """Knows which of its processes are a user's own."""
+    """Knows which of its processes are a user's own, and leaves it to the run to move it on."""
 
-    def __init__(self, initial_time: int) -> None:
+    next_event = simpy.Environment.step
+
+    def __init__(self, initial_time: int, run: Callable[[Any], Any]) -> None:
         super().__init__(initial_time)
         self._started: list[simpy.Process] = []
+        self._run = run
+
+    def run(self, until: Any = None) -> Any:
+        """Run whole slots, until a time or an event. Gives the event's value."""
+        return self._run(until)
+
+    def step(self) -> None:
+        """Run one slot."""
+        self._run(self.now + 1)
 
     def process(self, generator: ProcessGenerator) -> simpy.Process:
         """Start a process of your own."""
@@ -78,6 +89,11 @@ class Environment(simpy.Environment):
             self._started = [each for each in self._started if each.is_alive]
         self._started.append(simpy.Process(self, generator))
         return self._started[-1]
+
+    @property
+    def has_own_processes(self) -> bool:
+        """Whether a user has started any."""
+        return bool(self._started)
 
     def foreign_work(self) -> Iterator[str]:
         """The names of the processes and callbacks that are no part's own."""

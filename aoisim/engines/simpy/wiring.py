@@ -19,8 +19,8 @@ from aoisim.model.clocks import (
 class Wiring:
     """The event that wakes each process."""
 
-    def __init__(self, slot: int, clocks: Array, recorders: int) -> None:
-        self.env = env = Environment(slot)
+    def __init__(self, env: Environment, clocks: Array, recorders: int) -> None:
+        self.env = env
         self.devices = [Wake(env) for _ in range(clocks.shape[1])]
         self.sources: dict[int, Wake] = {}
         self.channel, self.destination = Wake(env), Wake(env)
