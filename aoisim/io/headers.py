@@ -7,7 +7,7 @@ import functools
 import re
 
 from aoisim.errors import AoisimError
-from aoisim.io.values import number
+from aoisim.io.values import is_nearly, number
 
 Ranks = tuple[re.Pattern[str], ...]
 
@@ -98,4 +98,4 @@ def reception(cell: str) -> bool | None:
     if (known := PLAIN_WORDS.get(word, FATE_WORDS.get(word))) is not None:
         return known
     value = number_in(word)
-    return bool(value) if value in (0, 1) else None
+    return None if value is None or not is_nearly(value, value > 0.5) else value > 0.5

@@ -3,7 +3,7 @@
 import csv
 import io
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from aoisim.errors import AoisimError
@@ -27,6 +27,8 @@ class Table(NamedTuple):
     rows: list[tuple[Any, list[Any]]]
     usual_mark: str | None
     """The decimal mark to assume where no number shows one."""
+    above: Sequence[tuple[int, list[Any]]] = ()
+    """The rows over the header, such as a title."""
 
 
 def _rows(text: str, delimiter: str, path: PathLike) -> Iterator[Row]:
@@ -91,11 +93,12 @@ def text_table(text: str, path: PathLike, matches: Callable[[list[str]], int], m
     delimiter, position = _layout(text, path, matches)
     # A quote that is never closed takes all later rows into its cell, and this last one with them.
     rows = _rows(f"{text}\n{_END}", delimiter, path)
-    found = list(itertools.islice(rows, position, position + most + 2))
+    above, found = (list(itertools.islice(rows, count)) for count in (position, most + 2))
     if len(found) < most + 2 and found.pop()[1] != [_END]:
         line = found[-1][0] + 1 if found else 1
         raise AoisimError(f"{path}, line {line}: a quote is never closed. Close it, or remove it.")
     (line, header), *under = found
     width = max(place for place, name in enumerate(header) if name) + 1
     cells = [(number, [cell or None for cell in own]) for number, own in under]
-    return Table(f"{path}, line", line, header[:width], cells, "." if delimiter == "," else None)
+    mark = "." if delimiter == "," else None
+    return Table(f"{path}, line", line, header[:width], cells, mark, above)

@@ -13,6 +13,7 @@ Value = TypeVar("Value")
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(%?)", re.ASCII)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_ROUNDING, _ROUNDING_OF_LARGE = 1e-9, 1e-14
 
 
 def number(value: object) -> float:
@@ -33,6 +34,12 @@ def number(value: object) -> float:
     return result
 
 
+def is_nearly(value: float, target: float) -> bool:
+    """Whether only rounding tells a number from a target, as it does 0.3 / 0.1 from 3."""
+    slack = _ROUNDING * min(abs(target) or 1, 1)
+    return math.isclose(value, target, rel_tol=_ROUNDING_OF_LARGE, abs_tol=slack)
+
+
 def whole(low: int, high: int) -> Callable[[object], int]:
     """A check for a whole number in a range."""
 
@@ -41,9 +48,9 @@ def whole(low: int, high: int) -> Callable[[object], int]:
             raise AoisimError("the point could mark thousands or decimals. Write it with no mark")
         exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
         result = int(value) if exact else number(value)  # type: ignore[call-overload]
-        if result != int(result) or not low <= result <= high:
+        if not (low <= round(result) <= high and is_nearly(result, round(result))):
             raise AoisimError(f"must be a whole number from {low:,} to {high:,}")
-        return int(result)
+        return round(result)
 
     return check
 
@@ -52,11 +59,12 @@ def between(low: float, high: float) -> Callable[[object], float]:
     """A check for a number in a closed range."""
 
     def check(value: object) -> float:
-        if not low <= (result := number(value)) <= high:
+        result = number(value)
+        if not is_nearly(result, within := min(max(result, low), high)):
             hint = f'. For {result:g}%, write {result / 100:g} or "{result:g}%"'
             percent = high == 1 and 1 < result <= 100
             raise AoisimError(f"must be from {low:g} to {high:g}{hint if percent else ''}")
-        return result + 0.0
+        return within + 0.0
 
     return check
 

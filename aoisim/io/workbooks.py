@@ -18,6 +18,8 @@ from aoisim.io.tables import HEADER_WITHIN, Table
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SHEET_ROWS = 2**20
 _SAVE = "Save it as .xlsx or as CSV"
+_COPY = "Copy the table to a new workbook, or save it as CSV."
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)/")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _HIDDEN_ROW = re.compile(rb"<(?:\w+:)?row(?=[^<>]* hidden=\"(?:1|true)\")[^<>]* r=\"(\d+)\"")
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=\"([A-Z]+)(\d+):[A-Z]+(\d+)\"")
@@ -93,35 +95,48 @@ def _fill_merged(rows: list[tuple[int, list[Any]]], xml: bytes) -> None:
                 cells[place] = value
 
 
+def _transitional(data: bytes, path: PathLike) -> bytes:
+    """A workbook as openpyxl reads it. A Strict Open XML one differs only in its namespaces."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size = sum(entry.file_size for entry in archive.infolist())
+        limits.require(size, limits.WORKBOOK_BYTES, f"{path} unpacks to {{}} bytes", _COPY)
+        if not _STRICT.search(archive.read("xl/workbook.xml")):
+            return data
+        with zipfile.ZipFile(plain := io.BytesIO(), "w") as copy:
+            for name in archive.namelist():
+                xml = _STRICT.sub(rb"schemas.openxmlformats.org/\1/2006/", archive.read(name))
+                copy.writestr(name, xml)
+    return plain.getvalue()
+
+
 def _table_in(
     data: bytes, path: PathLike, matches: Callable[[list[str]], int], title: str
 ) -> tuple[Table, list[int]]:
     """The table, and the numbers of its hidden rows."""
     from openpyxl import load_workbook
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(entry.file_size for entry in archive.infolist())
-        remedy = "Copy the table to a new workbook, or save it as CSV."
-        limits.require(size, limits.WORKBOOK_BYTES, f"{path} unpacks to {{}} bytes", remedy)
-        with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
-            sheet, line, header = _chosen_sheet(book, path, matches, title)
-            # Read in a stream, openpyxl tells neither hidden rows nor merged cells.
-            xml = archive.read(sheet._worksheet_path)  # noqa: SLF001
-            formulas = None
-            if _FORMULA.search(xml):
-                formulas = load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
-            # Some programs store 0 for every formula, and ask for all to be computed on opening.
-            asks = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
-            rows = [row for row in _rows(sheet, formulas, asks) if row[0] > line]
+    book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    with closing(book), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheet, line, header = _chosen_sheet(book, path, matches, title)
+        # Read in a stream, openpyxl tells neither hidden rows nor merged cells.
+        xml = archive.read(sheet._worksheet_path)  # noqa: SLF001
+        formulas = None
+        if _FORMULA.search(xml):
+            formulas = load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
+        # Some programs store 0 for every formula, and ask for all to be computed on opening.
+        asks = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+        every = list(_rows(sheet, formulas, asks))
+    above, rows = [row for row in every if row[0] < line], [row for row in every if row[0] > line]
     _fill_merged(rows, xml)
     width = max([len(header), *(len(cells) for _, cells in rows)])
     what = f"{path} has {{}} cells"
-    limits.require(width * len(rows), limits.WORKBOOK_CELLS, what, remedy)
+    limits.require(width * len(rows), limits.WORKBOOK_CELLS, what, _COPY)
     for _, cells in rows:
         cells += [None] * (width - len(cells))
     hidden = sorted({int(number) for number in _HIDDEN_ROW.findall(xml)} & dict(rows).keys())
     header += [""] * (width - len(header))
-    return Table(f"{path}, sheet {shown(sheet.title)}, row", line, header, rows, None), hidden
+    source = f"{path}, sheet {shown(sheet.title)}, row"
+    return Table(source, line, header, rows, None, above), hidden
 
 
 def _chosen_sheet(
@@ -152,7 +167,7 @@ def workbook_table(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl names each feature that it passes over
-            table, hidden = _table_in(data, path, matches, title)
+            table, hidden = _table_in(_transitional(data, path), path, matches, title)
     except (AoisimError, ImportError):
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl each have their own

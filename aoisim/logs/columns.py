@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from aoisim.errors import AoisimError, listed, shown, suggestion
 from aoisim.io import headers, times
+from aoisim.io.error_cells import is_error
 from aoisim.io.headers import COUNTER, DEVICE, LOSS, OUTCOME, TIME, Ranks, bare, rank
 from aoisim.logs.record import Reading
 
@@ -137,7 +138,7 @@ def outcome_column(sample: Sample) -> str | None:
             continue
         # A status of 0 may be good news, so there only words count.
         known = headers.reception if place == 0 else headers.FATE_WORDS.get
-        fates = [known(cell.lower()) is not None for cell in cells if cell]
+        fates = [known(cell.lower()) is not None or is_error(cell) for cell in cells if cell]
         if fates and sum(fates) >= 0.75 * len(fates):
             return name
     return None

@@ -21,15 +21,23 @@ _SAMPLE_CELLS = 200_000
 _REMARK = re.compile(
     r'[\s"]*(#|//|(grand |sub)?(totals?|sum|mean|average)[\s":]*([,;|\t]|\s\d))', re.I
 )
+_MARKED = re.compile(r'[\s"]*#[^\s#]')
 _NUMERIC = re.compile(r"[\[+-]?\d[\d.,:/TZ+ -]*\]?")
 _WORD = re.compile(r"(?!(nan|na|null|none|inf|[a-f]+)$)[^\W\d]{2,}\W*", re.I)
 _FLAG = re.compile(".*(adr|ack|confirmed|pending|port|chan|crc).*")
 
 
+def _is_remark(line: str, layout: Layout) -> bool:
+    """A whole row that begins like #12 or #N/A is none."""
+    if _MARKED.match(line):
+        return len(splitter(layout.separator)(line)) != len(layout.names)
+    return bool(_REMARK.match(line))
+
+
 def sample_of(lines: list[str], layout: Layout) -> Sample:
     """The first cells of each column. With no header, only rows of the usual width are taken."""
     split, width = splitter(layout.separator), len(layout.names)
-    body = (line for line in lines[layout.header_line :] if not _REMARK.match(line))
+    body = (line for line in lines[layout.header_line :] if not _is_remark(line, layout))
     rows = [
         [cell.strip() for cell in cells[:width]] + [""] * (width - len(cells))
         for cells in map(split, itertools.islice(body, max(_SAMPLE_CELLS // width, 100)))
@@ -91,7 +99,7 @@ class _Rows:
             if not line[:1].isdigit():
                 if not line.strip(' \t,;|"'):
                     continue
-                is_message = bool(_REMARK.match(line))
+                is_message = _is_remark(line, self._layout)
             if numeric and row[numeric[0]][:1].isalpha():
                 is_message |= all(_WORD.fullmatch(row[place]) for place in numeric if row[place])
             if is_message:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown
 from aoisim.io import headers
+from aoisim.io.error_cells import MAY_BE_ERROR, error_in, is_error
 from aoisim.logs.columns import Roles
 from aoisim.logs.record import Reading, counted
 
@@ -118,6 +119,12 @@ class FrameCollector:
             return
         roles, keep = self._roles, np.ones(len(lines), bool)
         columns = {name: trimmed(cells) for name, cells in columns.items()}
+
+        for name, cells in columns.items():
+            marked = cells.filter(pc.match_substring_regex(cells, MAY_BE_ERROR)).unique()
+            for cell in filter(is_error, marked.to_pylist()):
+                line = lines[cells.index(cell).as_py()]
+                raise error_in(f"{self._reading.path}, line {line}", cell, name)
 
         def drop(wrong: Array, cause: str) -> None:
             if len(places := np.flatnonzero(wrong & keep)):

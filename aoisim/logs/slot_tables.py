@@ -9,6 +9,7 @@ import numpy as np
 from aoisim import limits
 from aoisim.errors import AoisimError, listed, shown
 from aoisim.io import headers
+from aoisim.io.error_cells import is_error
 from aoisim.io.files import spreadsheet_text
 from aoisim.io.headers import COUNTER, SLOT_RANK, is_named, rank
 from aoisim.logs import columns
@@ -21,7 +22,7 @@ from aoisim.model.link_rows import device_column
 def _is_link(name: str, cells: Iterable[str]) -> bool:
     """Whether a column is mostly receptions. Its other cells are then errors to point out."""
     top = list(filter(None, itertools.islice(cells, 300)))
-    known = sum(headers.reception(cell) is not None for cell in top)
+    known = sum(headers.reception(cell) is not None or is_error(cell) for cell in top)
     counts = name.lower() == "slot" or rank(name, COUNTER) == 0 or is_named(name, headers.TIME)
     return bool(name) and known > 0.8 * len(top) and not counts
 
@@ -62,6 +63,7 @@ def _record(reading: Reading, table: LinkTable, place: int) -> Record:
 
 
 def _long_table(reading: Reading, table: LinkTable, device: str) -> dict[str, Record]:
+    table.check_cells()
     named = dict(zip(table.header, table.columns, strict=True))
     outcome = columns.outcome_column(named)
     if outcome is None:

@@ -1,15 +1,18 @@
-"""The rows of a fleet table that are no devices: comments and totals."""
+"""The rows of a fleet table that are no devices: titles, comments and totals."""
 
+import logging
 import math
 import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from aoisim.errors import AoisimError, AoisimWarning, shown
+from aoisim.errors import AoisimError, AoisimWarning, listed, shown
+from aoisim.io.error_cells import is_error
 from aoisim.io.headers import number_in
 from aoisim.io.tables import Table
 from aoisim.model.costs import AgeCost
+from aoisim.model.fleet_columns import KEYS, plain_header
 
 _TOTAL = re.compile(
     r"((grand|sub)[ -]?)?(totals?|totale|totaal|totalt|gesamt(summe)?|summe|итого|合计|合計)"
@@ -19,33 +22,47 @@ _TOTAL = re.compile(
 # These name a summary less surely, and so only its figures can show that it is one.
 _PERHAPS = re.compile(r"(sum|all|overall|average|avg|mean|.+ (sub)?total|total .+)\s*:?", re.I)
 _FOOT_ROWS = 3
-_NUMBERED = re.compile(r"#\d.*")
+_NAME = re.compile(r"#(\S.*| \d+)")
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, AoisimWarning, stacklevel=3)
+def _tell(table: Table, lines: Sequence[Any], what: str) -> None:
+    """No row that may be a device goes without a word."""
+    if lines:
+        where = f"{table.source} {listed(list(map(str, lines)))}"
+        logging.getLogger("aoisim").warning("%s: passed over as %s.", where, what)
+
+
+def _figures(cells: Sequence[Any]) -> int:
+    return sum(_number(cell) is not None for cell in cells)
+
+
+def check_title(table: Table) -> None:
+    """Refuse to take a first table for the title of a second."""
+    lines = [line for line, cells in table.above if _figures(cells) > 1]
+    for line, cells in table.above if lines else ():
+        keys = sum(plain_header(cell) in KEYS for cell in cells)
+        if line < lines[-1] and keys > 1 and not str(cells[0]).startswith("#"):
+            raise AoisimError(
+                f"{table.source} {table.header_line}: a second header, after that in "
+                f"{table.source.rpartition(' ')[2]} {line}. Put all devices under one."
+            )
+    _tell(table, lines, "a title above the header")
 
 
 def without_comments(table: Table, names_first: bool) -> Table:
-    """Leave out the rows that begin with #. In a column of names, #12 is a name."""
-    marked = {
-        line: cells[0]
-        for line, cells in table.rows
-        if isinstance(cells[0], str) and cells[0].startswith("#")
-    }
-    filled = sum(cells[0] is not None for _, cells in table.rows)
-    if names_first and len(marked) == filled and all(t[1:2].isalnum() for t in marked.values()):
-        return table
-    kept = []
+    """Leave out the rows that begin with a #, unless that is part of a device's name."""
+    kept, doubtful = [], []
     for line, cells in table.rows:
-        fills_a_row = names_first and sum(cell is not None for cell in cells) > 2
-        if line not in marked or (fills_a_row and _NUMBERED.fullmatch(marked[line])):
+        first, *others = cells
+        if not isinstance(first, str) or not first.startswith("#") or is_error(first):
             kept.append((line, cells))
-        elif fills_a_row and marked[line][1:2].isalnum():
-            _warn(
-                f"{table.source} {line}: {shown(marked[line])} is passed over as a comment. Put a "
-                "space after the # if it is one, and rename it if it is a device."
-            )
+            continue
+        is_named = _NAME.fullmatch(first) and sum(cell is not None for cell in others) > 1
+        if names_first and is_named and (_figures(others) or any(map(is_error, others))):
+            kept.append((line, cells))
+        elif is_named or _figures(others):
+            doubtful.append(line)
+    _tell(table, doubtful, "a comment")
     return table._replace(rows=kept)
 
 
@@ -80,7 +97,7 @@ def without_totals(
 ) -> Table:
     """Leave out the rows that sum up others. A device has a cell in each group of `needed`."""
     kept: list[tuple[Any, list[Any]]] = []
-    since = 0
+    since, totals = 0, []
     titles = [_title(cells, name) for _, cells in table.rows]
     foot = 1 + max((place for place, title in enumerate(titles) if not title), default=0)
     if len(titles) - foot > _FOOT_ROWS:  # a family of devices, such as total stations
@@ -96,7 +113,8 @@ def without_totals(
         above = [kept[since:]] * bool(surely or not is_device) + [kept] * is_last
         sums_up = any(_sums_up(cells, [each for _, each in rows], figures) for rows in above)
         if is_device and sums_up:
-            _warn(f"{where}: {shown(title)} sums up the rows above it, so it is passed over.")
+            message = f"{where}: {shown(title)} sums up the rows above it, so it is passed over."
+            warnings.warn(message, AoisimWarning, stacklevel=2)
         elif is_device and surely and is_last:
             raise AoisimError(
                 f"{where}: {shown(title)} could be a device or the table's total. Delete the row "
@@ -105,5 +123,8 @@ def without_totals(
         elif is_device or not (surely or sums_up):
             kept.append((line, cells))
             continue
+        else:
+            totals.append(line)
         since = len(kept)
+    _tell(table, totals, "a total")
     return table._replace(rows=kept)

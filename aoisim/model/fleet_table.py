@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from aoisim import limits
 from aoisim.errors import AoisimError, shown
+from aoisim.io.error_cells import error_in, is_error
 from aoisim.io.tables import Table, fitted, text_table
 from aoisim.io.text import as_text, plain_keys, read_bytes
 from aoisim.io.values import checked, whole
@@ -22,7 +23,7 @@ from aoisim.model.fleet_columns import (
     known_headers,
     plain_header,
 )
-from aoisim.model.fleet_rows import without_comments, without_totals
+from aoisim.model.fleet_rows import check_title, without_comments, without_totals
 from aoisim.model.link import named_link
 
 if TYPE_CHECKING:
@@ -136,13 +137,28 @@ def _rows_of(
     return _cells_by_key(devices, columns, cells)
 
 
-def _without_margin(table: Table) -> Table:
+def _check_cells(table: Table, margin: int | None = None) -> None:
+    """Refuse a formula's error in any column of the table. `margin` tells its place on a sheet."""
+    # A first column needs no header, and any other without one is a note beside the table.
+    places = [place for place, name in enumerate(table.header) if name != "" or not place]
+    for line, cells in [(table.header_line, table.header), *table.rows]:
+        for place in places:
+            if is_error(cells[place]):
+                where = f"{table.source} {line}"
+                if margin is not None:
+                    from openpyxl.utils import get_column_letter
+
+                    where += f" ({get_column_letter(margin + place + 1)}{line})"
+                raise error_in(where, cells[place], table.header[place])
+
+
+def _without_margin(table: Table) -> tuple[Table, int]:
     """A table need not begin in a sheet's first column."""
     margin = 0
     while not table.header[margin] and all(cells[margin] is None for _, cells in table.rows):
         margin += 1
     rows = [(line, cells[margin:]) for line, cells in table.rows]
-    return table._replace(header=table.header[margin:], rows=rows)
+    return table._replace(header=table.header[margin:], rows=rows), margin
 
 
 def read_fleet(path: Path, packet_bytes: int | None) -> tuple[Device, ...]:
@@ -154,9 +170,11 @@ def read_fleet(path: Path, packet_bytes: int | None) -> tuple[Device, ...]:
         table = text_table(as_text(data, path), path, known_headers, limits.DEVICE_ENTRIES + 1)
     if len(table.rows) > limits.DEVICE_ENTRIES:
         check_entries(max(len(table.rows), data.count(b"\n") - table.header_line), str(path))
-    table = _without_margin(table)
+    check_title(table)
+    table, margin = _without_margin(table)
     first = plain_header(table.header[0])
     table = fitted(without_comments(table, first == "name" or first not in KEYS))
+    _check_cells(table, margin if is_workbook(data) else None)
     rows = _rows_of(table, f"{table.source} {table.header_line}", all_text=not is_workbook(data))
     return _devices(rows, path.parent, packet_bytes)
 
@@ -177,7 +195,8 @@ def frame_devices(frame: "pd.DataFrame", packet_bytes: int | None) -> tuple[Devi
     rows = [
         (row, [*label, *own])
         for row, label, own in zip(frame.index, labels, cells, strict=True)
-        if any(cell is not None for cell in own)
+        if any(cell is not None for cell in own) or any(isinstance(name, str) for name in label)
     ]
     table = Table("devices, row", 0, header, rows, ".")
+    _check_cells(table)
     return _devices(_rows_of(table, "devices", len(places)), Path(), packet_bytes)

@@ -9,10 +9,11 @@ import numpy as np
 from aoisim import limits
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io import headers
+from aoisim.io.error_cells import error_in, is_error
 from aoisim.io.files import PathLike, check_version, spreadsheet_text
 from aoisim.io.tables import Row, misfit, rows_from_header
 from aoisim.io.text import as_text, plain_key, read_bytes
-from aoisim.model.link_rows import first_fault
+from aoisim.model.link_rows import first_fault, holds_receptions
 
 FORMAT_VERSION = 1
 OWN_COLUMNS = ("slot", "format_version")
@@ -46,10 +47,23 @@ class LinkTable:
         key = plain_key(column)
         return [place for place, name in enumerate(self.header) if name and plain_key(name) == key]
 
+    def check_cells(self) -> None:
+        """Refuse a formula's error, except among readings such as a lost packet's signal level."""
+        for name, cells in zip(self.header, self.columns, strict=True):
+            if is_error(name) and not self.is_own:
+                raise error_in(f"{self.path}, line {self.header_line}", name, "")
+            words = set(cells) - {""}
+            errors = set(filter(is_error, words))
+            others = list(words - errors)
+            if errors and (not others or holds_receptions(others) or headers.is_usual(name)):
+                row = min(map(cells.index, errors))
+                raise error_in(f"{self.path}, line {self.lines[row]}", cells[row], name)
+
     def check_rows(self, *, spaced: bool = False) -> None:
         """Refuse rows that are not one link's slots. Other rows may lie between `spaced` ones."""
         if self._sound:
             return
+        self.check_cells()
         named = dict(zip(self.header, self.columns, strict=True))
         if self.is_own:
             check_version(named["format_version"][0], FORMAT_VERSION, str(self.path))

@@ -9,6 +9,7 @@ from aoisim.engines.simpy.messages import Packet
 from aoisim.engines.simpy.part import Part
 from aoisim.engines.simpy.timing import ACKNOWLEDGE, RECEIVE
 from aoisim.errors import shown
+from aoisim.io.values import is_nearly
 from aoisim.jit import bound_to_types
 from aoisim.model.losses import gets_through, loss_draw, reliability_in
 
@@ -82,10 +83,8 @@ class Channel(Part):
 
     def _gets_through(self, packet: Packet) -> bool:
         chance = self.reliability(packet)
-        if (
-            not (isinstance(chance, numbers.Real) or hasattr(chance, "dtype"))
-            or not 0 <= chance <= 1
-        ):
+        is_number = isinstance(chance, numbers.Real) or hasattr(chance, "dtype")
+        if not (is_number and (0 <= chance <= 1 or is_nearly(chance, float(chance > 1)))):
             raise self.broke_a_rule(
                 f"reliability returned {shown(chance)}. Return one from 0 to 1."
             )
