@@ -50,10 +50,15 @@ def is_library(module: str) -> bool:
     return path.is_relative_to(sysconfig.get_path("stdlib")) or bool(_INSTALLED & {*path.parts})
 
 
+def is_read_only(thing: object) -> bool:
+    """Whether it is an array that no run can alter."""
+    return isinstance(thing, np.ndarray) and not thing.flags.writeable
+
+
 def is_container(thing: object) -> bool:
     """Whether a library's object is there only to hold the user's data."""
     if type(thing) is np.ndarray:
-        return bool(thing.flags.writeable)
+        return not is_read_only(thing)
     package = package_of(type(thing).__module__)
     return package in _CONTAINERS or package == "pandas" or isinstance(thing, threading.Event)
 

@@ -147,6 +147,6 @@ class Survey:
             if self._is_state(place.name, value):
                 self._offered[key] = None
                 self.places.append(place)
-                self._walk([value], inside=place.is_in_class)
+                self._walk([value], inside=place.is_in_class and not sorts.is_read_only(value))
                 self.shared |= {id(value): value} if _is_code(value) else {}
         return known != (len(self.places), len(self._code))
