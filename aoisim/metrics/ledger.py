@@ -12,6 +12,7 @@ from aoisim.metrics.intervals import Spread
 from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, POOLED_BITS, SINCE, Accounts
 from aoisim.model.classes import classes_of
 from aoisim.model.codes import NO_CAP
+from aoisim.model.events import NEVER
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import RECEIVER_AGE
 from aoisim.model.timescales import cycle_slots
@@ -81,7 +82,7 @@ def network_means(fleet: Fleet, ages: Array, cost: float) -> Array:
     return np.concatenate([[ages.mean(), cost], classes_of(fleet).means(ages)])
 
 
-def _open_accounts(fleet: Fleet) -> Accounts:
+def _open_accounts(fleet: Fleet, warmup: int) -> Accounts:
     kinds = [
         (
             k.shape.receiver_cap,
@@ -95,10 +96,11 @@ def _open_accounts(fleet: Fleet) -> Accounts:
     books[:, kernels.HISTOGRAM_ROW] = rows = histogram_rows(fleet)
     books[:, AGE] = fleet.shape_row("longest")
     books[:, kernels.RECEIVER] = fleet.start_state()[RECEIVER_AGE]
+    books[:, kernels.HELD_TRIED] = NEVER
     sums, ramps = np.zeros((fleet.size, kernels.SUM_WIDTH)), np.zeros((rows[-1] + 1, 0))
     table = np.array(kinds, dtype=np.int64)
-    pooled = np.zeros((1, 0))
-    return Accounts(books, sums, ramps, exact_bits_for(len(ramps)), table, *fleet.curves, pooled)
+    pooled, exact_bits = np.zeros((1, 0)), exact_bits_for(len(ramps))
+    return Accounts(books, sums, ramps, exact_bits, table, *fleet.curves, pooled, warmup)
 
 
 class Ledger:
@@ -112,7 +114,7 @@ class Ledger:
         self._warmup, self._slot, self._room_until = warmup, 0, 0
         self._fleet, self._weights = fleet, fleet.column("weight")
         self._earlier_costs: Array | float = 0.0
-        self._accounts = _open_accounts(fleet)
+        self._accounts = _open_accounts(fleet, warmup)
         self._expected_age = int(min(cycle_slots(fleet).max(), warmup + (slots or 0)))
         self._length_known = slots is not None
         self._batch_slots = 1 << ((slots or 0) // _MOST_BATCHES).bit_length()
@@ -135,6 +137,7 @@ class Ledger:
         if until == self._warmup:
             kernels.settle_all(self._accounts, until)
             self._accounts.sums[:] = self._accounts.pooled[:] = self._earlier_costs = 0
+            self._accounts.books[:, kernels.HELD_PACKETS] = 0
             ramps = np.zeros(self._accounts.ramps.shape, order="F")
             self._accounts = self._accounts._replace(ramps=ramps)
         elif until == self.next_stop:

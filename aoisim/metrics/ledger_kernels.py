@@ -6,24 +6,28 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.codes import DELIVERED, LOST, NOTHING, RECEIVED, SAMPLED
+from aoisim.model.codes import DELIVERED, DUPLICATE, LOST, NOTHING, RECEIVED, SAMPLED, STALE
 from aoisim.model.cost_curves import cost_between
 from aoisim.model.events import (
     DEVICE,
     FLAGS,
     GENERATED,
     GIVEN_UP,
+    LAST_TRIED,
     NEXT_RECEIVER_AGE,
     OUTCOME,
     REPEATED,
     REPLACED,
     SLOT,
     UPDATE,
+    WHOLE,
 )
 
-# The columns of `books`: the device's rows in other tables, where it stands, and its update.
-KIND, HISTOGRAM_ROW, SINCE, AGE, RECEIVER, UPDATES, SENDING, HELD_PACKETS = range(8)
-BOOK_WIDTH = 8
+# The columns of `books`: the device's rows in other tables, where it stands, and its latest try.
+KIND, HISTOGRAM_ROW, SINCE, AGE, RECEIVER, TRIES, SENDING, HELD_PACKETS = range(8)
+# The generation slot of the update of that try, and its LAST_TRIED.
+HELD, HELD_TRIED = 8, 9
+BOOK_WIDTH = 10
 
 # The columns of `kinds`.
 CAP, CURVE, DEADLINE = range(3)
@@ -51,6 +55,7 @@ class Accounts(NamedTuple):
     cost_sums: Array
     pooled: Array
     """One row of ramps for all devices together, with `POOLED_BITS` at any size."""
+    warmup: int
 
 
 @kernel
@@ -87,7 +92,7 @@ def _unsettled_cost(accounts: Accounts, device: int, slots: int) -> float:
 @kernel
 def _settle(accounts: Accounts, device: int, until: int) -> None:
     """Account for a device's slots before `until`."""
-    books, sums, ramps, exact_bits, kinds, _, _, pooled = accounts
+    books, sums, ramps, exact_bits, kinds, _, _, pooled, _ = accounts
     slots = until - books[device, SINCE]
     if slots > 0:
         age, receiver, kind = books[device, AGE], books[device, RECEIVER], books[device, KIND]
@@ -143,41 +148,67 @@ def totals_before(
 
 
 @kernel
-def _drop(accounts: Accounts, device: int) -> None:
-    """Count the update that a device has begun to send, if any, as dropped."""
+def _put_aside(accounts: Accounts, device: int) -> None:
+    """End a try that is not complete. Its update counts as dropped, unless it is tried again."""
     books, sums = accounts.books, accounts.sums
     if books[device, SENDING]:
-        sums[device, DROPS] += 1
+        sums[device, DROPS] += books[device, HELD_TRIED] >= accounts.warmup
         sums[device, WASTE] += books[device, HELD_PACKETS]
         books[device, SENDING] = 0
 
 
 @kernel
+def _begin_try(accounts: Accounts, device: int, generated: int, last_tried: int) -> None:
+    books, sums = accounts.books, accounts.sums
+    if generated == books[device, HELD]:
+        last_tried = books[device, HELD_TRIED]
+    sums[device, DROPS] -= last_tried >= accounts.warmup
+    is_repeat = generated == books[device, SINCE] - books[device, AGE]
+    books[device, HELD], books[device, HELD_TRIED] = generated, WHOLE if is_repeat else last_tried
+    books[device, SENDING], books[device, HELD_PACKETS] = 1, 0
+    books[device, TRIES] += 1
+
+
+@kernel
+def _complete(accounts: Accounts, device: int, slot: int, generated: int) -> int:
+    """Take in an update's last packet, and give the outcome. Only news is a delivery."""
+    books, sums, age = accounts.books, accounts.sums, slot + 1 - generated
+    _settle(accounts, device, slot + 1)
+    books[device, SENDING], books[device, HELD_TRIED] = 0, WHOLE
+    if age >= books[device, AGE]:
+        sums[device, WASTE] += books[device, HELD_PACKETS] + 1
+        return STALE
+    sums[device, PEAKS] += books[device, AGE] - 1
+    sums[device, DELIVERIES] += 1
+    books[device, AGE] = age
+    return DELIVERED
+
+
+@kernel
 def book(accounts: Accounts, events: Array) -> None:
-    """Account for events, and write each one's update number into it."""
+    """Account for events. Write into each the number of its try, and whether it was STALE."""
     books, sums = accounts.books, accounts.sums
     for row in range(len(events)):
         device, outcome, flags = events[row, DEVICE], events[row, OUTCOME], events[row, FLAGS]
+        slot, generated = events[row, SLOT], events[row, GENERATED]
         sums[device, BUSY] += outcome != NOTHING
         sums[device, LOSSES] += outcome == LOST
         if flags & REPLACED:
-            _drop(accounts, device)
+            _put_aside(accounts, device)
         if outcome in (NOTHING, SAMPLED):
             events[row, UPDATE] = -1
             continue
         if not (books[device, SENDING] or flags & REPEATED):
-            books[device, UPDATES] += 1
-            books[device, SENDING], books[device, HELD_PACKETS] = 1, 0
-        events[row, UPDATE] = books[device, UPDATES] - 1
+            _begin_try(accounts, device, generated, events[row, LAST_TRIED])
+        events[row, UPDATE] = books[device, TRIES] - 1
+        if books[device, HELD_TRIED] != WHOLE:
+            books[device, HELD_TRIED] = slot
         books[device, HELD_PACKETS] += outcome == RECEIVED
         if outcome == DELIVERED:
-            following = events[row, SLOT] + 1
-            _settle(accounts, device, following)
-            sums[device, PEAKS] += books[device, AGE] - 1
-            sums[device, DELIVERIES] += 1
-            # A queue can deliver an update that is older than the last.
-            books[device, AGE] = min(books[device, AGE], following - events[row, GENERATED])
+            events[row, OUTCOME] = _complete(accounts, device, slot, generated)
+            # Under a low device_age_cap, even a stale update can lower the capped age.
             books[device, RECEIVER] = events[row, NEXT_RECEIVER_AGE]
-            books[device, SENDING] = 0
         elif flags & GIVEN_UP:
-            _drop(accounts, device)
+            _put_aside(accounts, device)
+        if outcome == DUPLICATE:
+            sums[device, WASTE] += 1

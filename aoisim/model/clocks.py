@@ -11,7 +11,8 @@ from aoisim.jit import kernel
 from aoisim.model.state import REMAINING, Shape, State, set_state, shape_at
 
 # The first three rows lie in the order of a state's ages, and show them once capped. The device
-# can send from the slot READY_AT on.
+# can send from the slot READY_AT on. DELIVERIES counts stale updates too, since those also end a
+# turn.
 BUFFER_STAMP, DEVICE_STAMP, RECEIVER_STAMP, PACKETS_LEFT, READY_AT, DELIVERIES = range(6)
 # The true generation slots of the update in hand and of the newest delivered.
 HELD, NEWEST = 6, 7
@@ -22,7 +23,9 @@ HELD, NEWEST = 6, 7
 SLOTS_USED, QUEUED, NEXT_SAMPLE, ANSWERED_BY, KEEP_UNTIL = range(8, 13)
 # What became of the last packet whose answer is due: see `answer_code`. It is 0 before any.
 LAST_ANSWER = 13
-CLOCK_ROWS = 14
+# How many of DELIVERIES were stale. Only the SimPy engine keeps it, for observations.
+STALE_UPDATES = 14
+CLOCK_ROWS = 15
 
 
 @kernel

@@ -5,9 +5,11 @@ from enum import IntEnum
 IDLE, CONTINUE, RESTART = range(3)
 ACTIONS = ("idle", "continue", "restart")
 
-# What came of a device's slot. SAMPLED is a RESTART that only began generating an update.
-NOTHING, SAMPLED, LOST, RECEIVED, DELIVERED, DUPLICATE = range(6)
-OUTCOMES = ("none", "sampled", "lost", "received", "delivered", "duplicate")
+# What came of a device's slot. SAMPLED is a RESTART that only began generating an update. An engine
+# reports each update's last packet as DELIVERED, and the ledger makes that STALE if the update is
+# no newer than the destination's.
+NOTHING, SAMPLED, LOST, RECEIVED, DELIVERED, DUPLICATE, STALE = range(7)
+OUTCOMES = ("none", "sampled", "lost", "received", "delivered", "duplicate", "stale")
 
 AT_WILL, ARRIVALS, GENERATION = range(3)
 

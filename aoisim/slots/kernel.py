@@ -27,7 +27,7 @@ from aoisim.model.law import step
 from aoisim.model.losses import Links, gets_through
 from aoisim.model.state import Shape, State, shape_at
 from aoisim.slots.arrivals import Arrivals
-from aoisim.slots.queues import LAST_SENT, Queues, has_queue, show, take_next
+from aoisim.slots.queues import LAST_SENT, Queues, has_queue, note_try, show, take_next
 
 # Bound by aoisim.jit.specialise, so that a network pays for queues only if it has some.
 choose: Callable[..., int]
@@ -94,7 +94,7 @@ def send_by_law(network: Network, device: int, action: int, slot: int, event: Ar
     _set_clocks(clocks, device, shape, after, slot + 1)
     resamples = outcome == codes.LOST and restarts and not buffered
     event[columns.OUTCOME], event[columns.GENERATED] = outcome, clocks[HELD, device]
-    event[columns.NEXT_RECEIVER_AGE] = after.receiver_age
+    event[columns.NEXT_RECEIVER_AGE], event[columns.LAST_TRIED] = after.receiver_age, columns.NEVER
     event[columns.FLAGS] = columns.REPLACED * restarts + columns.GIVEN_UP * resamples
     if network.counts_slots:
         clocks[SLOTS_USED, device] += 1
@@ -126,8 +126,10 @@ def send_from_queues(network: Network, device: int, action: int, slot: int, even
     send_by_law(network, device, codes.CONTINUE, slot, event)
     event[columns.FLAGS] = columns.REPLACED * (held != queues.table[device, LAST_SENT])
     queues.table[device, LAST_SENT] = held
-    if unbegun and event[columns.OUTCOME] != codes.LOST:
-        take_next(queues, device)
+    if unbegun:
+        event[columns.LAST_TRIED] = note_try(queues, device, slot)
+        if event[columns.OUTCOME] != codes.LOST:
+            take_next(queues, device)
     if held < newest:  # it is no news
         clocks[NEWEST, device], clocks[RECEIVER_STAMP, device] = newest, stamp
         event[columns.NEXT_RECEIVER_AGE] = min(slot + 1 - stamp, shape.receiver_cap)

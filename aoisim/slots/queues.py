@@ -11,6 +11,7 @@ from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
 from aoisim.model.clocks import BUFFER_STAMP, DEVICE_STAMP, HELD, NEWEST, PACKETS_LEFT, QUEUED
+from aoisim.model.events import NEVER
 from aoisim.model.fleet import Fleet
 
 # The columns of the table. SIZE is 0 for a device with no queue.
@@ -23,6 +24,8 @@ class Queues(NamedTuple):
 
     table: Array
     rings: Array
+    tried: Array
+    """Beside each update of a lifo ring, the slot of its last packet, or NEVER."""
     cramped: Array
     """Its one entry says that some ring must grow before the next slot."""
 
@@ -35,7 +38,12 @@ def open_queues(fleet: Fleet) -> Queues:
         kinds = [(q.size or limits.QUEUE_SIZE, q.order == "lifo") if q else (0, 0) for q in queues]
         table[:, [SIZE, NEWEST_FIRST]] = np.array(kinds)[fleet.kind_of]
         table[:, PACKETS], table[:, LAST_SENT] = fleet.shape_row("packets"), -1
-    return with_room(Queues(table, np.zeros(0, dtype=np.int64), np.zeros(1, dtype=bool)))
+    return with_room(_laid_out(table))
+
+
+def _laid_out(table: Array) -> Queues:
+    rings, tried = np.empty((2, table[:, ROOM].sum()), dtype=np.int64)
+    return Queues(table, rings, tried, np.zeros(1, dtype=bool))
 
 
 @kernel
@@ -49,7 +57,10 @@ def _at(queues: Queues, device: int, place: int) -> int:
 def _copy_rings(old: Queues, new: Queues) -> None:
     for device in range(len(old.table)):
         for place in range(old.table[device, WAITING]):
-            new.rings[_at(new, device, place)] = old.rings[_at(old, device, place)]
+            here, there = _at(old, device, place), _at(new, device, place)
+            new.rings[there] = old.rings[here]
+            if old.table[device, NEWEST_FIRST]:
+                new.tried[there] = old.tried[here]
 
 
 def with_room(queues: Queues) -> Queues:
@@ -60,7 +71,7 @@ def with_room(queues: Queues) -> Queues:
         np.maximum(3 * table[:, WAITING] + _FIRST_ROOM, table[:, ROOM]), table[:, SIZE]
     )
     table[:, ROOM], table[:, START], table[:, OLDEST] = room, np.cumsum(room) - room, 0
-    roomier = Queues(table, np.empty(room.sum(), dtype=np.int64), np.zeros(1, dtype=bool))
+    roomier = _laid_out(table)
     if table[:, WAITING].any():
         _copy_rings(queues, roomier)
     return roomier
@@ -104,11 +115,24 @@ def admit(queues: Queues, clocks: Array, device: int, slot: int) -> None:
         if not (table[device, NEWEST_FIRST] and table[device, WAITING]):
             return
         _remove_oldest(queues, device)
-    queues.rings[_at(queues, device, table[device, WAITING])] = slot
+    place = _at(queues, device, table[device, WAITING])
+    queues.rings[place] = slot
+    if table[device, NEWEST_FIRST]:
+        queues.tried[place] = NEVER
     table[device, WAITING] += 1
     if table[device, WAITING] == table[device, ROOM] < table[device, SIZE]:
         queues.cramped[0] = True
     show(queues, clocks, device)
+
+
+@kernel
+def note_try(queues: Queues, device: int, slot: int) -> int:
+    """Note a packet of the next update, and give its LAST_TRIED. Only lifo comes back to one."""
+    if not queues.table[device, NEWEST_FIRST]:
+        return NEVER
+    place = _at(queues, device, queues.table[device, WAITING] - 1)
+    before, queues.tried[place] = queues.tried[place], slot
+    return int(before)
 
 
 @kernel

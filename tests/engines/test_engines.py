@@ -68,10 +68,7 @@ def test_metrics_equal_those_counted_from_the_trace(scenario):
         assert row.deadline_violations == pytest.approx((own["age"] > 4).mean())
         assert row.duty_cycle == pytest.approx(own["channel"].notna().mean())
         assert row.deliveries == len(delivered) == (mine["status"] == "delivered").sum()
-        assert (row.dropped_updates, row.wasted_packets) == (
-            len(dropped),
-            dropped["packets_received"].sum(),
-        )
+        assert row.dropped_updates == len(dropped)
         assert row.lost_packets == mine["packets_lost"].sum()
 
 

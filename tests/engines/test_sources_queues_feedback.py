@@ -90,7 +90,7 @@ def replayed(entry, rows):
                 waiting.pop(0 if lifo else -1)
         if row.action == "restart":
             begun = None
-        if row.outcome in ("received", "delivered"):
+        if row.outcome in ("received", "delivered", "stale"):
             if begun is None:
                 begun, got = waiting.pop(-1 if lifo else 0), 0
             got += 1

@@ -22,7 +22,7 @@ class Buffer(PartOfDevice):
     Attributes
     ----------
     updates : collections.deque of Update
-        What it holds, oldest first. A queue holds an update until it is delivered or dropped.
+        What it holds, oldest first. A queue holds an update until it has arrived or is dropped.
     overflowed : int
         How many arrivals found the queue full.
 

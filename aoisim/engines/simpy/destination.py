@@ -1,6 +1,6 @@
 """The receiver, where true age is measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from simpy.events import ProcessGenerator
@@ -11,10 +11,13 @@ from aoisim.engines.simpy.part import Part, is_whole
 from aoisim.errors import shown
 from aoisim.model import clocks, streams
 from aoisim.model.codes import DELIVERED, DUPLICATE, LOST, RECEIVED
-from aoisim.model.events import REPEATED
+from aoisim.model.events import NEVER, REPEATED, WHOLE
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network
+
+# A user's source may date two updates alike, so some that have left a buffer are remembered too.
+_REMEMBERED = 32
 
 
 @dataclass(slots=True)
@@ -27,13 +30,15 @@ class Flow:
     attempt: int = -1
     collected: int = 0
     complete: bool = False
+    tried: dict[int, int] = field(default_factory=dict)
+    """Each update's LAST_TRIED, by its generation slot."""
 
 
 class Destination(Part):
     """Puts updates together from their packets, and acknowledges each packet that arrives.
 
-    Its process wakes once in each slot in which something is sent. It ignores duplicates, and an
-    update that is older than one it has leaves the age as it is.
+    Its process wakes once in each slot in which something is sent. It ignores duplicates. An
+    update that is no newer than one it has is stale: it is acknowledged, but is no delivery.
 
     Examples
     --------
@@ -50,7 +55,7 @@ class Destination(Part):
         delays = [k.device.feedback.delay if k.device.feedback else 0 for k in fleet.kinds]
         starts = network.clocks[[clocks.NEWEST, clocks.RECEIVER_STAMP]].T.tolist()
         self._flows = [
-            Flow(Delivery(newest, stamp, 0), shape.receiver_cap, delays[kind])
+            Flow(Delivery(newest, stamp, 0, 0), shape.receiver_cap, delays[kind])
             for (newest, stamp), shape, kind in zip(
                 starts, network.shapes, fleet.kind_of.tolist(), strict=True
             )
@@ -70,7 +75,7 @@ class Destination(Part):
         Returns
         -------
         Update or None
-            The update that it delivers, if any. By default the last packet delivers its own.
+            The update that it completes, if any. By default the last packet completes its own.
         """
         return packet.update if packet.number == packet.update.packets - 1 else None
 
@@ -102,26 +107,42 @@ class Destination(Part):
         return update
 
     def _deliver(self, update: Update, packet: Packet, flow: Flow) -> None:
-        generated, stamp, deliveries = flow.newest
+        generated, stamp, completed, stale = flow.newest
         if type(self) is not Destination and update is not packet.update:
             packet.update = update = self._checked(update, packet.slot)
             packet.stamp = update.generated
         elif update.generated > packet.slot:
             self._checked(update, packet.slot)
+        stale += update.generated <= generated
         if update.generated >= generated:
             generated, stamp = update.generated, packet.stamp
-        flow.complete, flow.newest = True, Delivery(generated, stamp, deliveries + 1)
+        flow.complete, flow.newest = True, Delivery(generated, stamp, completed + 1, stale)
         if self._network.hides_deliveries:
             self._network.unposted_deliveries.append((packet.device, generated, stamp))
+
+    def _note_try(self, packet: Packet, generated: int, flow: Flow) -> int:
+        """Note a packet of an update, and give its LAST_TRIED."""
+        before = flow.tried.pop(generated, NEVER)
+        whole = before == WHOLE or flow.complete or generated == flow.newest.generated
+        flow.tried[generated] = WHOLE if whole else packet.slot
+        if len(flow.tried) > 2 * _REMEMBERED:
+            buffer = self.devices[packet.device].buffer
+            waiting = () if buffer is None else buffer.updates
+            if len(flow.tried) > 2 * (len(waiting) + _REMEMBERED):
+                kept = {*list(flow.tried)[-_REMEMBERED:], *(each.generated for each in waiting)}
+                flow.tried = {key: slot for key, slot in flow.tried.items() if key in kept}
+        return before
 
     def process(self) -> ProcessGenerator:
         network, flows, devices = self._network, self._flows, self.devices
         wake, log, lossy = network.wiring.destination, network.log, network.hides_deliveries
+        # In the paper's model, no device comes back to an update after it sent another.
+        comes_back = network.shows_more
         while True:
             packets = yield wake.wait()
             for packet in packets:
                 slot, device, outcome, age = packet.slot, packet.device, LOST, 0
-                flow = flows[device]
+                flow, sent = flows[device], packet.update.generated
                 if packet.attempt != flow.attempt:
                     flow.attempt, flow.collected, flow.complete = packet.attempt, 0, False
                 elif flow.complete:
@@ -152,6 +173,7 @@ class Destination(Part):
                     age,
                     packet.flags,
                     0,
+                    self._note_try(packet, sent, flow) if comes_back else NEVER,
                 )
             for answer in network.answers.pop(self.slot, ()) if network.answers else ():
                 self._hand_over(answer)

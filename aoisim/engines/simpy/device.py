@@ -10,7 +10,7 @@ from aoisim.engines.simpy.part import PartOfDevice
 from aoisim.engines.simpy.source import Source
 from aoisim.model import clocks, codes
 from aoisim.model.codes import NO_CAP, RESTART
-from aoisim.model.events import GIVEN_UP, NO_CHANNEL, REPLACED
+from aoisim.model.events import GIVEN_UP, NEVER, NO_CHANNEL, REPLACED
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network
@@ -130,7 +130,7 @@ class Device(PartOfDevice):
     def _log(self, slot: int, channel: int, outcome: int, update: Update) -> None:
         """Report a RESTART that sends no packet. The destination reports those that do."""
         event = slot, self._index, channel, RESTART, outcome, update.generated, 0, REPLACED, 0
-        self._network.log.extend(event)
+        self._network.log.extend((*event, NEVER))
 
     def process(self) -> ProcessGenerator:
         network, index, shape, own = (
@@ -195,7 +195,10 @@ class Device(PartOfDevice):
             wiring.rows[clocks.SLOTS_USED][index] = self._slots_used
         if self._unposted or network.shows_more:
             if news := self._news:
-                wiring.newest[index], wiring.newest_stamp[index], wiring.deliveries[index] = news
+                wiring.newest[index], wiring.newest_stamp[index], completed, stale = news
+                wiring.deliveries[index] = completed
+                if stale:
+                    wiring.rows[clocks.STALE_UPDATES][index] = stale
             stamp, self._unposted = self._stamp, False
             if network.shows_more:
                 left = self._post_progress(update.packets if update else self._shape.packets)

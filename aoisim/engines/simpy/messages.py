@@ -78,7 +78,10 @@ class Delivery(NamedTuple):
 
     generated: int
     stamp: int
-    deliveries: int
+    completed: int
+    """The updates that have arrived whole."""
+    stale: int
+    """Those of them that were no news."""
 
 
 class Acknowledgement(NamedTuple):

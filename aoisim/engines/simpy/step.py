@@ -34,7 +34,8 @@ class Step:
     channels : tuple of int or None
         The channel that each device used, or None.
     outcomes : tuple of str
-        "none", "sampled", "lost", "received", "delivered" or "duplicate".
+        "none", "sampled", "lost", "received", "delivered", "duplicate" or "stale". The last
+        packet of an update is "stale" if the destination has that update, or a newer one.
     arrivals : tuple of bool
         Whether an update arrived.
     cost : float
