@@ -33,7 +33,7 @@ def _print_json(part: "Trace", more: bool, **own: Any) -> None:
     span = [part.slot_range.start, part.slot_range.stop]
     changes = [change._asdict() for change in part.header.changes]
     figures = {"policy": part.policy, "seed": part.seed, "slot_range": span, "more": more}
-    print_json({**figures, "changes": changes, **own})
+    print_json({**figures, "choice": part.choice or None, "changes": changes, **own})
 
 
 def command(
@@ -54,7 +54,7 @@ def command(
     ] = None,
     skip_repeats: Annotated[
         bool,
-        Option("--skip-repeats", help="End no episode at a delivery that does not lower the age."),
+        Option("--skip-repeats", hidden=True),
     ] = False,
     limit: Annotated[
         int | None, Option(min=1, max=10**6, help="The most rows to list. Default: 100.")
@@ -70,8 +70,6 @@ def command(
 
         if worst and (timeline or only or update is not None):
             raise AoisimError("--worst lists episodes. Leave out --timeline, --only and --update.")
-        if skip_repeats and not worst:
-            raise AoisimError("--skip-repeats is about episodes. Add --worst N.")
         part = load_trace(trace, slots=slot_range(slots), devices=device or None)
         key, life, more = "rows", None, False
         if worst:
@@ -95,7 +93,7 @@ def command(
         if life is not None:
             say(trace_reports.life_sentence(life) + "\n")
         if worst:
-            episode_reports.show_episodes(part, episode_reports.episode_records(rows))
+            episode_reports.show_episodes(episode_reports.episode_records(rows))
         elif key == "devices":
             trace_reports.show_summary(part, rows, limit)
         else:

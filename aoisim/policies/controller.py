@@ -89,6 +89,8 @@ class PolicyRun:
         state = query_states(fleet, fields).states[0]
         clocks = rows.clocks_showing(fleet.shapes, state, seen.age, seen.slot)
         clocks[rows.DELIVERIES], clocks[rows.SLOTS_USED] = seen.deliveries, self._slots_used
+        if len(seen.stale_updates):
+            clocks[rows.DELIVERIES] += seen.stale_updates
         clocks[rows.NEXT_SAMPLE] = fleet.next_samples(seen.slot)
         if len(seen.queued):
             clocks[rows.READY_AT] = np.maximum(clocks[rows.READY_AT], seen.slot + ~seen.can_send)

@@ -62,7 +62,7 @@ class Observation:
     generating : numpy.ndarray
         Whether the device is making an update, and so cannot send.
     deliveries : numpy.ndarray
-        Updates delivered so far.
+        Updates delivered so far. Each was newer than all that the destination had.
     queued : numpy.ndarray
         The updates in the device's queue, or 0 if it has none.
     under_way : numpy.ndarray
@@ -77,6 +77,8 @@ class Observation:
     slots_since_outcome : numpy.ndarray
         The slots since that packet was sent: 1 for the slot before this one. Before the first
         packet it is ``slot + 1``.
+    stale_updates : numpy.ndarray
+        How often so far an update arrived whole, but was no newer than the destination's.
     """
 
     slot: int
@@ -94,6 +96,7 @@ class Observation:
     values: Mapping[str, Array] = field(default_factory=dict)
     last_outcome: Array = field(default_factory=_no_entries)
     slots_since_outcome: Array = field(default_factory=_no_entries)
+    stale_updates: Array = field(default_factory=_no_entries)
 
 
 class Policy:

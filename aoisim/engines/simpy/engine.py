@@ -169,7 +169,7 @@ class SimpyEngine:
                 name: columns.pop(name) for name in self.network.values or () if name in columns
             }
             columns |= {"belief": self._scores[: len(slots), BELIEF], **values}
-        return Block(slots, self.network.fleet, happened, frames, scores, columns)
+        return Block(slots, self.network.fleet, happened, frames, scores, columns, self.policy)
 
     def __getstate__(self) -> dict[str, object]:
         self._begin(0)

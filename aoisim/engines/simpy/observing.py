@@ -23,10 +23,10 @@ from aoisim.policies.protocol import Observation
 PACKETS_LEFT, SIZE, MADE_BY = range(3)
 
 _COUNTS, _FLAGS = (
-    (*STATE_FIELDS, "age", "deliveries", "queued", "last_outcome", "slots_since_outcome"),
+    (*STATE_FIELDS, "age", "deliveries", "stale", "queued", "last_outcome", "slots_since_outcome"),
     ("generating", "under_way", "can_send"),
 )
-_AGE, _DELIVERIES, _QUEUED, _OUTCOME, _SINCE = range(len(STATE_FIELDS), len(_COUNTS))
+_AGE, _DELIVERIES, _STALE, _QUEUED, _OUTCOME, _SINCE = range(len(STATE_FIELDS), len(_COUNTS))
 _GENERATING, _UNDER_WAY, _CAN_SEND = range(len(_FLAGS))
 
 
@@ -35,7 +35,8 @@ def _read(shapes: Array, clocks: Array, slot: int, counts: Array, flags: Array) 
     read_states(shapes, clocks, slot, counts)
     for device in range(clocks.shape[1]):
         counts[_AGE, device] = slot - clocks[rows.NEWEST, device]
-        counts[_DELIVERIES, device] = clocks[rows.DELIVERIES, device]
+        counts[_STALE, device] = stale = clocks[rows.STALE_UPDATES, device]
+        counts[_DELIVERIES, device] = clocks[rows.DELIVERIES, device] - stale
         counts[_QUEUED, device] = clocks[rows.QUEUED, device]
         sent, outcome = read_answer(clocks[rows.LAST_ANSWER, device])
         counts[_OUTCOME, device], counts[_SINCE, device] = outcome - (sent < 0), slot - sent
@@ -84,4 +85,5 @@ def observe(
         {name: frozen(each.view()) for name, each in values.items()},
         counts[_OUTCOME],
         counts[_SINCE],
+        counts[_STALE],
     )
