@@ -32,7 +32,7 @@ class CompiledEngine:
             self._policy.fill_scores(frames[:, : len(STATE_FIELDS)], scores)
         columns = {"queued": frames[:, QUEUE_LENGTH]} if len(loop.network.queues.table) else {}
         columns |= {"belief": beliefs} if self._policy.has_beliefs else {}
-        return Block(range(first, loop.slot), fleet, events, frames, scores, columns)
+        return Block(range(first, loop.slot), fleet, events, frames, scores, columns, self._policy)
 
     def backlog(self) -> Backlog | None:
         """The queues as they stand."""

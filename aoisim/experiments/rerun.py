@@ -38,6 +38,7 @@ class _Rerun:
         first, *_ = self._blocks(span[:1], traced=True)
         blocks = first, *self._blocks(span[1:], traced=False)
         self.columns: list[str] = slot_rows(first, self._names).column_names
+        self.chosen = first.chosen
         self.transmissions = joined(from_events(block.events) for block in blocks)
         self.first_newest: Array = span.start - first.frames[0, TRUE_AGE]
         """The generation slot of what the destination has of each device at the start."""
@@ -91,5 +92,6 @@ def measure_for_rerun(setup: Setup) -> Result:
     with progress.task(f"Simulating {run.policy}"):
         rows, totals = _Rerun(setup, span), Totals(scenario.fleet, 1)
     totals.add(rows.tally)
-    header = Header(scenario, run.policy, str(run.engine), run.seed, versions(), span, None, ())
+    made = run.policy, str(run.engine), run.seed, versions()
+    header = Header(scenario, *made, span, None, (), rows.chosen)
     return Result(scenario, run, totals, policy, trace=_RerunTrace(header, rows))

@@ -9,6 +9,7 @@ from aoisim.arrays import Array
 from aoisim.model.codes import ACTIONS
 from aoisim.model.events import FRAME_HEIGHT
 from aoisim.model.fleet import Fleet
+from aoisim.policies.resolved import ResolvedPolicy
 
 
 class Block(NamedTuple):
@@ -24,6 +25,13 @@ class Block(NamedTuple):
     """[slot, action, device]"""
     columns: Mapping[str, Array]
     """[slot, device] for each column that only some traces have."""
+    policy: ResolvedPolicy
+
+    @property
+    def chosen(self) -> str | None:
+        """The policy that decided these slots in the name of one that chooses, such as `auto`."""
+        chosen: str | None = getattr(self.policy, "details", {}).get("chosen")
+        return chosen
 
 
 def blank_frames(slots: int, devices: int) -> tuple[Array, Array]:

@@ -49,10 +49,10 @@ class _Account:
         shape, age = self._kind.shape, state["age"]
         if shape.source != codes.ARRIVALS:
             return np.asarray(state["remaining"] > state.get("packets", shape.packets))
-        if self._kind.device.queue:
-            return np.asarray(state["queued"] == 0)
         news = state["buffer_age"] < np.minimum(age, shape.buffer_cap)
         news |= state["generated"] > state["slot"] - age
+        if self._kind.device.queue:  # which may lose its news again, and keep older updates
+            return np.asarray(~news | (state["queued"] == 0))
         news[1:] |= state["arrival"][:-1]
         news = np.logical_or.accumulate(news) | self._has_news
         self._has_news = bool(news[-1] or state["arrival"][-1])
@@ -95,8 +95,9 @@ class _Account:
     def _drop_all_but_the_last(self, own: Transmissions, received: Array) -> None:
         if not len(own.slot):
             return
-        # A RESTART that sends no packet leaves no update under way.
-        last = int(own.update[-1]) if own.outcome[-1] > codes.SAMPLED else -1
+        # Neither a RESTART that sends no packet nor a stale update leaves a try under way.
+        last = int(own.update[-1])
+        last = -1 if (own.outcome[own.update == last] == codes.STALE).any() else last
         dropped = int((received & (own.update != last)).sum())
         if last != self._update:
             dropped = self.causes["sending"] - (int(received.sum()) - dropped)

@@ -28,14 +28,11 @@ class Episodes(NamedTuple):
 
 
 class EpisodeSearch:
-    """Takes a trace's transmissions in order, and keeps two numbers a device.
+    """Takes a trace's transmissions in order, and keeps two numbers a device."""
 
-    With `skip_repeats`, a delivery that does not lower the age ends no episode.
-    """
-
-    def __init__(self, trace: "Trace", skip_repeats: bool) -> None:
+    def __init__(self, trace: "Trace") -> None:
         span, size = trace.slot_range, trace.scenario.fleet.size
-        self._span, self._devices, self._skip_repeats = span, trace.device_indices, skip_repeats
+        self._span, self._devices = span, trace.device_indices
         self._start, self._newest = np.full(size, span.start), np.zeros(size, np.int64)
         self._newest[self._devices] = span.start - trace.first_ages()
 
@@ -44,14 +41,7 @@ class EpisodeSearch:
         places = np.flatnonzero(sent.outcome == DELIVERED)
         places = places[np.argsort(sent.device[places], kind="stable")]
         device, end = sent.device[places], sent.slot[places]
-        newest = np.maximum(sent.generated[places], self._newest[device])
-        # A queue may deliver out of order. Ranks let one running maximum serve all devices.
-        values, ranks = np.unique(newest, return_inverse=True)
-        lift = device * len(values)
-        newest = values[np.maximum.accumulate(ranks + lift) - lift]
-        before = _carried(device, newest, self._newest)
-        if self._skip_repeats:
-            device, end, before = (column[newest > before] for column in (device, end, before))
+        before = _carried(device, sent.generated[places], self._newest)
         start = _carried(device, end + 1, self._start)
         return Episodes(device, start, end, end - before, np.ones(len(end), bool))
 
@@ -70,9 +60,9 @@ def _carried(device: Array, values: Array, latest: Array) -> Array:
     return before
 
 
-def all_episodes(trace: "Trace", skip_repeats: bool) -> Iterator[Episodes]:
+def all_episodes(trace: "Trace") -> Iterator[Episodes]:
     """A trace's episodes, a bounded number at a time."""
-    search = EpisodeSearch(trace, skip_repeats)
+    search = EpisodeSearch(trace)
     for sent in trace.transmissions("Finding episodes"):
         yield search.ended_by(sent)
     yield search.unfinished()

@@ -14,7 +14,7 @@ from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.traces.block import Block
 from aoisim.traces.slot_rows import slot_rows
 from aoisim.traces.trace import HeldRows, Trace, load_trace
-from aoisim.traces.trace_file import Header, Sink, csv_sink, is_csv, parquet_sink, versions
+from aoisim.traces.trace_file import CHOICE, Header, Sink, csv_sink, is_csv, parquet_sink, versions
 
 
 def check_trace(scenario: Scenario, slots: int, path: PathLike | None) -> None:
@@ -38,16 +38,31 @@ class Recording:
         self._sink: Sink | None = None
         self.changes: list[Change] = []
         """The run adds to this."""
+        self._chosen: str | None = None
+        self._deciding = run.policy
+        self._choices: tuple[Change, ...] = ()
 
     def add(self, block: Block) -> None:
         """Record some more slots."""
         (self._sink or self._held.append)(slot_rows(block, self._names))
         self._stop = block.slots.stop
+        self._note_choice(block)
+
+    def _note_choice(self, block: Block) -> None:
+        """The first policy's choice goes with its name, and any later one among the changes."""
+        slot, chosen = block.slots.start, block.chosen
+        earlier = (change.key for change in self.changes if change.slot <= slot)
+        if slot == self._run.warmup and "policy" not in earlier:
+            self._chosen = chosen
+        elif chosen and chosen != self._deciding:
+            self._choices += (Change(slot, None, CHOICE, self._deciding, chosen),)
+        self._deciding = chosen or block.policy.name
 
     def _header(self) -> Header:
         run, span = self._run, range(self._run.warmup, self._stop)
         made = run.policy, str(run.engine), run.seed, versions()
-        return Header(self._scenario, *made, span, None, tuple(self.changes))
+        changes = sorted([*self.changes, *self._choices], key=lambda change: change.slot)
+        return Header(self._scenario, *made, span, None, tuple(changes), self._chosen)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

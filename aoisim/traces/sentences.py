@@ -15,6 +15,7 @@ _OUTCOMES = {
     "lost": "but the packet is lost",
     "received": "and the packet arrives",
     "delivered": "and the last packet arrives, which delivers it",
+    "stale": "and the last packet arrives, but the update is no news",
 }
 _MOST = 4
 

@@ -15,9 +15,9 @@ from aoisim.errors import AoisimError, shown
 from aoisim.io.files import PathLike
 from aoisim.io.notebook import notebook_html
 from aoisim.io.paths import checked_path
-from aoisim.io.values import checked, flag, whole
+from aoisim.io.values import checked, whole
 from aoisim.model.changes import changes_frame
-from aoisim.model.codes import ACTIONS, DUPLICATE, OUTCOMES
+from aoisim.model.codes import ACTIONS, OUTCOMES
 from aoisim.model.labels import label_columns
 from aoisim.traces.columns import SCHEMA
 from aoisim.traces.trace_file import Header, csv_sink, is_csv, parquet_sink
@@ -70,6 +70,9 @@ class Trace:
         The network as the run began.
     policy, engine : str
         What made the run.
+    choice : dict
+        For `auto` and `cut-in`: the policy that was ``chosen``. Empty for other policies, and in
+        a file from release 1.1 or earlier.
     seed : int
         The run's seed.
     versions : dict of str to str
@@ -89,6 +92,7 @@ class Trace:
         self._recorded = recorded or header
         self.scenario, self.slot_range = header.scenario, header.slot_range
         self.policy, self.engine = header.policy, header.engine
+        self.choice = {"chosen": header.chosen} if header.chosen else {}
         self.seed, self.versions = header.seed, header.versions
         self.header, self._rows, self._chosen = header, rows, header.devices
 
@@ -168,8 +172,7 @@ class Trace:
     def _frame(self, blocks: Iterable[pa.Table], count: int) -> "pd.DataFrame":
         from aoisim.traces.slot_frame import slot_frame
 
-        outcomes = OUTCOMES if "known_age" in self.extra_columns else OUTCOMES[:DUPLICATE]
-        words = {"device": self.scenario.names, "action": ACTIONS, "outcome": outcomes}
+        words = {"device": self.scenario.names, "action": ACTIONS, "outcome": OUTCOMES}
         return slot_frame(blocks, count, words)
 
     @functools.cached_property
@@ -184,7 +187,7 @@ class Trace:
         from aoisim.traces.updates import updates_of
 
         busy: list[pa.Table] = []
-        columns = ["slot", "device", "action", "channel", "outcome", "update", "generated"]
+        columns = ["slot", "device", "age", "action", "outcome", "update", "generated"]
         for rows in self.row_blocks(columns):
             busy.append(rows.filter(pc.not_equal(rows["action"], "idle")))
             what = "The trace has over {} transmissions"
@@ -238,8 +241,7 @@ class Trace:
         count : int, default 10
             How many to list.
         skip_repeats : bool, default False
-            Whether an episode goes on past a delivery that does not lower the age, as when a
-            buffer's update is sent twice.
+            Has no effect: an update that is sent again is no delivery, and ends no episode.
 
         Returns
         -------
@@ -259,8 +261,7 @@ class Trace:
         from aoisim.traces.episodes import all_episodes, worst_of
 
         count = checked("count", count, whole(1, limits.EPISODES))
-        skip_repeats = checked("skip_repeats", skip_repeats, flag)
-        return explained(self, worst_of(all_episodes(self, skip_repeats), count))
+        return explained(self, worst_of(all_episodes(self), count))
 
     @property
     def device_indices(self) -> Array:
@@ -305,8 +306,8 @@ class Trace:
     def __str__(self) -> str:
         span, count = self.slot_range, len(self.devices)
         return (
-            f"{self.policy}, seed {self.seed}, slots {span.start:,} to {span.stop - 1:,}, "
-            f"{count:,} device{'s' * (count > 1)}"
+            f"{self.header.policy_and_choice}, seed {self.seed}, "
+            f"slots {span.start:,} to {span.stop - 1:,}, {count:,} device{'s' * (count > 1)}"
         )
 
     def __repr__(self) -> str:

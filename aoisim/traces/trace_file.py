@@ -1,5 +1,6 @@
 """Writing a trace: Parquet of the slots table with the rest as metadata, or plain CSV."""
 
+import base64
 import json
 import platform
 from collections.abc import Callable, Iterator, Mapping
@@ -12,15 +13,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from aoisim.io.files import PathLike, atomic, spreadsheet_text
-from aoisim.model.changes import KEYS, Change
+from aoisim.model.changes import DEVICE_KEYS, Change
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import restore_scenario, store_scenario
 from aoisim.traces.layout import Layout, Tiled, layout_for
 from aoisim.version import __version__
 
 FORMAT = "aoisim-trace"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 METADATA_KEY = b"aoisim"
+CHOICE = "choice"
+"""The key of a change in what a policy such as `auto` has chosen."""
+_CHANGE_TYPES = {**dict.fromkeys(DEVICE_KEYS, float), "channels": int, "policy": str, CHOICE: str}
 _COUNTED = ("slot", "age", "generated")
 
 Sink = Callable[[pa.Table], None]
@@ -38,6 +42,13 @@ class Header(NamedTuple):
     devices: list[int] | None
     """None for all."""
     changes: tuple[Change, ...]
+    chosen: str | None
+    """What the policy chose, if it is one that chooses."""
+
+    @property
+    def policy_and_choice(self) -> str:
+        """Such as "auto (max-weight)"."""
+        return self.policy + f" ({self.chosen})" * (self.chosen not in (None, self.policy))
 
 
 def _stored(header: Header, layout: Layout) -> str:
@@ -52,12 +63,12 @@ def _stored(header: Header, layout: Layout) -> str:
 
 
 def restore_header(stored: Mapping[str, Any]) -> Header:
-    """Formats 1 and 2 have no changes."""
+    """Formats 1 and 2 have no changes, and those before 5 no choice."""
     scenario, changes = restore_scenario(stored["scenario"]), []
     for slot, device, key, *values in stored.get("changes", ()):
         name = None if device is None else scenario.names[scenario.fleet.index(device)]
-        before, after = map({"policy": str, "channels": int}.get(key, float), values)
-        changes.append(Change(int(slot), name, KEYS[KEYS.index(key)], before, after))
+        before, after = map(_CHANGE_TYPES[key], values)
+        changes.append(Change(int(slot), name, key, before, after))
     return Header(
         scenario=scenario,
         policy=str(stored["policy"]),
@@ -67,6 +78,7 @@ def restore_header(stored: Mapping[str, Any]) -> Header:
         slot_range=range(*map(int, stored["slot_range"])),
         devices=[scenario.fleet.index(device) for device in stored["devices"] or ()] or None,
         changes=tuple(changes),
+        chosen=str(stored["chosen"]) if stored.get("chosen") else None,
     )
 
 
@@ -109,7 +121,17 @@ def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
         column_encoding=dict.fromkeys(_COUNTED, "DELTA_BINARY_PACKED"),
         write_statistics=["slot"],
         write_page_checksum=True,
+        store_schema=False,
     )
+
+
+def _footer(schema: pa.Schema, header: str) -> dict[bytes, bytes]:
+    """The file's metadata. Arrow's readers take theirs from the schema that is stored in it.
+
+    The writer would store that schema as it opens, when the header is not yet known.
+    """
+    own = {METADATA_KEY: header.encode()}
+    return {**own, b"ARROW:schema": base64.b64encode(schema.with_metadata(own).serialize())}
 
 
 @contextmanager
@@ -144,4 +166,4 @@ def parquet_sink(
         yield write
         if waiting:
             flush()
-        writers[0].add_key_value_metadata({METADATA_KEY: _stored(header(), layout)})
+        writers[0].add_key_value_metadata(_footer(writers[0].schema, _stored(header(), layout)))

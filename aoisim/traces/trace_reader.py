@@ -13,17 +13,28 @@ import pyarrow.parquet as pq
 
 from aoisim.errors import AoisimError
 from aoisim.io.files import PathLike, check_version
+from aoisim.model.codes import DELIVERED, OUTCOMES, STALE
 from aoisim.threads import thread_map
-from aoisim.traces.columns import SCHEMA
+from aoisim.traces.columns import SCHEMA, codes_of
 from aoisim.traces.layout import Layout, Piece, Plain, Tiled
 from aoisim.traces.trace_file import FORMAT, FORMAT_VERSION, METADATA_KEY, restore_header
 
 # A thread decodes about this many values at once, which bounds what is read ahead.
 _VALUES_AT_ONCE = 1_000_000
+_FIRST_WITH_STALE = 5
 
 
 def _damaged(path: PathLike) -> AoisimError:
     return AoisimError(f"The trace {path} is truncated or damaged. Record it again.")
+
+
+def _with_stale_marked(rows: pa.Table) -> pa.Table:
+    """The rows of an older format, which calls every update that arrived whole delivered."""
+    slot, age, generated = (rows[name].to_numpy() for name in ("slot", "age", "generated"))
+    outcomes = codes_of(rows["outcome"], OUTCOMES).astype(np.int32)
+    outcomes[(outcomes == DELIVERED) & (generated <= slot - age)] = STALE
+    marked = pa.DictionaryArray.from_arrays(outcomes, list(OUTCOMES))
+    return rows.set_column(rows.column_names.index("outcome"), "outcome", marked)
 
 
 class TraceFile:
@@ -49,7 +60,9 @@ class TraceFile:
             raise _damaged(path) from error
         if not isinstance(header, dict) or header.pop("format", None) != FORMAT:
             raise foreign
-        check_version(header.pop("format_version", None), FORMAT_VERSION, f"The trace {path}")
+        version = header.pop("format_version", None)
+        check_version(version, FORMAT_VERSION, f"The trace {path}")
+        self._marks_stale = int(version) >= _FIRST_WITH_STALE
         try:
             self.header = restore_header(header)
             self.columns: list[str] = footer.schema.names
@@ -88,6 +101,8 @@ class TraceFile:
         # A row's place tells its device, which is quicker than a dictionary from every group.
         names = pa.array(scenario.names) if "device" in columns else None
         stored = [name for name in columns if name != "device"]
+        if unmarked := not self._marks_stale and "outcome" in columns:
+            stored = list(dict.fromkeys([*stored, "age", "generated"]))
         slot = span.start
         rest: list[pa.Table] = []
         for piece in self._read(pieces, stored):
@@ -102,7 +117,7 @@ class TraceFile:
             if names is not None:
                 device = pa.DictionaryArray.from_arrays(np.tile(held[places], count), names)
                 rows = rows.append_column("device", device)
-            yield rows.select(columns)
+            yield (_with_stale_marked(rows) if unmarked else rows).select(columns)
 
     def _read(self, pieces: list[Piece], columns: list[str]) -> Iterator[pa.Table]:
         """The wanted rows of each piece. Threads share out a large piece by its columns."""

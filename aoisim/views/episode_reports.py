@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from aoisim.traces.cause_names import CAUSES
-from aoisim.traces.trace import Trace
 from aoisim.views.terminal import say, show_table
 
 _TITLES = dict(
@@ -44,14 +43,7 @@ def holders_phrase(episode: Mapping[str, Any]) -> str:
     return "; ".join(phrases)
 
 
-def _follows_a_repeat(trace: Trace, episode: Mapping[str, Any]) -> bool:
-    if (start := episode["start"]) == trace.slot_range.start:
-        return False
-    before = trace.select((start - 1, start), episode["device"]).first_ages()[0]
-    return bool(episode["causes"]["previous_delivery"] > before)
-
-
-def show_episodes(trace: Trace, episodes: list[dict[str, Any]]) -> None:
+def show_episodes(episodes: list[dict[str, Any]]) -> None:
     """A row an episode, what the columns mean, and who held the channels."""
     present = [cause for cause in CAUSES if any(each["causes"][cause] for each in episodes)]
     rows = [
@@ -77,8 +69,3 @@ def show_episodes(trace: Trace, episodes: list[dict[str, Any]]) -> None:
             say(line)
         if len(lines) > _MOST_HOLDER_LINES:
             say("  --json has the rest.")
-    if _follows_a_repeat(trace, episodes[0]):
-        say(
-            "\nThe delivery before the worst episode did not lower the age. Add --skip-repeats to "
-            "look back to one that did."
-        )

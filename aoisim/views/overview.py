@@ -44,7 +44,7 @@ class Overview:
 
     def _read(self, chosen: Array | None) -> Iterator[Episodes]:
         """Count everything, and give the episodes of the chosen devices."""
-        search = EpisodeSearch(self._trace, skip_repeats=True)
+        search = EpisodeSearch(self._trace)
 
         def counted(episodes: Episodes) -> Episodes:
             self._add_ages(episodes)

@@ -15,12 +15,14 @@ from aoisim.policies.resolved import ResolvedPolicy
 from aoisim.traces.cause_names import CAUSES
 from aoisim.traces.sentences import change_sentences
 from aoisim.traces.trace import Trace
+from aoisim.traces.trace_file import CHOICE
 from aoisim.views.excerpt import Excerpt, excerpt_of, rows_for_page
 from aoisim.views.game_data import GAME_SLOTS, game_data, why_unplayable
 from aoisim.views.overview import Overview
 
 _TRAITS = ("sample_every", "queue", "feedback", "duty_cycle", "link")
 _MOST_ADVICE = 300_000
+_OF_POLICY = ("policy", CHOICE)
 
 
 class Shown(NamedTuple):
@@ -96,7 +98,7 @@ def _game(shown: Shown, excerpt: Excerpt, overview: Overview) -> dict[str, Any]:
     instead = "Use Simulation.copy and Simulation.step in Python."
     if shown.has_own_parts or {*trace.extra_columns} - {"belief", "queued", "known_age"}:
         refusal = f"A page cannot run parts of your own. {instead}"
-    elif any(change.key != "policy" for change in trace.header.changes):
+    elif any(change.key not in _OF_POLICY for change in trace.header.changes):
         refusal = f"A page cannot play a network that changes in mid-run. {instead}"
     elif len(trace.device_indices) < trace.scenario.fleet.size:
         refusal = "This trace lacks some of the devices. View one that has them all."
@@ -110,14 +112,14 @@ def _game(shown: Shown, excerpt: Excerpt, overview: Overview) -> dict[str, Any]:
 
 def _run(shown: Shown, overview: Overview, excerpt: Excerpt, followed: Array) -> dict[str, Any]:
     trace, fleet, changes = shown.trace, shown.trace.scenario.fleet, shown.trace.header.changes
+    switches = any(change.key in _OF_POLICY for change in changes)
     columns = rows_for_page(trace, excerpt, followed)
     first_ages = np.full((len(excerpt.stretches), fleet.size), np.nan)
     for ages, slots in zip(first_ages, excerpt.stretches, strict=True):
         ages[trace.device_indices] = trace.select(slots).first_ages()
-    chosen = shown.result.choice.get("chosen") if shown.result else None
     return {
-        "policy": trace.policy + f" ({chosen})" * (chosen not in (None, trace.policy)),
-        "one_policy": all(change.key != "policy" for change in changes),
+        "policy": trace.header.policy_and_choice,
+        "decider": "" if switches else trace.header.chosen or trace.policy,
         "about": _about(shown, overview),
         "size": fleet.size,
         "slot_seconds": trace.scenario.slot_seconds,

@@ -156,7 +156,7 @@ def play(
     run = scenario.run.overridden(slots=length, warmup=0, seed=seed, replications=1)
     limits.require(run.slots, limits.GAME_SLOTS, "The game would last {} slots", "Play fewer.")
     oldest = int(scenario.fleet.shape_row("longest").max()) + run.slots
-    # The exact optimum may be too large for a page, and cut-in is the next best.
+    # A page may have no tables for what auto chose, such as a large optimum.
     for name in "auto", "cut-in":
         best = resolve(scenario, name)
         game = game_data(scenario, run.seed, [range(run.slots)], oldest, best, _MOST_ADVICE)
@@ -167,7 +167,7 @@ def play(
     assert isinstance(best, CompiledPolicy)
     if name != "auto":
         chosen = best.details["chosen"]
-        notices.append(f"The exact optimum is too large for a page, so {chosen} stands in for it.")
+        notices.append(f"A page cannot hold the advice of auto here, so {chosen} stands in for it.")
     setups = {
         name: set_up(scenario, policy, run, PartList(None), None, name)
         for name, policy in _rivals(scenario, best, wanted, notices).items()

@@ -39,6 +39,13 @@ _TEETH = 5
 _MOST_POINTS = 2000
 _MOST_RANGES = 5
 _FEW_MARKS = 200
+# Each mark's shape and fill, and how far below the middle of its lane it stands.
+_MARKS = {
+    "lost": ("x", "full", 0),
+    "delivered": ("o", "full", 0),
+    "stale": ("o", "none", 0),
+    "restart": ("v", "full", -0.42),
+}
 _PALE = 0.35
 _FEWER = "Choose fewer slots or devices."
 
@@ -169,6 +176,7 @@ def _busy(part: Trace, groups: Groups) -> Iterator[pa.Table]:
                 "group": groups.of_device[places % len(groups.devices)],
                 "lost": pc.equal(sent["outcome"], "lost"),
                 "delivered": pc.equal(sent["outcome"], "delivered"),
+                "stale": pc.equal(sent["outcome"], "stale"),
                 "restart": pc.equal(sent["action"], "restart"),
             }
         )
@@ -222,20 +230,11 @@ def channel_timeline(
     fills = np.ones((len(busy), 4))
     fills[:, :3] = np.array(palette)[busy["group"]]
     if marked:
-        for word, marker, down in (
-            ("lost", "x", 0),
-            ("delivered", "o", 0),
-            ("restart", "v", -0.42),
-        ):
+        style: dict[str, Any] = {"color": rcParams["text.color"], "markersize": max(size, 2.5)}
+        for word, (marker, fill, down) in _MARKS.items():
             x, y = busy["slot"][busy[word]] + 0.5, busy["channel"][busy[word]] + down
-            keys.append(
-                (
-                    ax.plot(x, y, marker, color=rcParams["text.color"], markersize=max(size, 2.5))[
-                        0
-                    ],
-                    word,
-                )
-            )
+            if len(x) or word != "stale":  # most networks can have none
+                keys.append((ax.plot(x, y, marker, fillstyle=fill, **style)[0], word))
     else:
         fills[busy["lost"], :3] = 1 - _PALE * (1 - fills[busy["lost"], :3])
         keys.append((Patch(color=str(1 - _PALE / 2)), "lost (pale)"))

@@ -1,10 +1,13 @@
 """A trace's summary, its timeline and one update's life, as tables."""
 
+import numpy as np
 import pandas as pd
 
 from aoisim.errors import AoisimError, suggestion
 from aoisim.model.classes import classes_of
+from aoisim.model.codes import DELIVERED, STALE
 from aoisim.traces.trace import Trace
+from aoisim.traces.transmissions import joined
 from aoisim.views.terminal import percent, say, show_table
 
 EVENTS = {
@@ -63,14 +66,19 @@ def timeline(trace: Trace, only: str | None, limit: int) -> tuple[pd.DataFrame, 
 
 
 def update_life(trace: Trace, number: int) -> tuple[pd.Series, pd.DataFrame]:
-    """An update of the trace's one device, and the slots from its first packet to its end."""
+    """The update of one device's try, and the slots from its first packet to its end."""
     if len(trace.devices) > 1:
         raise AoisimError("Each device counts its own updates. Name one with --device.")
-    updates = trace.updates.set_index("update", drop=False)
-    if number not in updates.index:
-        held = f"{updates.index[0]} to {updates.index[-1]}" if len(updates) else "none"
+    updates, sent = trace.updates.set_index("generated", drop=False), joined(trace.transmissions())
+    numbers = sent.update[sent.update >= 0]
+    if number not in numbers:
+        held = f"{numbers[0]} to {numbers[-1]}" if len(numbers) else "none"
         raise AoisimError(f"{trace.devices[0]} has no update {number} here, only: {held}.")
-    update = updates.loc[number]
+    # A user's destination may date an update anew in the slot that completes it.
+    own = sent.at(sent.update == number)
+    dates = own.generated[np.isin(own.outcome, (DELIVERED, STALE))]
+    update = updates.loc[[*dates, own.generated[0]][0]].copy()
+    update["update"] = number
     stop = None if pd.isna(update["end_slot"]) else int(update["end_slot"]) + 1
     return update, trace.select((int(update["first_slot"]), stop)).slots
 
@@ -81,11 +89,12 @@ def life_sentence(update: pd.Series) -> str:
         "delivered": f"delivered in slot {update['end_slot']}, at age {update['delivery_age']}",
         "dropped": f"dropped in slot {update['end_slot']}",
         "unfinished": "still unfinished at the end",
+        "stale": "was no news, since the destination had it already or had a newer one",
     }
     return (
         f"Update {update['update']} of {update['device']} was generated in slot "
         f"{update['generated']} and {endings[update['status']]}. Of {update['packets_sent']} "
-        f"packets sent, {update['packets_lost']} got lost."
+        f"packets sent in all its tries, {update['packets_lost']} got lost."
     )
 
 

@@ -29,7 +29,7 @@ def cause_of(row, own, last, entry, free):
     """From the definitions, one row at a time."""
     sends = row.outcome not in ("none", "sampled")
     if entry.queue:
-        lacks = row.queued == 0
+        lacks = row.queued == 0 or min(row.buffer_age, row.slot - row.generated) >= row.age
     elif entry.arrival_rate or entry.sample_every:
         earlier = [each.slot for each in own if each.arrival and each.slot < row.slot]
         lacks = max(earlier, default=-1) <= row.slot - row.age
@@ -47,7 +47,11 @@ def cause_of(row, own, last, entry, free):
     return "duty_cycle" if entry.duty_cycle and (free or priced_out) else "waiting"
 
 
-def walked(trace, skip_repeats):
+def news(row):
+    return row.outcome == "delivered" and row.generated > row.slot - row.age
+
+
+def walked(trace):
     rows, found = list(trace.slots.astype({"update": float}).itertuples()), {}
     on_air = collections.defaultdict(list)
     for row in rows:
@@ -55,11 +59,11 @@ def walked(trace, skip_repeats):
     for index, name in enumerate(trace.devices):
         own, begun, entry = rows[index :: len(trace.devices)], 0, trace.scenario.fleet.entry(index)
         for place, row in enumerate(own):
-            repeat = skip_repeats and row.generated <= row.slot - row.age
-            if (row.outcome != "delivered" or repeat) and row is not own[-1]:
+            if row is not own[-1] and not news(row):
                 continue
             episode, begun = own[begun : place + 1], place + 1
             last = [None, *(each.update for each in episode if each.action != "idle")][-1]
+            last = None if any(e.outcome == "stale" and e.update == last for e in episode) else last
             split, holders = collections.Counter(previous_delivery=episode[0].age), []
             for each in episode[:-1]:
                 free = len(on_air[each.slot]) < trace.scenario.channels
@@ -72,18 +76,18 @@ def walked(trace, skip_repeats):
 
 @may_warn("duty")
 @pytest.mark.parametrize(
-    ("scenario", "policy", "skip_repeats", "at_once"),
+    ("scenario", "policy", "at_once"),
     [
-        (MIXED, "lagrangian", False, 10**6),
-        (MIXED, "lagrangian", True, 35),
-        (MIXED, "round-robin", False, 35),
-        (LATE, "lagrangian", False, 3),
+        (MIXED, "lagrangian", 10**6),
+        (MIXED, "lagrangian", 35),
+        (MIXED, "round-robin", 35),
+        (LATE, "lagrangian", 3),
     ],
 )
-def test_every_episode_equals_a_walk(monkeypatch, scenario, policy, skip_repeats, at_once):
+def test_every_episode_equals_a_walk(monkeypatch, scenario, policy, at_once):
     monkeypatch.setattr(causes, "_ENTRIES_AT_ONCE", at_once)
     trace = traced(scenario, policy)
-    frame = trace.worst_episodes(10**6, skip_repeats=skip_repeats)
+    frame = trace.worst_episodes(10**6)
     found = {
         (row["device"], row["end"]): (
             row["start"],
@@ -93,10 +97,10 @@ def test_every_episode_equals_a_walk(monkeypatch, scenario, policy, skip_repeats
         )
         for row in frame.to_dict("records")
     }
-    assert found == walked(trace, skip_repeats)
+    assert found == walked(trace)
     assert (frame[list(CAUSES)].sum(axis=1) == frame["peak_age"]).all()
     assert frame["peak_age"].is_monotonic_decreasing
-    assert frame.head(7).equals(trace.worst_episodes(7, skip_repeats=skip_repeats))
+    assert frame.head(7).equals(trace.worst_episodes(7, skip_repeats=True))
     if (scenario, policy) == (MIXED, "lagrangian"):
         assert frame[list(CAUSES)].sum().min() > 0
 

@@ -35,7 +35,7 @@ def test_the_page_equals_the_traces(show):
                 assert column(name) == [str(value).replace("none", "") for value in rows[name]]
             shown = [float(text.replace("\u2013", "nan")) for text in column("restart_score")]
             assert shown == pytest.approx(rows["restart_score"].tolist(), rel=1e-3, nan_ok=True)
-            answers = {"lost": "NACK", "received": "ACK", "delivered": "ACK"}
+            answers = {"lost": "NACK", **dict.fromkeys(("received", "delivered", "stale"), "ACK")}
             expected = [answers[outcome] for outcome in rows["outcome"] if outcome in answers]
             assert section.locator(".answer-text").all_text_contents() == expected
         page.keyboard.press("ArrowRight")
@@ -126,7 +126,7 @@ def test_a_fleet_too_large_for_its_page_keeps_true_figures(show, here, monkeypat
         assert cells(page, "age") == [str(age) for age in rows["age"][indices]]
         assert cells(page, "outcome") == [o.replace("none", "") for o in rows["outcome"][indices]]
 
-    for episode in trace.worst_episodes(4, skip_repeats=True).itertuples():
+    for episode in trace.worst_episodes(4).itertuples():
         page.keyboard.press("w")
         assert slot_of(page) == episode.end and episode.device in page.text_content(".pins")
         assert f"age {episode.peak_age}" in page.text_content(".sentence")

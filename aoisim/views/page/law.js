@@ -39,11 +39,13 @@ export function nextTrueState(device, ...rest) {
   return nextState({ ...device, ...caps }, ...rest);
 }
 
-export function outcomeOf(device, state, action, through) {
+// From the true states before and after a slot. An update is a delivery only if it is news.
+export function outcomeOf(device, truth, after, action, through) {
   if (action === IDLE) return "none";
   if (action === RESTART && device.source === "generation") return "sampled";
   if (!through) return "lost";
-  return (action === RESTART ? device.packets : state.left) === 1 ? "delivered" : "received";
+  if ((action === RESTART ? device.packets : truth.left) > 1) return "received";
+  return after.age > truth.age ? "stale" : "delivered";
 }
 
 export function costOf({ costs, weight }, age) {

@@ -8,13 +8,14 @@ import { IDLE, costOf, isGenerating, isSameState, nextState, nextTrueState, outc
 export function played(devices, { states, truths, used }, wanted, draws, turn) {
   const actions = devices.map((device, index) => (isGenerating(device, states[index]) ? IDLE : wanted[index]));
   const slot = (index) => [actions[index], draws.arrives[turn * devices.length + index], draws.through[turn * devices.length + index]];
+  const after = devices.map((device, index) => nextTrueState(device, truths[index], ...slot(index)));
   return {
     states: devices.map((device, index) => nextState(device, states[index], ...slot(index))),
-    truths: devices.map((device, index) => nextTrueState(device, truths[index], ...slot(index))),
+    truths: after,
     used: used.map((slots, index) => slots + (actions[index] !== IDLE)),
     actions,
     arrivals: devices.map((_, index) => Boolean(slot(index)[1])),
-    outcomes: devices.map((device, index) => outcomeOf(device, states[index], actions[index], slot(index)[2])),
+    outcomes: devices.map((device, index) => outcomeOf(device, truths[index], after[index], actions[index], slot(index)[2])),
   };
 }
 

@@ -35,7 +35,7 @@ function findTeeth(run, stretches) {
   stretches.forEach(({ start, stop }, number) => {
     for (let index = 0; index < run.size; index += 1) add(index, start, start - run.first_ages[number * run.size + index]);
     for (let row = firstFrom(slot, start); slot[row] < stop; row += 1) {
-      if (outcome[row] === delivered) add(device[row], slot[row] + 1, Math.max(slot[row] - held[row], newest[next[device[row]] - 1]));
+      if (outcome[row] === delivered) add(device[row], slot[row] + 1, slot[row] - held[row]);
     }
   });
   return { starts, since, newest };

@@ -5,7 +5,7 @@ import { make } from "./elements.js";
 import { CONTINUE, RESTART, hasBuffer, isGenerating, isSampleDue } from "./law.js";
 import { colourOf, counted, percent } from "./words.js";
 
-const OUTCOME_WORDS = { none: "", sampled: "generating", lost: "lost", received: "arrived", delivered: "delivered" };
+const OUTCOME_WORDS = { none: "", sampled: "generating", lost: "lost", received: "arrived", delivered: "delivered", stale: "stale" };
 
 export function buildSenders(box, devices, choose) {
   const cards = devices.map((device, index) => {

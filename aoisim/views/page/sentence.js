@@ -4,9 +4,9 @@ import { figure } from "./words.js";
 
 const MOST_SENDERS = 2;
 
-// The age in the slot after a delivery. A queue can deliver an update that is no news.
+// The age in the slot after a delivery.
 export function ageAfter(row) {
-  return Math.min(row.age, row.held) + 1;
+  return row.held + 1;
 }
 
 // How far a device's better action beats idling.
@@ -17,8 +17,8 @@ export function margin(row) {
 
 // A reason is given only where the scores bear it out.
 function reason(run, row, rows) {
-  if (run.one_policy && run.policy.startsWith("round-robin")) return "has its turn and ";
-  if (run.one_policy && run.policy.startsWith("randomized")) return "is drawn at random and ";
+  if (run.decider?.startsWith("round-robin")) return "has its turn and ";
+  if (run.decider?.startsWith("randomized")) return "is drawn at random and ";
   const score = row[`${row.action}_score`];
   const beaten = rows.some((other) => other.action === "idle" && margin(other) > margin(row) * 1.000001);
   if (run.filtered || beaten || !(score >= row.idle_score)) return "";
@@ -29,6 +29,7 @@ function deed(row) {
   const { packets } = row;
   if (row.outcome === "sampled") return "begins to generate a new update";
   if (row.outcome === "none") return "drops its update, and has no other";
+  if (row.action === "restart" && row.held === row.age) return "starts again on the update that the destination has";
   if (Number.isNaN(row.remaining)) return row.action === "restart" ? "starts a fresh update" : "sends a packet";
   const sent = packets - row.remaining;
   if (row.action === "continue") return `sends packet ${sent + 1} of ${packets}`;
@@ -42,8 +43,8 @@ function result(row, rows) {
   if (row.outcome === "lost") return `, but the packet is lost${shared ? " on a shared channel" : ""}`;
   if (row.outcome === "received") return ", and the packet arrives";
   if (row.outcome === "duplicate") return ", but the destination has it already";
+  if (row.outcome === "stale") return ", which arrives stale and leaves its age to climb";
   if (row.outcome !== "delivered") return "";
-  if (row.held >= row.age) return ", which delivers an update that is no news";
   return `, which delivers the update and takes its age from ${row.age} to ${ageAfter(row)}`;
 }
 

@@ -2,7 +2,7 @@
 
 import { startBoard } from "./board.js";
 import { byId, showHeading } from "./elements.js";
-import { recordedState } from "./law.js";
+import { RESTART, hasBuffer, recordedState } from "./law.js";
 import { isOnPath, played, recordedActions } from "./match.js";
 import { ageAt, firstFrom } from "./run.js";
 import { OUTCOMES } from "./words.js";
@@ -27,7 +27,8 @@ function positionAt(devices, replay, draws, turn, until) {
     if (!isOnPath(replay, at, position.states)) return null;
     position.truths.forEach((truth, index) => {
       truth.age = replay.age[row + index];
-      if (OUTCOMES[replay.outcome[row + index]] === "none") truth.held = replay.held[row + index];
+      if (actions[index] !== RESTART) truth.held = replay.held[row + index];
+      else if (hasBuffer(devices[index]) && !draws.arrives[row + index]) truth.buffer = replay.held[row + index];
     });
     if (at === turn) found = { states: position.states, truths: position.truths, used: devices.map(() => 0) };
     position = played(devices, position, actions, draws, at);

@@ -10,7 +10,8 @@ const AXIS = 26;
 const MOST_PANELS = 6;
 // Lanes share the height of this many.
 const MOST_LANES = 8;
-const MARKS = { [OUTCOMES.indexOf("lost")]: "✕", [OUTCOMES.indexOf("delivered")]: "●" };
+// Where devices share a channel, the first of these that any has is shown.
+const MARKS = Object.entries({ delivered: "●", stale: "○", received: "", duplicate: "", lost: "✕" });
 
 export function leftOf(canvas) {
   return clamp(widthOf(canvas) / 4.5, 84, 150);
@@ -115,7 +116,8 @@ function drawSlot(pen, run, offset, { view, x, step }, top, height) {
     if (step < 9 || height < LANE) continue;
     const label = rows.length > 1 ? "+" : String(device[rows[0]]);
     if (step >= 7.5 * label.length) write(pen, label, x(offset + 0.5), y + 11, "center");
-    write(pen, MARKS[Math.max(...rows.map((row) => outcome[row]))] ?? "", x(offset + 0.5), y + 22, "center");
+    const mark = MARKS.find(([word]) => rows.some((row) => OUTCOMES[outcome[row]] === word));
+    write(pen, mark?.[1] ?? "", x(offset + 0.5), y + 22, "center");
     if (ACTIONS[action[rows[0]]] === "restart") write(pen, "▼", x(offset), y + 1, "center");
   }
 }

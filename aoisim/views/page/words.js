@@ -1,7 +1,7 @@
 // Names, numbers and colours as both pages show them.
 
 export const ACTIONS = ["idle", "continue", "restart"];
-export const OUTCOMES = ["none", "sampled", "lost", "received", "delivered", "duplicate"];
+export const OUTCOMES = ["none", "sampled", "lost", "received", "delivered", "duplicate", "stale"];
 
 // Six of Okabe and Ito's colours, which stay apart for colour-blind readers, and four of Tol's.
 const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255", "#44aa99"];
