@@ -31,15 +31,14 @@ _CAP_MATTERS = (
 )
 _ABANDONED = (
     "Abandoned: {names}. Their age grows with the run, so it has no long-run mean. Check that "
-    "their arrival rate is above 0, or use lagrangian, which serves every device."
+    "their weight and arrival rate are above 0."
 )
 _PAST_THE_CURVE = (
     "The cost understates the age of {names}: age_cost is taken as flat from age {worst:,.0f} on, "
     "where it overflows or its function was last read. Use a gentler cost, or a formula."
 )
 _INFEASIBLE = (
-    "Infeasible: the duty cycle is exceeded by {names} (at worst {worst:.3g} times the limit). "
-    "Use lagrangian or optimal, which keep it."
+    "Infeasible: the duty cycle is exceeded by {names} (at worst {worst:.3g} times the limit)."
 )
 _OVERLOADED = (
     "The queue grows without end, or until it is full, for {names}: updates arrive faster than "
@@ -50,6 +49,11 @@ _WRAPS = (
     "The measured link wraps round for {names}: its {worst:,.0f} slots repeat, and intervals do "
     "not cover what a longer record would show."
 )
+# The remedy for each cause that another policy than auto may have brought about.
+_USE_AUTO = {
+    "abandoned": " Or use auto, which serves every device.",
+    "duty": " Use auto, which keeps it.",
+}
 _TOO_SHORT = "The run is too short for a sound interval: "
 _COLD_START = _TOO_SHORT + (
     "every device starts fresh, which makes the ages too low. Add a warm-up of {worst:,.0f} slots."
@@ -170,10 +174,11 @@ def _too_short(totals: Totals, slots: int, warmup: int, cycles: Array) -> list[F
     return []
 
 
-def diagnose(totals: Totals, slots: int, warmup: int, planned: Array) -> Diagnosis:
+def diagnose(totals: Totals, slots: int, warmup: int, planned: Array, is_auto: bool) -> Diagnosis:
     """Check a pooled result whose runs each had so many slots.
 
     `planned` holds the slots that each kind is expected to take from one delivery to the next.
+    `is_auto` says that `auto` ran, for some of the slots or all, and so is no remedy.
     """
     fleet = totals.fleet
     service, cycles = service_slots(fleet)[fleet.kind_of], planned[fleet.kind_of]
@@ -192,6 +197,8 @@ def diagnose(totals: Totals, slots: int, warmup: int, planned: Array) -> Diagnos
         _past_the_curve(totals),
         *filter(None, [duty]),
     ]
+    if not is_auto:
+        alarms = [each._replace(text=each.text + _USE_AUTO.get(each.cause, "")) for each in alarms]
     # A policy may take longer than planned. An age climbs from about the service time.
     cycles = np.where(abandoned, 1, np.maximum(cycles, 2 * (totals.mean(columns.AGES) - service)))
     notices = [_wrapping(totals, warmup + slots)]

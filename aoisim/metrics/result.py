@@ -114,7 +114,8 @@ class Result:
         steady = None if changes else self.cost_ci
         self.choice = {} if later else choice_in_run(policy, scenario, self.cost, steady)
         fleet = scenario.fleet
-        found = diagnose(totals, run.slots, run.warmup, policy.cycle_slots())
+        is_auto = "auto" in (policy.name, *later)
+        found = diagnose(totals, run.slots, run.warmup, policy.cycle_slots(), is_auto)
         self.diagnosis, self.notes, self.feasible = found, policy.notes(), found.feasible
         if any(run.warmup < change.slot < run.warmup + run.slots for change in changes):
             self.notes.append(_CHANGED)
