@@ -16,7 +16,10 @@ def _cost(rng: np.random.Generator, turn: float) -> dict | None:
 def _traffic(rng: np.random.Generator, turn: float) -> dict:
     rate = min(round(float(rng.choice([0.3, 0.7, 1.5, 3, 8])) / turn, 5), 0.9)
     source = {"arrival_rate": rate} if rng.random() < 0.75 else {"sample_every": round(1 / rate)}
-    queue = {"size": int(rng.choice([2, 10, 100])), "order": ("fifo", "fifo", "lifo")[rng.choice(3)]}
+    queue = {
+        "size": int(rng.choice([2, 10, 100])),
+        "order": ("fifo", "fifo", "lifo")[rng.choice(3)],
+    }
     return [{}, {}, source, source, source | {"queue": queue}][rng.integers(5)]
 
 

@@ -19,7 +19,8 @@ class CompiledEngine:
         self._fleet, self._policy = fleet, policy
         ready = policy.for_any_state if fleet.has_queue.any() else policy
         controller = ready.start(seed, replication)
-        self._loop = SlotLoop(fleet, controller.choose, controller.plan, seed, replication)
+        quiet = policy.quiet_devices
+        self._loop = SlotLoop(fleet, controller.choose, controller.plan, quiet, seed, replication)
 
     def run_to(self, stop: int, traced: bool) -> Block:
         """Go on toward the slot `stop`."""

@@ -20,20 +20,20 @@ def _cost_table(values: Any) -> tuple[float, ...]:
         raise AoisimError("must be a list of costs for the ages 0, 1, 2 and so on")
     if not 1 <= len(values) <= limits.COST_TABLE + 1:
         raise AoisimError(f"must hold from 1 to {limits.COST_TABLE + 1:,} costs")
-    table = tuple(map(number, values))
-    _check_costs(np.array(table))
-    return table
+    return tuple(_checked_costs(np.array([*map(number, values)])).tolist())
 
 
-def _check_costs(costs: Array) -> None:
-    wrong = np.isnan(costs) | (costs < 0)
-    wrong[1:] |= costs[1:] < costs[:-1]
+def _checked_costs(costs: Array) -> Array:
+    """The costs, without any dip that only rounding has made."""
+    level = np.maximum.accumulate(np.maximum(costs, 0))
+    wrong = ~np.isclose(costs, level, rtol=1e-12, atol=1e-15)
     if wrong.any():
         age = int(wrong.argmax())
         raise AoisimError(
             f"age_cost is {costs[age]:g} at age {age}. "
             "Use a non-decreasing cost that is a number and never negative."
         )
+    return np.asarray(level)
 
 
 class AgeCost(Settings):
@@ -87,8 +87,7 @@ def _tabulate(function: Callable[[int], float], cap: int) -> Array:
             ) from error
     # No run has age 0, and functions such as log are not defined there.
     costs[0] = costs[1]
-    _check_costs(costs)
-    return costs
+    return _checked_costs(costs)
 
 
 def as_age_cost(value: Any) -> AgeCost:

@@ -299,6 +299,16 @@ class Fleet:
         return mask
 
     @functools.cached_property
+    def repeats_in_vain(self) -> Array:
+        """Which devices can send a delivered update again, and gain nothing by it.
+
+        Under a lower cap than the receiver's, an old update would seem fresher than it is.
+        """
+        shape = Shape(*self.shapes)
+        true_ages = np.minimum(shape.buffer_cap, shape.device_cap) >= shape.receiver_cap
+        return np.asarray(self.has_buffer & ~self.has_queue & true_ages)
+
+    @functools.cached_property
     def function_reach(self) -> int:
         """The age up to which a cost that is a Python function is read, where it has no cap."""
         wanted = any(kind.device.age_cost.function and not kind.has_cap for kind in self.kinds)

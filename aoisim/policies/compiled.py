@@ -61,7 +61,7 @@ class CompiledPolicy(ResolvedPolicy):
         if self.tabular and not scenario.fleet.is_capped:
             self.details["table_cap"] = scenario.fleet.table_cap
         self.warnings = list(report.warnings)
-        self.solve_seconds = 0.0
+        self.solve_seconds, self.skips_repeats = 0.0, False
         self.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
         self._arrays, self.report = arrays, report
         self.options: Mapping[str, Any] = {}
@@ -120,6 +120,19 @@ class CompiledPolicy(ResolvedPolicy):
         """Give a new policy the name of the built-in one that chose it."""
         self.name = self.maker = maker
         return self
+
+    def skipping_repeats(self, skips: bool = True) -> Self:
+        """The same policy, under which a device that gets a channel sends only if it has news."""
+        twin = copy.copy(self)
+        vars(twin).pop("for_any_state", None)
+        twin.skips_repeats = skips
+        return twin
+
+    @property
+    def quiet_devices(self) -> Array:
+        """Which devices leave a channel unused rather than repeat. It is empty if none does."""
+        quiet = self.scenario.fleet.repeats_in_vain & self.skips_repeats
+        return quiet if quiet.any() else np.zeros(0, dtype=bool)
 
     def renamed(self, name: str) -> Self:
         """The same policy under another name."""
@@ -295,7 +308,8 @@ class CompiledPolicy(ResolvedPolicy):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = {name: getattr(self, name) for name in ("name", "maker", "solve_seconds", "options")}
+        own = "name", "maker", "solve_seconds", "options", "skips_repeats"
+        kept = {name: getattr(self, name) for name in own}
         return type(self), (self.scenario, self._arrays, self.report), kept
 
     def __repr__(self) -> str:

@@ -130,8 +130,10 @@ class Trials:
 
     def run(self, policy: CompiledPolicy, slots: int, seed: int, batches: int = 1) -> Trial:
         """Some batches of slots in a row, after a warm-up."""
-        fleet, controller = self.fleet, policy.start(seed, _REPLICATION)
-        loop = SlotLoop(fleet, controller.choose, controller.plan, seed, _REPLICATION)
+        fleet, quiet = self.fleet, policy.quiet_devices
+        ready = policy.for_any_state if fleet.has_queue.any() else policy
+        controller = ready.start(seed, _REPLICATION)
+        loop = SlotLoop(fleet, controller.choose, controller.plan, quiet, seed, _REPLICATION)
         tally, figures = np.zeros((_TRUE_AGES + 1, fleet.size)), []
         tally[_AGE], tally[_NEWEST] = fleet.start_state()[RECEIVER_AGE], loop.network.clocks[NEWEST]
         warmup = int(max(_WARMUP_SHARE * slots, _WARMUP_CYCLES * self.cycle))

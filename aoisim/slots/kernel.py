@@ -44,6 +44,8 @@ class Network(NamedTuple):
     arrivals: Arrivals
     queues: Queues
     counts_slots: bool
+    quiet: Array
+    """Whether each device stays silent rather than repeat an update, or nothing if none does."""
     picks: Array
     no_scores: Array
 
@@ -137,6 +139,16 @@ def send_from_queues(network: Network, device: int, action: int, slot: int, even
     return True
 
 
+@kernel
+def _stays_silent(network: Network, device: int, action: int) -> bool:
+    """A channel that is held in silence still counts against a duty cycle, as the bound has it."""
+    clocks, update = network.clocks, BUFFER_STAMP if action == codes.RESTART else HELD
+    if not network.quiet[device] or clocks[update, device] > clocks[NEWEST, device]:
+        return False
+    clocks[SLOTS_USED, device] += network.counts_slots
+    return True
+
+
 def run_slots(
     plan: tuple[Any, ...], network: Network, outputs: Outputs, first: int, stop: int
 ) -> tuple[int, int]:
@@ -155,6 +167,8 @@ def run_slots(
         arrive(network.arrivals, network.queues, clocks, frames, slot - first, slot)  # noqa: F821
         for channel in range(senders):
             device, action, event = picks[0, channel], picks[1, channel], events[count]
+            if len(network.quiet) and _stays_silent(network, device, action):
+                continue
             event[columns.SLOT], event[columns.DEVICE] = slot, device
             event[columns.CHANNEL], event[columns.ACTION] = channel, action
             count += send(network, device, action, slot, event)  # noqa: F821

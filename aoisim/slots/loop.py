@@ -16,10 +16,16 @@ from aoisim.slots.queues import open_queues, with_room
 
 
 class SlotLoop:
-    """`choose` and `plan` are those of a policy's `Controller`."""
+    """`choose` and `plan` are those of a policy's `Controller`, and `quiet` its quiet devices."""
 
     def __init__(
-        self, fleet: Fleet, choose: Callable[..., int], plan: Any, seed: int, replication: int
+        self,
+        fleet: Fleet,
+        choose: Callable[..., int],
+        plan: Any,
+        quiet: Array,
+        seed: int,
+        replication: int,
     ) -> None:
         arrive, send = (
             (draw_plain, send_by_law) if fleet.follows_the_paper else (draw_all, send_from_queues)
@@ -33,6 +39,7 @@ class SlotLoop:
             arrivals=open_arrivals(fleet, seed, replication),
             queues=open_queues(fleet),
             counts_slots=fleet.has_duty_limits,
+            quiet=quiet,
             picks=np.zeros((2, fleet.channels), np.int64),
             no_scores=np.zeros((3, 0)),
         )

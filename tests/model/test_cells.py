@@ -168,6 +168,11 @@ def test_rounding_is_no_fault_in_nested_keys_arguments_and_parts():
     assert (result.slots, result.mean_age) == (3000, 1)
 
 
+def test_rounding_is_no_fault_in_a_table_of_costs():
+    device = aoisim.Device(packets=1, reliability=1, age_cost={"table": [ZERO, ONE, 1]})
+    assert device.age_cost.table == (0, ONE, ONE)
+
+
 @pytest.mark.parametrize(
     "key", [{"packets": 2.999999}, {"reliability": 1.000001}, {"reliability": 0}, {"count": 1e-12}]
 )

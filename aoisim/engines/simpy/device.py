@@ -53,6 +53,7 @@ class Device(PartOfDevice):
         self._update: Update | None = None
         self._stamp = self._attempt = self._acknowledged = self._slots_used = self._answered_by = 0
         self._unsent = self._unposted = True
+        self._is_to_sample = False
         self._ready_at = shape.longest - shape.packets
         self._news: Delivery | None = None
         # As `clocks.answer_code` gives it, which would be slow to call from here.
@@ -105,7 +106,10 @@ class Device(PartOfDevice):
         shape, update = self._shape, self._update
         if self.buffer is None:
             if update is None or not self._unsent or update.generated != sample_slot:
-                self._update = update = self.source.checked_sample(sample_slot)
+                # The next slot's state is not there yet, so `post` samples it.
+                self._is_to_sample = type(self.source) is not Source and 0 <= slot < sample_slot
+                stand_in = Update(sample_slot, shape.packets) if self._is_to_sample else None
+                self._update = update = stand_in or self.source.checked_sample(sample_slot)
             self._stamp = update.generated
             self._ready_at = sample_slot + shape.longest - shape.packets
         else:
@@ -132,6 +136,11 @@ class Device(PartOfDevice):
         event = slot, self._index, channel, RESTART, outcome, update.generated, 0, REPLACED, 0
         self._network.log.extend((*event, NEVER))
 
+    def _has_no_news(self, action: int) -> bool:
+        assert self.buffer is not None
+        update = self.buffer.choose() if action == RESTART or not self._update else self._update
+        return not update or update.generated <= self._network.wiring.newest[self._index]
+
     def process(self) -> ProcessGenerator:
         network, index, shape, own = (
             self._network,
@@ -141,11 +150,16 @@ class Device(PartOfDevice):
         )
         wake, on_air = network.wiring.devices[index], network.wiring.on_air
         queue, generates = self.buffer if self._queues else None, shape.source == codes.GENERATION
+        quiet = network.fleet.repeats_in_vain[index] and type(self.buffer) is Buffer
         while True:
             slot, channel, action = yield wake.wait()
             if own and not self.can_send():
                 continue
             network.unposted.append(self)
+            if quiet and network.skips_repeats and self._has_no_news(action):
+                # As the bound has it, a channel that is held in silence counts as used.
+                self._slots_used += 1
+                continue
             if queue is not None:
                 self._take_from_queue(queue, slot, action)
             elif action == RESTART or self._update is None:
@@ -189,6 +203,9 @@ class Device(PartOfDevice):
 
     def post(self) -> None:
         """Private: show on the clocks what the slot has changed."""
+        if self._is_to_sample:
+            self._update = sample = self.source.checked_sample(self.slot)
+            self._stamp, self._is_to_sample = sample.generated, False
         network, index, update = self._network, self._index, self._update
         wiring, left = network.wiring, self._shape.packets - self._acknowledged
         if network.counts_slots:

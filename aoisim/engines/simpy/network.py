@@ -75,6 +75,8 @@ class Network:
         # What belongs to the slot that is running.
         self.told: Any = None
         """The caller's actions, which take the policy's place."""
+        self.skips_repeats = False
+        """Whether a device that gets a channel sends only if it has news."""
         self.seen: Observation | None = None
         self.frame: Array | None = None
         self.scores = NO_SCORES

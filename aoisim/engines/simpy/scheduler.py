@@ -130,8 +130,9 @@ class Scheduler(Part):
             try:
                 network.open_slot(slot)
                 if self._run is None or own or network.told is not None:
-                    orders = self._orders_from_python(own)
+                    orders, network.skips_repeats = self._orders_from_python(own), False
                 else:
+                    network.skips_repeats = self._run.policy.skips_repeats
                     if unforeseen:
                         self._run.forget()
                     orders = enumerate(self._run.picks(network.clocks, slot, network.scores))

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, QUEUED, READY_AT
+from aoisim.model.clocks import BUFFER_STAMP, DELIVERIES, NEWEST, PACKETS_LEFT, QUEUED, READY_AT
 from aoisim.model.codes import CONTINUE, GENERATION, RESTART
 from aoisim.model.state import shape_at
 from aoisim.policies.compiled import CompiledPolicy
@@ -15,6 +15,7 @@ from aoisim.policies.ranking.heaps import sort_falling
 
 _WAITING = -1
 _FOLLOWING, _SENDING = range(2)
+_NOTHING, _AN_UPDATE, _NEWS = range(3)
 
 
 class TurnPlan(NamedTuple):
@@ -24,13 +25,16 @@ class TurnPlan(NamedTuple):
     """The deliveries that a device had when its turn began, or _WAITING."""
     senders: Array
     counters: Array
-    has_queue: Array
-    """An entry a device, or none if no device has a queue."""
+    waits_for: Array
+    """What each device must have to take a turn. It is empty if all can always take one."""
 
 
 @kernel
 def _is_empty(plan: TurnPlan, clocks: Array, device: int) -> bool:
-    return bool(len(plan.has_queue) and plan.has_queue[device] and clocks[QUEUED, device] == 0)
+    need = plan.waits_for[device] if len(plan.waits_for) else _NOTHING
+    if need == _NEWS:
+        return bool(clocks[BUFFER_STAMP, device] <= clocks[NEWEST, device])
+    return bool(need == _AN_UPDATE and clocks[QUEUED, device] == 0)
 
 
 @kernel
@@ -49,7 +53,7 @@ def take_turns(
             turns[device] = _WAITING
     device, staying = counters[_FOLLOWING], count
     # An empty queue gets only a channel that is left over, in case an update arrives in this slot.
-    for step in range(devices + len(plan.has_queue)):
+    for step in range(devices + len(plan.waits_for)):
         if count == channels:
             break
         after = device + 1 if device + 1 < devices else 0
@@ -81,8 +85,9 @@ class RoundRobin(CompiledPolicy):
         fleet = self.fleet
         turns = np.full(fleet.size, _WAITING, dtype=np.int64)
         memory = turns, np.zeros(fleet.size, np.int64), np.zeros(2, np.int64)
-        has_queue = fleet.has_queue if fleet.has_queue.any() else np.zeros(0, dtype=bool)
-        return Controller(take_turns, TurnPlan(*memory, has_queue), memory)
+        needs = _AN_UPDATE * fleet.has_queue + _NEWS * fleet.repeats_in_vain * self.skips_repeats
+        needs = needs.astype(np.int8)[: fleet.size * needs.any()]
+        return Controller(take_turns, TurnPlan(*memory, needs), memory)
 
 
 POLICY = RoundRobin

@@ -82,6 +82,10 @@ def _is_close(policy: CompiledPolicy, bound: float) -> bool:
     return cost is None or cost.mean <= bound * (1 + LEVEL)
 
 
+def _race(policies: list[CompiledPolicy], trials: Trials, proven: bool = False) -> CompiledPolicy:
+    return race([each.skipping_repeats() for each in policies], trials, proven)
+
+
 def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
     """The winner of a race, unless the bound shows that there is nothing to win."""
     scenario, fleet, forms = base.scenario, base.scenario.fleet, _forms(base)
@@ -95,9 +99,9 @@ def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
     alike = len(fleet.kinds) == 1 and has_exact_mdp(fleet) and not _goes_flat(fleet)
     tunes = not is_close and fleet.size > fleet.channels and (thorough or not alike)
     first_try = tuned(base, 1.0 if thorough else _FIRST_TRY) if tunes else []
-    best = race([*forms, *first_try, *rivals(scenario)], trials)
-    if tunes and not thorough and best not in forms:
-        return race([best, *tuned(base)], trials)
+    best = _race([*forms, *first_try, *rivals(scenario)], trials)
+    if tunes and not thorough and best.maker != base.maker:
+        return _race([best, *tuned(base)], trials)
     return best
 
 
@@ -112,9 +116,9 @@ def _choose(scenario: Scenario, effort: Effort) -> Solution:
         best = _best_of_the_rest(base)
     elif _goes_flat(scenario.fleet):
         planned = planned_form(base)
-        best = race([optimum, planned, *rules_of_thumb(scenario)], Trials(planned), proven=True)
+        best = _race([optimum, planned, *rules_of_thumb(scenario)], Trials(planned), proven=True)
     assert best is not None
-    if best is not optimum:
+    if not best.is_exact:
         return as_chosen(best, base, _BRIEF)
     assert best.report.cost_bounds is not None
     details = {**base.report.details, **gap_to_optimum(best.report.cost_bounds)}
@@ -142,7 +146,7 @@ class Auto(CompiledPolicy):
         if chosen == cls.builtin_name or chosen not in builtin_names():
             raise KeyError(chosen)
         maker = exact_policy if chosen == "optimal" else builtin_policy(chosen).from_arrays
-        return maker(scenario, dict(arrays), report).made_by(cls.builtin_name)
+        return maker(scenario, dict(arrays), report).made_by(cls.builtin_name).skipping_repeats()
 
     @classmethod
     def _holding(

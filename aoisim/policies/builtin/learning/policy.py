@@ -118,8 +118,9 @@ class Learning(FormulaPolicy):
             super().check_fits(scenario)
 
     def fitted_to(self, scenario: Scenario) -> CompiledPolicy:
-        self.check_fits(scenario)
-        return Learning(scenario, self._arrays, self.report).renamed(self.name)
+        if (fitted := super().fitted_to(scenario)) is not self:
+            fitted.fleet = _unknown(scenario.fleet)
+        return fitted
 
     def actions_in(self, states: Array) -> Array:
         return CompiledPolicy.actions_in(self, states)
