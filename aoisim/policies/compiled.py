@@ -190,7 +190,8 @@ class CompiledPolicy(ResolvedPolicy):
 
     def values_in(self, states: Array) -> Array:
         raise AoisimError(
-            f"{self.name} has no value function here, since it ranks devices by a rule. Ask for `action`."
+            f"{self.name} has no value function here, since it ranks devices by a rule. "
+            "Ask for its action, or its thresholds."
         )
 
     def _choices(self, cells: Array) -> "Choices":

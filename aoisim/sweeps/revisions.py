@@ -9,20 +9,20 @@ from collections.abc import Iterable
 
 REVISIONS = {
     # Every run: the draws, the engines, the standard parts, and what each column measures.
-    "simulation": 1,
+    "simulation": 2,
     "intervals": 1,
     # Runs that name no length, or that ask for a precision.
     "run length": 1,
-    "bound": 1,
+    "bound": 2,
     # The runs of each built-in policy.
-    "auto": 1,
-    "cut-in": 1,
+    "auto": 2,
+    "cut-in": 2,
     "decomposed": 1,
     "greedy": 1,
-    "lagrangian": 1,
+    "lagrangian": 2,
     "learning": 1,
     "max-weight": 1,
-    "optimal": 1,
+    "optimal": 2,
     "randomized": 1,
     "round-robin": 1,
     "whittle": 1,
@@ -30,7 +30,10 @@ REVISIONS = {
 
 # The policies that a policy may hand over to, or start from.
 _RESTS_ON = {
-    "auto": ("cut-in", "optimal", "bound"),
+    "auto": (
+        *("cut-in", "optimal", "learning", "round-robin", "decomposed", "greedy", "whittle"),
+        "bound",
+    ),
     "cut-in": ("lagrangian",),
     "learning": ("lagrangian",),
     "lagrangian": ("max-weight",),

@@ -158,13 +158,15 @@ def play(
     oldest = int(scenario.fleet.shape_row("longest").max()) + run.slots
     # A page may have no tables for what auto chose, such as a large optimum.
     for name in "auto", "cut-in":
-        best = resolve(scenario, name)
+        solved = resolve(scenario, name)
+        assert isinstance(solved, CompiledPolicy)
+        # Its silence would give away an arrival that the player cannot see yet.
+        best = solved.skipping_repeats(False)
         game = game_data(scenario, run.seed, [range(run.slots)], oldest, best, _MOST_ADVICE)
         if "refusal" in game:
             raise AoisimError(game["refusal"])
         if game["advice"]:
             break
-    assert isinstance(best, CompiledPolicy)
     if name != "auto":
         chosen = best.details["chosen"]
         notices.append(f"A page cannot hold the advice of auto here, so {chosen} stands in for it.")

@@ -1,4 +1,4 @@
-"""`auto`: the optimum where it is quick, and else `lagrangian` unless a rival beats it in a race."""
+"""`auto`: the optimum where it is quick, and else `lagrangian` or a rival that outruns it."""
 
 from collections.abc import Mapping
 from typing import Any
