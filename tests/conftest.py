@@ -8,6 +8,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
 from aoisim.kernel_cache import cache_folder
+from aoisim.policies import race
 from aoisim.policies.builtin.auto import policy as auto
 from aoisim.policies.builtin.cut_in import policy as cut_in
 from aoisim.policies.builtin.cut_in import tuning
@@ -74,6 +75,7 @@ def brief_tuning(request, monkeypatch):
         auto.CHOSEN.clear()
     else:
         monkeypatch.setattr(tuning, "_NANOSECONDS", 2e8)
-        monkeypatch.setattr(cut_in, "_RACE_NANOSECONDS", 5e7)
+        monkeypatch.setattr(race, "_LAST_HEAT", 1e8)
         monkeypatch.setattr(cut_in, "_REPORT_NANOSECONDS", 2e7)
         monkeypatch.setattr(auto, "_THOROUGH", 3e7)
+        monkeypatch.setattr(cut_in, "_LONGEST_REPORT", 3e7)
