@@ -1,5 +1,6 @@
 """aoisim bound"""
 
+import math
 from typing import Annotated
 
 from typer import Option
@@ -32,11 +33,15 @@ def command(
         shown_later += bound.warnings
     if as_json:
         figures = {key: value for key, value in vars(bound).items() if key != "value"}
-        error = bound.error if bound.error < float("inf") else None
+        value, error = (x if math.isfinite(x) else None for x in (bound.value, bound.error))
         cap = network.fleet.age_cap
-        print_json({"lower_bound": bound.value, **figures, "error": error, "age_cap": cap})
+        print_json({"lower_bound": value, **figures, "error": error, "age_cap": cap})
         return
     say(network, "bold")
+    if math.isinf(bound.value):
+        say("The cost is infinite under every policy.")
+        warn(bound.warnings)
+        return
     say(
         f"Lower bound on the cost: {bound.value:.8g}, "
         f"or {bound.value / network.fleet.size:.6g} a device"

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from aoisim import progress
 from aoisim.arrays import Array
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.fairness import is_as_fair
 from aoisim.policies.gaps import RACE_SEED
-from aoisim.policies.trials import Estimate, Trial, Trials
+from aoisim.policies.trials import Estimate, Trials
 from aoisim.threads import thread_map
 
 # The nanoseconds for each entrant of the first heat, and for all entrants of the last.
@@ -19,8 +18,6 @@ _GROWTH = 5
 LEVEL, _NEGLIGIBLE = 0.003, 0.001
 # Where costs are level, a true age that is lower by this factor wins.
 _FRESHER = 1.2
-# A duty cycle may be passed by this share in a trial, which is half of what a run is flagged for.
-_DUTY_LEEWAY = 0.005
 
 
 class _Entrant(NamedTuple):
@@ -41,13 +38,6 @@ class _Entrant(NamedTuple):
         return lag - noise > LEVEL * other.cost * (_FRESHER * self.age < other.age)
 
 
-def _keeps_duty(trials: Trials, trial: Trial, favourite: Trial) -> bool:
-    fleet = trials.fleet
-    allowed = np.maximum(fleet.column("duty_cycle", 1.0), favourite.sent.mean(axis=0))
-    used, allowed = (np.bincount(fleet.kind_of, x) for x in (trial.sent.mean(axis=0), allowed))
-    return bool((used <= allowed * (1 + _DUTY_LEEWAY)).all())
-
-
 def _heat(
     policies: Sequence[CompiledPolicy], trials: Trials, nanoseconds: float, seed: int, proven: bool
 ) -> list[_Entrant]:
@@ -56,7 +46,7 @@ def _heat(
     entrants: dict[bytes, _Entrant] = {}
     for policy, trial in zip(policies, runs, strict=True):
         assert trial is not None and runs[0] is not None
-        if _keeps_duty(trials, trial, runs[0]):
+        if is_as_fair(trials, trial, runs[0]):
             entrant = _Entrant(policy, trial.totals, float(trial.true_ages.mean()))
             if not (proven and entrants) or _FRESHER * entrant.age < runs[0].true_ages.mean():
                 entrants.setdefault(trial.true_ages.tobytes() + trial.costs.tobytes(), entrant)

@@ -8,11 +8,14 @@ from scipy.special import stdtrit
 
 from aoisim.arrays import Array
 from aoisim.jit import outlined_kernel
+from aoisim.model.caveats import has_measured_links
 from aoisim.model.clocks import NEWEST
 from aoisim.model.codes import DELIVERED, LOST
 from aoisim.model.cost_curves import cost_between
+from aoisim.model.device import Device
 from aoisim.model.events import DEVICE, FRAME_HEIGHT, GENERATED, NEXT_RECEIVER_AGE, OUTCOME, SLOT
 from aoisim.model.fleet import Fleet
+from aoisim.model.kind import heard_share
 from aoisim.model.state import RECEIVER_AGE
 from aoisim.model.timescales import carried_queues, silences
 from aoisim.policies.compiled import CompiledPolicy
@@ -22,8 +25,9 @@ from aoisim.slots.loop import SlotLoop
 _REPLICATION = 2**40
 _EVENTS_AT_ONCE = 8192
 _LONG_QUEUE = 100
-# An update that joins a queue counts as so much work, which bounds the memory of a trial too.
-_NANOSECONDS_TO_QUEUE = 100
+# The work of an arrival, which bounds the memory of a trial's queues too. A device that is behind a
+# backlog takes as much in every slot.
+_NANOSECONDS_AN_ARRIVAL = 100
 _WARMUP_SHARE, _WARMUP_CYCLES = 0.05, 3
 _BATCHES, _FEWEST_BATCHES, _BATCH_CYCLES = 20, 6, 3
 _NO_FRAMES, _NO_SCORES = np.zeros((0, FRAME_HEIGHT, 0), np.int64), np.zeros((0, 4, 0))
@@ -86,41 +90,48 @@ def _count(events: Array, end: int, forms: Array, sums: Array, curves: Array, ta
             tally[_DELIVERIES, device] += 1
 
 
-def _on_models(fleet: Fleet) -> Fleet:
-    """The fleet with fitted links in place of measured ones, whose records no policy may see."""
-    if not any(entry.link and entry.link.receptions for entry in fleet.entries):
-        return fleet
-    entries = [entry.unchecked(link=entry.link and entry.link.model) for entry in fleet.entries]
-    return fleet.of_entries(entries)
+def _as_tried(device: Device) -> Device:
+    """No policy may see a link's record, so its fitted model stands in for it.
+
+    The compiled loop has no acknowledgements to lose, so it loses those packets instead.
+    """
+    link, feedback = device.link and device.link.model, device.feedback
+    heard = heard_share(feedback) if feedback and not link else 1.0
+    return device.unchecked(link=link, feedback=None, reliability=heard * device.reliability)
 
 
 def can_try(fleet: Fleet) -> bool:
-    """Whether the compiled loop runs a network."""
-    return not fleet.has_feedback.any()
+    """Whether the compiled loop runs a network, or one that looks the same to a policy."""
+    return not any(kind.device.feedback and kind.device.feedback.delay for kind in fleet.kinds)
 
 
-def _filling_slots(fleet: Fleet) -> float:
-    """About the slots in which the FIFO queues that the channels cannot carry fill up."""
-    slots = [0.0]
-    for kind, carried in zip(fleet.kinds, carried_queues(fleet), strict=True):
-        queue, rate = kind.device.queue, kind.device.arrival_rate
-        if queue and queue.order == "fifo" and rate and not carried:
-            slots.append(min(queue.size or _LONG_QUEUE, _LONG_QUEUE) / rate)
-    return max(slots)
+def _filling_slots(fleet: Fleet) -> Array:
+    """For each kind with a FIFO queue that cannot be carried, about the slots in which it fills."""
+    slots = np.zeros(len(fleet.kinds))
+    for index in np.flatnonzero(~carried_queues(fleet)):
+        queue, rate = fleet.kinds[index].device.queue, fleet.kinds[index].device.arrival_rate
+        if queue and queue.order == "fifo" and rate:
+            slots[index] = min(queue.size or _LONG_QUEUE, _LONG_QUEUE) / rate
+    return slots
 
 
 class Trials:
     """Runs policies like a first one on its network, if `can_try` allows."""
 
     def __init__(self, first: CompiledPolicy) -> None:
-        self.fleet = fleet = _on_models(first.scenario.fleet)
+        fleet = first.scenario.fleet
+        if has_measured_links(fleet) or fleet.has_feedback.any():
+            fleet = fleet.of_entries([_as_tried(entry) for entry in fleet.entries])
+        self.fleet = fleet
         waits = first.cycle_slots().max(), silences(fleet).slots.max(initial=0)
-        self.cycle = float(max(*waits, _filling_slots(fleet)))
+        filling = _filling_slots(fleet)
+        self.cycle = float(max(*waits, filling.max()))
         """About the longest that a device takes to forget its past."""
         self._curves = self.fleet.curve_of_kind[self.fleet.kind_of]
         self._weights = self.fleet.column("weight")
         arrivals = np.count_nonzero(fleet.has_buffer) * (2 if fleet.follows_the_paper else 5)
-        queueing = _NANOSECONDS_TO_QUEUE * fleet.column("arrival_rate", 0.0) @ fleet.has_queue
+        busy = fleet.counts @ (fleet.by_kind("arrival_rate", 0.0) + (filling > 0))
+        queueing = _NANOSECONDS_AN_ARRIVAL * float(busy)
         choosing = fleet.channels * (90 + 8 * math.log2(fleet.size) + 300 / fleet.size)
         self.nanoseconds_a_slot = choosing * (3 if fleet.has_fading else 1) + arrivals + queueing
         """A rough figure, which sets lengths. Unlike a clock, it is the same on any machine."""

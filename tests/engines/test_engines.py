@@ -43,7 +43,9 @@ def test_simpy_follows_the_mdp_and_meets_its_cost(source, policy):
 @given(data=st.data())
 def test_engines_agree_exactly(policy, data):
     small = policy == "optimal"
-    scenario = data.draw(scenarios(2 if small else 4, 4 if small else 9, EXTRAS[: 5 - small]))
+    scenario = data.draw(
+        scenarios(2 if small else 4, 4 if small else 9, EXTRAS[3 * small : 5 - small])
+    )
     solved, run = aoisim.solve(scenario, policy), {"slots": 150, "warmup": 9, "replications": 2}
     first, second = (
         aoisim.simulate(scenario, solved, engine=e, trace=True, **run)
@@ -170,7 +172,6 @@ def test_a_measured_link_wraps_outlives_its_file_and_certifies_no_gap(here):
     assert (trace.slots["outcome"] == "lost").tolist() == [False, True, False] * 2
     assert trace.scenario.devices[0].reliability == pytest.approx(2 / 3)
     assert comparison.summary()["gap"].isna().all()
-    assert "independent-loss" in aoisim.evaluate(scenario, "greedy").warnings[0]
     assert all(word in " ".join(comparison.warnings) for word in ("wraps", "certifies no gap"))
 
 

@@ -82,7 +82,7 @@ def test_a_gap_in_a_link_is_named(here, text):
         ("arrival_rate = 0.5\ngeneration_slots = 2", "Keep one"),
         ("age_cap = 900\nage_cost = { exponential = 1 }", "overflows"),
         ("count = 10000000000", "1,000,000"),
-        ("age_cap = 100000", "limit"),
+        ('age_cap = 100000\n[run]\npolicy = "greedy"', "limit"),
         ("weight = " + "[" * 5000, "nests"),
         ("#" * 3_000_000, "bytes"),
         ('[run]\npolicy = "a=b.py:C"', "runs no code"),

@@ -180,17 +180,12 @@ def test_measured_links_with_no_outages_are_ranked_as_max_weight_does():
     assert comparison.difference("lagrangian", "max-weight")[0] == 0
 
 
-def test_questions_about_states_are_answered_for_independent_losses():
-    bursty, plain = (
-        aoisim.solve(classes((2, 2, 0.7, more), age_cap=8), "lagrangian") for more in (BURSTS, {})
-    )
-    assert bursty.cost is None
-    assert (bursty.action(receiver_age=[5, 3]) == plain.action(receiver_age=[5, 3])).all()
-    assert bursty.value(receiver_age=[5, 3]) == plain.value(receiver_age=[5, 3])
-    pd.testing.assert_frame_equal(bursty.thresholds(), plain.thresholds())
-    evaluation = aoisim.evaluate(bursty.scenario, bursty)
-    assert evaluation.cost == pytest.approx(plain.cost)
-    assert "independent-loss" in evaluation.warnings[0]
+def test_no_state_tells_what_a_policy_with_beliefs_does():
+    policy = aoisim.solve(classes((2, 2, 0.7, BURSTS), age_cap=8), "lagrangian")
+    questions = policy.action, policy.value
+    for ask in *(lambda q=q: q(receiver_age=[5, 3]) for q in questions), policy.thresholds:
+        with pytest.raises(aoisim.PolicyError, match="leave link out"):
+            ask()
 
 
 @pytest.mark.parametrize("seed", range(3))

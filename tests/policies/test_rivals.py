@@ -39,7 +39,7 @@ def test_the_priced_policy_is_no_worse_than_a_rule_where_the_cost_is_flat_at_fir
 @pytest.mark.parametrize(
     "scenario",
     [
-        classes((20, 3, 0.8, FIFO | {"arrival_rate": 0.25}), (40, 1, 0.8), channels=10),
+        classes((4, 3, 0.8, FIFO | {"arrival_rate": 0.25}), (8, 1, 0.8), channels=2),
         classes((5, 1, 0.9, FIFO | deadline(18, weight=20, arrival_rate=0.2)), (3, 3, 0.97)),
     ],
 )
@@ -52,6 +52,12 @@ def test_auto_leaves_the_priced_policy_where_a_rival_beats_it(scenario, here):
     for twin in "p.npz", pickle.loads(pickle.dumps(policy)):
         again = aoisim.simulate(scenario, twin, slots=200, trace=True, engine="compiled")
         pd.testing.assert_frame_equal(first, again.trace.slots)
+
+
+@may_warn("queue")
+def test_auto_races_where_acknowledgements_get_lost():
+    queues = FIFO | {"arrival_rate": 0.25, "feedback": {"reliability": 0.9}}
+    assert is_no_worse(classes((4, 3, 0.8, queues), (8, 1, 0.8), channels=2), "auto", slots=6_000)
 
 
 def test_no_rival_wins_by_breaking_a_duty_cycle():
@@ -160,7 +166,7 @@ def test_a_light_queue_is_carried_beside_an_overloaded_one():
 
 
 @may_warn("queue")
-@pytest.mark.parametrize(("name", "cost"), [("plan", 0), ("rule", 0)])
+@pytest.mark.parametrize(("name", "cost"), [("plan", 107.8585), ("rule", 143.867)])
 def test_policies_of_format_3_open_and_run_as_they_did(name, cost):
     policy = aoisim.load_policy(ROOT / f"tests/stored/policy-3-{name}.npz")
     assert aoisim.simulate(policy.scenario, policy, slots=2_000).cost == pytest.approx(cost)

@@ -75,5 +75,5 @@ def test_ctrl_c_ends_a_linear_program_and_its_process(monkeypatch):
 
     monkeypatch.setattr(subprocess.Popen, "communicate", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        aoisim.solve(classes((2, 3, 0.7, {"duty_cycle": 0.3}), age_cap=18), "optimal")
+        aoisim.solve(classes((2, 2, 0.7, {"duty_cycle": 0.3}), age_cap=18), "optimal")
     assert children[0].wait() == -signal.SIGKILL

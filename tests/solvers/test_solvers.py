@@ -140,7 +140,7 @@ def test_an_iteration_limit_is_obeyed_and_reported(policy):
 
 @pytest.mark.parametrize("count", [8, 100_000])
 def test_a_hopeless_solve_is_refused_with_its_size(count):
-    with pytest.raises(aoisim.TooLargeError, match=r"states.*lagrangian"):
+    with pytest.raises(aoisim.TooLargeError, match=r"states.*auto"):
         aoisim.solve(network((3, 0.8, {"count": count}), age_cap=100), "optimal")
 
 

@@ -139,11 +139,10 @@ def test_a_cost_with_no_mean_is_not_given_one():
 
 def test_refusals_name_a_remedy_that_works():
     scenario = classes((4, 1000, 0.9), channels=2)
-    for policy, cap in ("decomposed", None), ("optimal", None), ("lagrangian", 9000):
-        remedy = "auto or" if policy == "optimal" else "lagrangian with no age_cap, max-weight"
-        with pytest.raises(aoisim.TooLargeError, match=remedy):
+    for policy, cap in ("decomposed", None), ("optimal", None), ("greedy", 9000):
+        with pytest.raises(aoisim.TooLargeError, match="Use auto"):
             aoisim.solve(scenario.replace(age_cap=cap), policy)
-    for policy, cap in ("lagrangian", None), ("max-weight", 9000), ("round-robin", 9000):
+    for policy, cap in ("auto", None), ("auto", 9000), ("max-weight", 9000), ("round-robin", 9000):
         assert aoisim.simulate(scenario.replace(age_cap=cap), policy, slots=3000).overall()[
             "deliveries"
         ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError
-from aoisim.model.caveats import has_independent_losses
+from aoisim.model.caveats import has_exact_mdp
 from aoisim.model.kind import check_grids
 from aoisim.model.scenario import Scenario
 from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, cells_of, states_of
@@ -19,10 +19,11 @@ from aoisim.policies.builtin.optimal.solving import (
     tidy_solution,
 )
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.fairness import abandoned, treats_equals_alike
 from aoisim.policies.gaps import SCREENING_SEED
 from aoisim.policies.solution import Effort, Report
 from aoisim.policies.table import ASK_INSTEAD, threshold_frame
-from aoisim.policies.trials import Estimate, Trial, Trials
+from aoisim.policies.trials import Trials
 from aoisim.solvers.certificate import is_closed
 from aoisim.solvers.joint.growing import ENOUGH, Aim
 from aoisim.solvers.joint.quick import quick_optimum
@@ -31,8 +32,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TRIAL_SLOTS, _TRIAL_BATCHES = 5_000, 10
-# Equal devices' costs may differ by this share, beyond noise.
-_UNEQUAL = 0.005
 
 
 class _AnswersByDevice(Optimal):
@@ -68,25 +67,10 @@ def exact_policy(scenario: Scenario, arrays: dict[str, Array], report: Report) -
     return (_OnGrownTables if "caps" in arrays else _AnswersByDevice)(scenario, arrays, report)
 
 
-def _serves_all_alike(scenario: Scenario, trial: Trial) -> bool:
-    """Whether equal devices fare alike, and only a device with a cap of its own is abandoned."""
-    fleet = scenario.fleet
-    for index, kind in enumerate(fleet.kinds):
-        own = fleet.kind_of == index
-        if not kind.has_cap and not trial.deliveries[_TRIAL_BATCHES // 2 :, own].any(axis=0).all():
-            return False
-        costs = trial.costs[:, own]
-        for excess in (costs - costs.mean(axis=1, keepdims=True)).T:
-            mean, half_width = Estimate.of(excess)
-            if mean > _UNEQUAL * costs.mean() + 2 * half_width:
-                return False
-    return True
-
-
 def fair_optimum(scenario: Scenario, effort: Effort, aim: Aim) -> CompiledPolicy | None:
     """The optimal policy, or None if `auto` must choose another."""
     fleet, policy = scenario.fleet, None
-    if not fleet.follows_the_paper or not has_independent_losses(fleet):
+    if not has_exact_mdp(fleet):
         return None
     if not fleet.has_duty_limits:
         if solved := quick_optimum(fleet, aim):
@@ -102,4 +86,5 @@ def fair_optimum(scenario: Scenario, effort: Effort, aim: Aim) -> CompiledPolicy
     trials = Trials(policy)
     slots = int(max(_TRIAL_SLOTS, min(20 * trials.cycle, 50 * _TRIAL_SLOTS)))
     trial = trials.run(policy, slots, SCREENING_SEED, _TRIAL_BATCHES)
-    return policy if _serves_all_alike(scenario, trial) else None
+    is_fair = treats_equals_alike(fleet, trial) and not abandoned(trials, trial).any()
+    return policy if is_fair else None

@@ -88,7 +88,7 @@ def _race(policies: list[CompiledPolicy], trials: Trials, proven: bool = False) 
 
 def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
     """The winner of a race, unless the bound shows that there is nothing to win."""
-    scenario, fleet, forms = base.scenario, base.scenario.fleet, _forms(base)
+    fleet, forms = base.scenario.fleet, _forms(base)
     if not can_try(fleet) or endless_costs(fleet).any():
         return forms[0]
     is_close = _is_close(forms[0], base.details["lower_bound"])
@@ -99,7 +99,7 @@ def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
     alike = len(fleet.kinds) == 1 and has_exact_mdp(fleet) and not _goes_flat(fleet)
     tunes = not is_close and fleet.size > fleet.channels and (thorough or not alike)
     first_try = tuned(base, 1.0 if thorough else _FIRST_TRY) if tunes else []
-    best = _race([*forms, *first_try, *rivals(scenario)], trials)
+    best = _race([*forms, *first_try, *rivals(base)], trials)
     if tunes and not thorough and best.maker != base.maker:
         return _race([best, *tuned(base)], trials)
     return best

@@ -2,17 +2,22 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from aoisim.errors import TooLargeError
 from aoisim.model.caveats import has_exact_mdp
 from aoisim.model.scenario import Scenario
 from aoisim.model.timescales import carried_queues
 from aoisim.policies.builtin import builtin_policy
+from aoisim.policies.builtin.lagrangian.overdue import unheard_chances
+from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.builtin.max_weight import MaxWeight
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.solution import Report
+from aoisim.solvers.tables.relaxation import relax
 
 # The most states, over all tables, that each takes a few tenths of a second for.
-_TABLE_STATES = {"decomposed": 500_000, "whittle": 10_000, "greedy": 500_000}
+_TABLE_STATES = {"lagrangian": 200_000, "decomposed": 500_000, "whittle": 10_000, "greedy": 500_000}
 # A policy with tables looks at every device in every slot.
 _MOST_DEVICES_A_CHANNEL, _MOST_KINDS = 150, 20
 
@@ -24,9 +29,18 @@ def rules_of_thumb(scenario: Scenario) -> list[CompiledPolicy]:
     return [MaxWeight(scenario, keeps, Report()), turns]
 
 
-def rivals(scenario: Scenario) -> list[CompiledPolicy]:
-    """The likeliest winners come first."""
-    fleet, names = scenario.fleet, []
+def _from_tables(base: CompiledPolicy) -> CompiledPolicy:
+    fleet = base.scenario.fleet
+    arrays = PricedTables.arrays_of(capped := fleet.check_tables(), relax(capped, 1e-4))
+    arrays |= {} if fleet.is_capped else {"rescues": np.ones(1)}
+    return PricedTables(base.scenario, arrays, base.report)
+
+
+def rivals(base: CompiledPolicy) -> list[CompiledPolicy]:
+    """Those of a solved `lagrangian`. The likeliest winners come first."""
+    scenario, fleet, names = base.scenario, base.scenario.fleet, []
+    if unheard_chances(fleet).any():
+        return []  # no trial shows what they lose by sending again what has arrived
     if len(fleet.kinds) <= _MOST_KINDS:
         # Tables know nothing of queues, and would drop what they hold.
         drops = (carried_queues(fleet) & (fleet.by_kind("packets") > 1)).any()
@@ -38,5 +52,8 @@ def rivals(scenario: Scenario) -> list[CompiledPolicy]:
     found = rules_of_thumb(scenario)
     for name in names:
         with suppress(TooLargeError):
-            found.append(builtin_policy(name).solved_for(scenario, {}))
+            if name != "lagrangian":
+                found.append(builtin_policy(name).solved_for(scenario, {}))
+            elif not isinstance(base, PricedTables):
+                found.append(_from_tables(base))
     return found

@@ -74,7 +74,7 @@ def tuned(base: CompiledPolicy, share: float = 1.0) -> list[CompiledPolicy]:
 def as_chosen(best: CompiledPolicy, base: CompiledPolicy, nanoseconds: float) -> Solution:
     """A choice, with the bound that `base` found, and its cost on draws that chose nothing."""
     trial, details = None, {**base.report.details, "chosen": best.maker}
-    if can_try(best.scenario.fleet):
+    if not best.scenario.fleet.has_feedback.any():
         trials = Trials(best)
         nanoseconds = max(nanoseconds, min(trials.least_nanoseconds, _LONGEST_REPORT))
         trial = trials.run_within(best, nanoseconds, REPORT_SEED)

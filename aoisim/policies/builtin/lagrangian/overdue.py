@@ -46,7 +46,7 @@ def _fifo_sizes(fleet: Fleet) -> Array:
     return np.array([q.size or np.inf if q and q.order == "fifo" else 0 for q in queues])
 
 
-def _unheard(fleet: Fleet) -> Array:
+def unheard_chances(fleet: Fleet) -> Array:
     """For each kind, the chance that an unanswered packet was a whole update, and has arrived."""
     chances = np.zeros(len(fleet.kinds))
     for index, device in enumerate(kind.device for kind in fleet.kinds):
@@ -96,10 +96,10 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
         "slopes": slopes,
         "prices": np.maximum(plan.price + plan.duty_tolls + plan.time_tolls, ramp.prices),
         "peak_costs": peak,
-        "pauses": np.max([peak - fresh, least / slots, ramp.slopes * due], axis=0),
+        "pauses": np.max([peak - fresh, least / slots, ramp.pauses], axis=0),
         "delivery_ages": cycles.mean_delivery_age,
         "releases": cycles.channel_slots / fleet.by_kind("duty_cycle", 1.0) - extra,
-        "steepness": (ramp.slopes > 0) / step,
+        "steepness": ramp.steepness,
         "keeps": carried_queues(fleet) * 1.0,
     }
 
@@ -111,6 +111,7 @@ def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
     )
     expect(np.array([due, ages]), (2, len(due)), 0, 1e18)
     expect(slopes, due.shape, 1e-305)
+    steepness = expect(arrays.get("steepness", 0 * due), due.shape, 0)
     untuned = np.zeros((len(due), kernels.KIND_COLUMNS - kernels.DELAY))
     tuned = expect(arrays.get("cutting", untuned), untuned.shape)
     service, making = service_slots(fleet), fleet.by_kind("generation_slots", 0)
@@ -132,8 +133,9 @@ def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
         kernels.QUEUE: queues,
         kernels.QUEUE_SIZE: _fifo_sizes(fleet),
         kernels.ANSWER_DELAY: [d.feedback.delay if d.feedback else 0 for d in devices],
-        kernels.UNHEARD: _unheard(fleet),
-        kernels.STEEPNESS: expect(arrays.get("steepness", 0 * due), due.shape, 0),
+        # Before a step in the cost, it is the chance that an update is missing which counts.
+        kernels.UNHEARD: unheard_chances(fleet) * (steepness == 0),
+        kernels.STEEPNESS: steepness,
         kernels.KEEPS: expect(arrays.get("keeps", 0 * due), due.shape, 0, 1),
         kernels.RELEASE: releases,
         kernels.WEIGHT: fleet.by_kind("weight"),

@@ -98,7 +98,7 @@ def _patience(kinds: Array, kind: int, gap: float) -> float:
     Under a linear cost there is no end to them. Under one that steepens at the rate r, an update
     that is newer by `gap` removes the share 1 - exp(-r gap) of all that the age puts at stake.
     """
-    rate = kinds[kind, STEEPNESS]
+    rate = float(kinds[kind, STEEPNESS])
     if rate == 0 or gap == 0:
         return math.inf
     return math.log((1 + rate * kinds[kind, THRESHOLD]) / -math.expm1(-rate * gap)) / rate

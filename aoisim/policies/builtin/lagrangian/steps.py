@@ -16,9 +16,10 @@ from aoisim.model.fleet import Fleet
 from aoisim.solvers.renewal.plan import cycle_costs
 from aoisim.solvers.renewal.plan_kernels import Cycles
 
-# The share of the steepest chord that the ramp takes, and how much dearer than planned the slots
-# are that a restart wastes. Both were found by simulation.
-_SLOPE_SHARE, _PRICE_FACTOR = 0.5, 3
+# The share of the steepest chord by which lateness counts; how much dearer than planned the slots
+# are that a restart wastes; and how much faster than leads grow rare a device gives up waiting for
+# a fresher update. All were found by simulation.
+_SLOPE_SHARE, _PRICE_FACTOR, _HASTE = 0.5, 3, 3
 _CHORDS = 30
 
 
@@ -26,7 +27,9 @@ class Ramp(NamedTuple):
     """An entry a kind, which is 0 unless a step lies past its threshold."""
 
     slopes: Array
+    pauses: Array
     prices: Array
+    steepness: Array
 
 
 def _last_steps(fleet: Fleet) -> Array:
@@ -46,12 +49,13 @@ def ramp_to_steps(fleet: Fleet, cycles: Cycles, due: Array) -> Ramp:
     """The ramp of each kind, if it is `due` at some age."""
     steps, slopes = _last_steps(fleet), np.zeros(len(due))
     if not (steps > due).any():
-        return Ramp(slopes, slopes)
-    cost, peak = cycle_costs(cycles, due)
+        return Ramp(slopes, slopes, slopes, slopes)
+    (cost, peak), spread = cycle_costs(cycles, due), np.maximum(cycles.lead_spread, 1)
     for share in np.geomspace(1, 1e-3, _CHORDS):
-        ahead = np.maximum(share * (2 * steps - due), np.maximum(cycles.lead_spread, 1))
+        ahead = np.maximum(share * (2 * steps - due), spread)
         slopes = np.maximum(slopes, (cycle_costs(cycles, due + ahead)[1] - peak) / ahead)
     # The plan's price is that of the whole age below the threshold, which may be far lower.
     slots = due + cycles.mean_lead - cycles.mean_delivery_age
     prices = (peak * slots - cost) / cycles.channel_slots
-    return Ramp(_SLOPE_SHARE * slopes * (steps > due), _PRICE_FACTOR * prices * (steps > due))
+    ramp = _SLOPE_SHARE * slopes, slopes * due, _PRICE_FACTOR * prices, _HASTE / spread
+    return Ramp(*(each * (steps > due) for each in ramp))

@@ -140,7 +140,7 @@ def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:
     grows = method == METHODS[0] and not fleet.has_duty_limits
     is_small = grows and is_quick_under_one_cap(fleet)
     if fleet.is_capped:
-        grows = grows and not is_small and (first_caps(fleet) < caps_of(fleet)).any()
+        grows = grows and not is_small and bool((first_caps(fleet) < caps_of(fleet)).any())
     elif is_small and (quick := _solve_at_table_cap(fleet, effort)):
         return quick
     if grows:
