@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from aoisim.experiments.compare import compare
     from aoisim.experiments.comparison import Comparison
     from aoisim.experiments.simulate import simulate
-    from aoisim.experiments.solved_costs import Bound, evaluate, lower_bound
+    from aoisim.experiments.solved_costs import evaluate, lower_bound
+    from aoisim.solvers.price import Bound
     from aoisim.gym.agent import AgentPolicy
     from aoisim.gym.make_env import make_env
     from aoisim.logs.link_log import LinkLog
@@ -87,7 +88,7 @@ _HOMES = {
     "AgentPolicy": "gym.agent",
     "AoisimError": "errors",
     "AoisimWarning": "errors",
-    "Bound": "experiments.solved_costs",
+    "Bound": "solvers.price",
     "Comparison": "experiments.comparison",
     "Device": "model.device",
     "Evaluation": "policies.solution",

@@ -1,7 +1,4 @@
-"""Compilation with numba.
-
-The folder of the cache is named after every file that names aoisim.jit, as each kernel's does.
-"""
+"""Compilation with numba. This uses private names of numba, so its version has an upper bound."""
 
 import functools
 import time
@@ -34,7 +31,7 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
     if numba.extending.is_jitted(dispatcher) and (folder := cache_folder()):
-        dispatcher._cache = KernelCache(dispatcher.py_func, folder)  # noqa: SLF001
+        dispatcher._cache = KernelCache(dispatcher, folder)  # noqa: SLF001
     return dispatcher
 
 

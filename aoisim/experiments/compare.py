@@ -23,7 +23,8 @@ from aoisim.model.caveats import (
 from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.solvers.tighter import Tight, tightened, tightens_unasked
+from aoisim.solvers.bound import tightened
+from aoisim.solvers.price import Bound
 
 
 def _bound(scenario: Scenario, policies: Iterable[CompiledPolicy], parts: PartList) -> Yardsticks:
@@ -32,9 +33,8 @@ def _bound(scenario: Scenario, policies: Iterable[CompiledPolicy], parts: PartLi
     applies = not has_measured_links(scenario.fleet) and not parts.alters_network
     for policy in policies:
         if policy.converged and policy.knows_bound_of(scenario):
-            known = Tight(policy.details["lower_bound"], policy.details.get("lower_bound_error", 0))
-            if tightens_unasked(scenario.fleet):
-                known = tightened(scenario.fleet, known)
+            known = Bound(policy.details["lower_bound"], policy.details.get("lower_bound_error", 0))
+            known = tightened(scenario.fleet, known)
             return Yardsticks(float(known.value), float(known.error), model, applies)
     try:
         bound = lower_bound(scenario)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from aoisim.io.files import PathLike
 from aoisim.io.values import checked, flag
 from aoisim.jit import stopwatch
 from aoisim.model.caveats import (
-    THIS_SCENARIO,
     bound_caveats,
     bound_model,
     require_exact_mdp,
@@ -21,51 +20,9 @@ from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.registry import PolicyLike, resolve
 from aoisim.policies.solution import Evaluation
-from aoisim.solvers.bound import relax_fleet
+from aoisim.solvers.bound import relax, tightened
 from aoisim.solvers.certificate import check_iterations, check_tolerance
-from aoisim.solvers.tables.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
-from aoisim.solvers.tighter import PRICES, Tight, tightened, tightens_unasked
-
-
-@dataclass(frozen=True)
-class Bound:
-    """A cost that no policy can beat, as `lower_bound` returns it.
-
-    Attributes
-    ----------
-    value : float
-        The bound. ``float(bound)`` gives it too. It is infinite if every policy's cost is.
-    error : float
-        How much higher the optimum of the relaxed problem may be. On bursty links it is an
-        estimate.
-    price : float
-        What a slot on a channel is worth there.
-    converged : bool
-        Whether the search for that price ended. The bound holds either way.
-    iterations : int
-        How many prices were tried.
-    warnings : tuple of str
-        What qualifies the bound.
-    solve_seconds : float
-        The time that it took, without compiling.
-    model : str
-        The network that it describes, in words.
-    method : str
-        What proves it: ``"prices"``, ``"prices and forced waits"`` or ``"the exact solver"``.
-    """
-
-    value: float
-    error: float
-    price: float
-    converged: bool
-    iterations: int
-    warnings: tuple[str, ...]
-    solve_seconds: float
-    model: str = THIS_SCENARIO
-    method: str = PRICES
-
-    def __float__(self) -> float:
-        return self.value
+from aoisim.solvers.price import DEFAULT_TOLERANCE, MAX_PRICES, Bound
 
 
 def lower_bound(
@@ -104,34 +61,22 @@ def lower_bound(
     limit = MAX_PRICES if max_iterations is None else check_iterations(max_iterations)
     tighten = None if tighten is None else checked("tighten", tighten, flag)
     with stopwatch() as watch:
-        relaxed = relax_fleet(fleet, check_tolerance(tolerance), limit)
-        bound = Tight(relaxed.value, relaxed.error)
-        if tightens_unasked(fleet) if tighten is None else tighten:
-            bound = tightened(fleet, bound)
+        priced, tables, _ = relax(fleet, check_tolerance(tolerance), limit)
+        bound = tightened(fleet, priced, tighten)
     notes = scenario_caveats(fleet) + bound_caveats(fleet)
-    tables = relaxed.tables if fleet.is_capped else None
-    if tables and (abandoned := tables.abandoned(fleet.idealised)).any():
+    if tables and fleet.is_capped and (abandoned := tables.abandoned()).any():
         notes.append(
             f"The relaxed problem abandons {fleet.listed(abandoned)} at the age cap, so the bound "
             "says little about true age. Raise age_cap, or leave it out."
         )
-    if not relaxed.converged:
+    if not bound.converged:
         notes.append(
             f"The search for a price did not converge: it stopped at iteration "
-            f"{relaxed.iterations}. The bound holds, but could be higher. Raise max_iterations."
+            f"{bound.iterations}. The bound holds, but could be higher. Raise max_iterations."
         )
         warnings.warn(notes[-1], AoisimWarning, stacklevel=2)
-    return Bound(
-        value=bound.value,
-        error=bound.error,
-        price=relaxed.price,
-        converged=relaxed.converged,
-        iterations=relaxed.iterations,
-        warnings=tuple(notes),
-        solve_seconds=watch.seconds,
-        model=bound_model(fleet),
-        method=bound.method,
-    )
+    model = bound_model(fleet)
+    return replace(bound, warnings=tuple(notes), solve_seconds=watch.seconds, model=model)
 
 
 def evaluate(scenario: Scenario | PathLike, policy: PolicyLike = None) -> Evaluation:

@@ -1,6 +1,5 @@
 """A scenario's devices as solvers and engines need them: counted out, named and grouped."""
 
-import copy
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
@@ -26,6 +25,7 @@ from aoisim.model.device import Device
 from aoisim.model.kind import Kind, check_grids, kind_of_device
 from aoisim.model.link import Link, LinkChain
 from aoisim.model.names import device_name, device_names, duplicate_name
+from aoisim.model.population import Population
 from aoisim.model.problem import problem_digest
 from aoisim.model.state import Shape, kernel_shapes
 
@@ -33,7 +33,7 @@ _NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset", "update_bytes", "l
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in _NOT_OF_THE_KIND)
 
 
-class Fleet:
+class Fleet(Population):
     """One index a device, in the scenario's order.
 
     An age has no cap unless the user set one. Tables need a cap, so they are built on `capped`.
@@ -50,9 +50,8 @@ class Fleet:
     ) -> None:
         self.entries, self._age_cap, self._origin = entries, age_cap, origin
         table_cap = origin.table_cap if origin else None
-        self.size = sum(entry.count for entry in entries)
-        limits.require(self.size, limits.DEVICES, "devices: {} in all", "Lower the counts.")
-        self.channels = min(channels, self.size)
+        size = sum(entry.count for entry in entries)
+        limits.require(size, limits.DEVICES, "devices: {} in all", "Lower the counts.")
         members: dict[object, list[int]] = {}
         for index, entry in enumerate(entries):
             key = tuple(getattr(entry, name) for name in _KIND_FIELDS + ("link",) * by_link)
@@ -66,10 +65,7 @@ class Fleet:
             unset = None if device.age_cap or age_cap else table_cap
             own = (unset, unset) if kind_caps is None else kind_caps[index].tolist()
             kinds.append(kind_of_device(device, count, age_cap, *own))
-        self.kinds = tuple(kinds)
-        self._fields: dict[tuple[str, str], Array] = {}
-        self._recast: dict[str, Array] = {}
-        self.counts = np.array([kind.count for kind in kinds])
+        super().__init__(kinds, np.array([kind.count for kind in kinds]), min(channels, size), size)
         self.entry_of = np.repeat(np.arange(len(entries)), [entry.count for entry in entries])
         self.kind_of = self.kind_of_entry[self.entry_of]
         self.is_capped = all(kind.has_cap for kind in kinds)
@@ -154,15 +150,6 @@ class Fleet:
             names.append(device_name(self.entries[entry], index, number))
         return listed(names, total=len(first))
 
-    def by_kind(self, field: str, default: float = np.nan) -> Array:
-        """A numeric field of `Device`, for each kind."""
-        if field in self._recast:
-            return self._recast[field].copy()
-        if (key := (field, repr(default))) not in self._fields:
-            values = [getattr(kind.device, field) for kind in self.kinds]
-            self._fields[key] = np.array([default if value is None else value for value in values])
-        return self._fields[key].copy()
-
     def column(self, field: str, default: float = np.nan) -> Array:
         """A numeric field of `Device`, for each device."""
         return self.by_kind(field, default)[self.kind_of]
@@ -232,13 +219,6 @@ class Fleet:
         """Whether the transition law covers every device."""
         return not (self.is_periodic.any() or self.has_queue.any() or self.has_feedback.any())
 
-    @functools.cached_property
-    def idealised(self) -> "Fleet":
-        """Devices that follow the paper, and can do all that these can. Bounds are for those."""
-        if self.follows_the_paper:
-            return self
-        return self.with_entries(sample_every=None, sample_offset=None, queue=None, feedback=None)
-
     def with_entries(self, **fields: object) -> "Fleet":
         """The same network, with some fields of every entry replaced."""
         return self.of_entries([entry.unchecked(**fields) for entry in self.entries])
@@ -274,21 +254,6 @@ class Fleet:
         linked = any(entry.link for entry in self.entries)
         return linked and any(len(chain.moves) > 1 for chain in self.by_link.chains)
 
-    def recast(
-        self, kinds: Array | None = None, counts: Array | None = None, **fields: Array
-    ) -> "Fleet":
-        """A stand-in for renewal plans: some of the kinds, with other counts or numeric fields.
-
-        Counts may be fractions. Only what it says of kinds holds, and nothing of single devices.
-        """
-        twin, kinds = copy.copy(self), np.arange(len(self.kinds)) if kinds is None else kinds
-        twin.kinds = tuple(self.kinds[kind] for kind in kinds.tolist())
-        twin.counts = self.counts[kinds] if counts is None else counts
-        fields = {name: values[kinds] for name, values in self._recast.items()} | fields
-        curves = self.curves, self.curve_of_kind[kinds]
-        vars(twin).update(_fields={}, _recast=fields, _curves=curves)
-        return twin
-
     def __deepcopy__(self, memo: object) -> "Fleet":
         return self
 
@@ -315,21 +280,11 @@ class Fleet:
         return min(max(10 * (self.table_cap or 0), 5_000), limits.COST_TABLE) if wanted else 0
 
     @functools.cached_property
-    def _curves(self) -> tuple[CostCurves, Array]:
+    def _curves(self) -> tuple[CostCurves, Array]:  # type: ignore[override]
         numbers: dict[tuple[AgeCost, int], int] = {}
         keys = [(kind.device.age_cost, kind.shape.receiver_cap) for kind in self.kinds]
         of_kind = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
         return cost_curves(list(numbers), self.function_reach), of_kind
-
-    @property
-    def curves(self) -> CostCurves:
-        """The distinct age costs, each flat from its cap on."""
-        return self._curves[0]
-
-    @property
-    def curve_of_kind(self) -> Array:
-        """Each kind's row of `curves`."""
-        return self._curves[1]
 
     @functools.cached_property
     def _device_curves(self) -> tuple[Array, Array]:
@@ -348,11 +303,6 @@ class Fleet:
         """The values that stand for a cost given as a function."""
         cost = kind.device.age_cost
         return kind.unit_costs if kind.has_cap else finite_costs(cost, self.function_reach)
-
-    @functools.cached_property
-    def has_duty_limits(self) -> bool:
-        """Whether any device may not hold a channel all the time."""
-        return any((kind.device.duty_cycle or 1) < 1 for kind in self.kinds)
 
     def check_tables(self) -> "Fleet":
         """`capped`, unless its tables would pass a limit."""

@@ -10,11 +10,13 @@ from aoisim import limits
 from aoisim.arrays import Array, frozen
 from aoisim.errors import AoisimError
 from aoisim.model import caps
+from aoisim.model.chain import CHANNELS, Chain, chain_of, outcome_chances, successors_of
 from aoisim.model.codes import ARRIVALS, AT_WILL, GENERATION, NO_CAP
 from aoisim.model.costs import AgeCost
 from aoisim.model.device import Device
 from aoisim.model.feedback import Feedback
-from aoisim.model.state import Shape
+from aoisim.model.state import Shape, cells_of
+from aoisim.model.table import Ageing, Table
 
 _SOURCES = {
     "at will": AT_WILL,
@@ -56,6 +58,34 @@ class Kind:
     def costs(self) -> Array:
         """The weighted cost of each receiver age."""
         return self.device.weight * self.unit_costs
+
+    @functools.cached_property
+    def chances(self) -> Array:
+        """The chance of each outcome (columns) under each action (rows)."""
+        return outcome_chances(self.device.reliability, self.device.arrival_rate)
+
+    def chain(self, whole_grid: bool = False) -> Chain:
+        """The states that a run reaches, or all of them."""
+        return chain_of(self.shape, whole_grid)
+
+    def table(self, whole_grid: bool = False) -> Table:
+        """Its table on the states of `chain`. A state's profile is its receiver age."""
+        chain, device = self.chain(whole_grid), self.device
+        cap, service = self.shape.receiver_cap, device.packets / device.reliability
+        ageing = Ageing(cap, chain.at_cap, service, float(self.costs[-1]), chain.persistent)
+        rows = chain.next, chain.useful, chain.receiver_age
+        return Table(*rows, *self._profiles, CHANNELS, chain.start, ageing, chain)
+
+    def rows_of(self, cells: Array) -> Table:
+        """The rows of any states of the paper's grid, whose targets are cells too."""
+        shape = self.shape
+        rows = successors_of(shape, cells), np.ones((len(cells), 3), bool), cells % len(self.costs)
+        return Table(*rows, *self._profiles, CHANNELS, int(cells_of(shape, np.array(shape.start))))
+
+    @functools.cached_property
+    def _profiles(self) -> tuple[Array, Array]:
+        costs = self.costs
+        return costs[:, None].repeat(3, axis=1), self.chances[None].repeat(len(costs), axis=0)
 
     @property
     def caps(self) -> dict[str, int | None]:

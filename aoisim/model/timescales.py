@@ -6,24 +6,25 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
+from aoisim.model.population import Population
 
 # A device that is worth next to nothing still sends once in so many rounds of turns.
 MOST_TURNS = 200
 _LONG_SILENCE = 10
 
 
-def service_slots(fleet: Fleet) -> Array:
+def service_slots(fleet: Population) -> Array:
     """For each kind, the mean slots on a channel that an update takes."""
     return np.asarray(fleet.by_kind("packets") / fleet.by_kind("reliability"))
 
 
-def turn_slots(fleet: Fleet) -> float:
+def turn_slots(fleet: Population) -> float:
     """The slots in which every device can deliver once."""
     service = service_slots(fleet)
     return float(max(fleet.counts @ service / fleet.channels, service.max()))
 
 
-def cycle_slots(fleet: Fleet) -> Array:
+def cycle_slots(fleet: Population) -> Array:
     """For each kind, about the slots from one useful delivery to the next under a good policy.
 
     With linear costs, the best cycles are in proportion to the root of service over weight.
@@ -42,7 +43,7 @@ def cycle_slots(fleet: Fleet) -> Array:
     return np.asarray(np.max(limits, axis=0))
 
 
-def carried_queues(fleet: Fleet) -> Array:
+def carried_queues(fleet: Population) -> Array:
     """Which kinds have a FIFO queue whose every update fits into a fair share of the channels."""
     devices = [kind.device for kind in fleet.kinds]
     fifo = np.array([bool(each.queue and each.queue.order == "fifo") for each in devices])

@@ -1,18 +1,21 @@
-"""The relaxed problem of any network: by tables, by renewal cycles, or by the better of both."""
+"""The lower bound of any network. Only `relaxations` knows which solver suits which."""
 
-import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
-from aoisim import limits, progress
+from aoisim import limits
 from aoisim.model.caveats import endless_costs
 from aoisim.model.fleet import Fleet
-from aoisim.solvers.fading.bound import bound_with_fading
-from aoisim.solvers.renewal.bound import bound_at
-from aoisim.solvers.renewal.plan import Plan, check_costs, cycles_of, plan_cycles, reaches_caps
-from aoisim.solvers.tables.relaxation import Relaxation, relax
+from aoisim.solvers.fading.bound import FadingRelaxation
+from aoisim.solvers.joint.quick import quick_optimum
+from aoisim.solvers.price import DEFAULT_TOLERANCE, MAX_PRICES, Bound, Relaxation
+from aoisim.solvers.renewal.bound import RenewalRelaxation
+from aoisim.solvers.renewal.plan import Plan, reaches_caps
+from aoisim.solvers.tables.relaxation import FleetTables
+from aoisim.solvers.waits import with_forced_waits
+
+WAITS, EXACT = "prices and forced waits", "the exact solver"
 
 # Tables for a whole network take about a second for this many states.
 _CHEAP_STATES = 600_000
@@ -25,19 +28,20 @@ _STATES_TO_START = 10_000
 _STATES_UNDER_CAPS = 20_000_000
 
 
-@dataclass(frozen=True)
-class Relaxed:
-    """A lower bound, and the solutions that policies are made from."""
+class Relaxed(NamedTuple):
+    """A bound, and the solved devices that a policy can follow."""
 
-    value: float
-    error: float
-    """How much higher the optimum of the relaxed problem may be."""
-    price: float
-    converged: bool
-    iterations: int
-    tables: Relaxation | None
-    """The solution on `Fleet.capped`, if it is as good as one on true age."""
+    bound: Bound
+    tables: FleetTables | None
+    """Those on `Fleet.capped`, if they are as good as a solution on true age."""
     plan: Plan | None
+
+
+def _idealised(fleet: Fleet) -> Fleet:
+    """Devices that follow the paper, and can do all that these can. Bounds are for those."""
+    if fleet.follows_the_paper:
+        return fleet
+    return fleet.with_entries(sample_every=None, sample_offset=None, queue=None, feedback=None)
 
 
 def _tables_are_cheap(fleet: Fleet) -> bool:
@@ -54,37 +58,63 @@ def _tables_pay_under_caps(fleet: Fleet) -> bool:
     return states <= _CHEAP_STATES or (states <= _STATES_UNDER_CAPS and reaches_caps(fleet))
 
 
-def _from_tables(tables: Relaxation, plan: Plan | None) -> Relaxed:
-    low, high = tables.bounds
-    error = max(high - low, 0.0)
-    return Relaxed(low, error, tables.price, tables.converged, tables.iterations, tables, plan)
-
-
-def relax_fleet(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
-    """The best bound that is quick to find. It is infinite if every policy's cost is."""
-    relaxed = _relaxed(fleet.idealised, tolerance, max_prices)
-    return replace(relaxed, value=math.inf, error=0.0) if endless_costs(fleet).any() else relaxed
-
-
-def _relaxed(fleet: Fleet, tolerance: float, max_prices: int) -> Relaxed:
+def relaxations(fleet: Fleet, tolerance: float) -> list[Relaxation]:
+    """The solvers that are worth their time on a network. The first estimates its optimum best."""
     if fleet.has_fading:
-        return Relaxed(*bound_with_fading(fleet, tolerance, max_prices), None, None)
+        return [FadingRelaxation(fleet)]
     if fleet.is_capped and _tables_pay_under_caps(fleet):
-        return _from_tables(relax(fleet, tolerance, max_prices), None)
-    with progress.task("Pricing channels"):
-        planned = functools.partial(plan_cycles, fleet, max_prices=max_prices, tolerance=tolerance)
-        plans = [plan := planned(cycles_of(fleet))]
-        check_costs(fleet, plan)
-        if fleet.has_buffer.any():
-            plans.append(planned(cycles_of(fleet, at_will=True)))
-        tables = relax(fleet.capped, tolerance, max_prices) if _tables_are_cheap(fleet) else None
-        refine = tables is None
-        bounds = [
-            bound_at(fleet, each, plans[-1].cycles, refine and each is plan) for each in plans
-        ]
-    value, price = max(bounds), plans[int(np.argmax(bounds))].price
-    if tables and tables.bounds[1] >= value * (1 - 1e-6):
-        return _from_tables(tables, plan)
-    error = max(float(fleet.counts @ plan.costs) - value, 0.0)
-    converged = all(each.converged for each in plans)
-    return Relaxed(value, error, price, converged, plan.iterations, None, plan)
+        return [FleetTables(fleet)]
+    is_small = _tables_are_cheap(fleet)
+    chosen: list[Relaxation] = [RenewalRelaxation(fleet, tables=not is_small, tolerance=tolerance)]
+    if fleet.has_buffer.any():
+        # The proof takes devices to sample at will, so their price may suit it better.
+        chosen.append(RenewalRelaxation(fleet, at_will=True, tolerance=tolerance))
+    if is_small:
+        chosen.append(FleetTables(fleet.capped))
+    return chosen
+
+
+def relax(
+    fleet: Fleet, tolerance: float = DEFAULT_TOLERANCE, max_prices: int = MAX_PRICES
+) -> Relaxed:
+    """The best priced bound that is quick to find. It is infinite if every policy's cost is."""
+    solvers = relaxations(_idealised(fleet), tolerance)
+    bounds = [solver.solve(tolerance, max_prices) for solver in solvers]
+    first, last, bound = solvers[0], solvers[-1], max(bounds, key=float)
+    reaches = bounds[-1].value + bounds[-1].error >= bound.value * (1 - 1e-6)
+    if tables := last if isinstance(last, FleetTables) and reaches else None:
+        bound = bounds[-1]
+    else:
+        converged = all(each.converged for each in bounds)
+        bound = replace(raised(bounds[0], bound.value), price=bound.price, converged=converged)
+    if endless_costs(fleet).any():
+        bound = replace(bound, value=math.inf, error=0.0)
+    return Relaxed(bound, tables, first.plan if isinstance(first, RenewalRelaxation) else None)
+
+
+def raised(bound: Bound, value: float, method: str | None = None) -> Bound:
+    """The higher of two bounds."""
+    if value <= bound.value:
+        return bound
+    error = max(bound.value + bound.error - value, 0.0)
+    return replace(bound, value=value, error=error, method=method or bound.method)
+
+
+def tightened(fleet: Fleet, bound: Bound, wanted: bool | None = None, exactly: bool = True) -> Bound:
+    """The bound with forced waits counted or, `exactly`, the exact solver's if that is quick.
+
+    Unless told, it tries where updates of unequal sizes compete for channels under true age.
+    """
+    if wanted is None:
+        unequal = len({kind.device.packets for kind in fleet.kinds}) > 1
+        wanted = unequal and fleet.size > fleet.channels and not fleet.is_capped
+    if not wanted or math.isinf(bound.value) or fleet.has_fading:
+        return bound
+    fleet = _idealised(fleet)
+    bound = raised(bound, with_forced_waits(fleet, bound.value), WAITS)
+    solved = quick_optimum(fleet) if exactly else None
+    if solved is None or solved.bounds[0] <= bound.value:
+        return bound
+    low, high = solved.bounds
+    bound = raised(bound, low, EXACT)
+    return replace(bound, error=high - low) if math.isfinite(high) else bound

@@ -9,6 +9,7 @@ scales it back.
 import math
 from collections.abc import Iterable
 
+from aoisim.arrays import Array
 from aoisim.io.values import between, checked, whole
 from aoisim.model.kind import Kind
 
@@ -23,16 +24,16 @@ def bracket(least: float, greatest: float) -> tuple[float, float]:
     return (low, high) if low <= high else (high, low)
 
 
-def negligible_cost(kinds: Iterable[Kind]) -> float:
+def negligible_cost(costs: Iterable[Array]) -> float:
     """A gap that counts as closed even if the cost is 0, where no relative gap can close."""
-    steps = [kind.costs[kind.costs > 0][:1] for kind in kinds]
-    return 1e-12 * min((float(step[0]) for step in steps if len(step)), default=1.0)
+    steps = [float(each[each > 0].min()) for each in costs if each.any()]
+    return 1e-12 * min(steps, default=1.0)
 
 
 def tie_margin(kinds: Iterable[Kind]) -> float:
     """A difference in value that is only rounding, even where the values themselves are near 0."""
     return max(
-        max(1e3 * negligible_cost([k]), 1e-9 * k.costs[k.shape.start.receiver_age]) for k in kinds
+        max(1e3 * negligible_cost([k.costs]), 1e-9 * k.costs[k.shape.start.receiver_age]) for k in kinds
     )
 
 

@@ -1,7 +1,10 @@
-"""The exact long-run cost of a stationary policy, from the states that it reaches."""
+"""The exact long-run cost of a stationary policy, from the states that it reaches.
+
+On each closed class of its chain P, any h bounds the mean of c by the extremes of c + P h - h.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +13,10 @@ from scipy.sparse import csgraph, linalg
 
 from aoisim import limits, progress
 from aoisim.arrays import Array
-from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
-from aoisim.model.kind import Kind
-from aoisim.model.state import RECEIVER_AGE, cells_of, states_of
+from aoisim.model.table import Table
+from aoisim.model.state import RECEIVER_AGE, states_of
 from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost
-from aoisim.solvers.tables.chain import outcome_chances, successors_of
 from aoisim.solvers.tables.past_cap import buffer_allowance, surcharges
 
 TOLERANCE = 1e-8
@@ -25,7 +26,7 @@ _SIMULATE = "Simulate the policy instead, or set a low age_cap."
 
 
 class Choices(NamedTuple):
-    """What a policy does in some rows of cells. A row is repeated if its action is random."""
+    """What a policy does in some joint states. A row is repeated if its action is random."""
 
     rows: Array
     joint_actions: Array
@@ -43,18 +44,30 @@ class LongRun(NamedTuple):
     """The cost of the ages past a cap that is only the tables', and of the slots spent at it."""
 
 
-def _branch(kinds: list[Kind], cells: Array, actions: Array, most: int) -> tuple[Array, ...]:
-    """Every outcome of each row's joint action: the row, the next state's code, the chance."""
-    rows, codes, chances = np.arange(len(cells)), np.zeros(len(cells), int), np.ones(len(cells))
-    for k, kind in enumerate(kinds):
-        table = outcome_chances(kind.device)[actions[rows, k]]
-        parent, outcome = np.nonzero(table)
+class PolicyChain(NamedTuple):
+    """The states that a policy reaches, with the start first."""
+
+    moves: sparse.csr_array
+    costs: Array
+    uses: Array
+    """[state, device]: the channels that it takes."""
+    states: Array
+    """[device, state]"""
+
+
+def _branch(
+    tables: Sequence[Table], sizes: Sequence[int], rows: Array, actions: Array, most: int
+) -> tuple[Array, ...]:
+    """Every outcome of some rows' joint actions: its parent, the next state's code, the chance."""
+    parents, codes, chances = np.arange(len(rows)), np.zeros(len(rows), int), np.ones(len(rows))
+    for k, table in enumerate(tables):
+        own = table.chances[table.profile_of[rows[parents]], actions[parents, k]]
+        parent, outcome = np.nonzero(own)
         limits.require(len(parent), 16 * most, "The policy has over {} transitions", _SIMULATE)
-        rows = rows[parent]
-        steps = successors_of(kind.shape, cells[:, k])[rows, actions[rows, k], outcome]
-        codes = codes[parent] * kind.shape.size + steps
-        chances = chances[parent] * table[parent, outcome]
-    return rows, codes, chances
+        parents = parents[parent]
+        steps = table.targets[rows[parents], actions[parents, k], outcome]
+        codes, chances = codes[parent] * sizes[k] + steps, chances[parent] * own[parent, outcome]
+    return parents, codes, chances
 
 
 def _check_evaluable(fleet: Fleet) -> None:
@@ -64,23 +77,27 @@ def _check_evaluable(fleet: Fleet) -> None:
     limits.require(max(sizes), limits.DEVICE_STATES, "One device has {} states", _SIMULATE)
 
 
-def _explore(
-    fleet: Fleet, choices: Callable[[Array], Choices], most: int
-) -> tuple[sparse.csr_array, Array, Array, Array]:
-    """The transition matrix, with the start first, and each state's cost, channel use and cells."""
-    kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
-    sizes = [kind.shape.size for kind in kinds]
-    start = [cells_of(kind.shape, np.array(kind.shape.start)[:, None]) for kind in kinds]
+def explore(
+    devices: Sequence[Callable[[Array], Table]],
+    sizes: Sequence[int],
+    choices: Callable[[Array], Choices],
+    most: int = limits.EVALUATED_STATES,
+) -> PolicyChain:
+    """Follow a policy. Each device gives the rows of any of its states, of which it has so many."""
+    start = [[rows_of(np.zeros(0, np.int64)).start] for rows_of in devices]
     frontier = known = np.asarray(np.ravel_multi_index(start, sizes))
     layers, count = [], 0
     while len(frontier):
         limits.require(len(known), most, "The policy reaches over {} states", _SIMULATE)
-        cells = np.stack(np.unravel_index(frontier, sizes), axis=1)
-        rows, actions, shares = choices(cells)
-        use = np.zeros(cells.shape)
-        np.add.at(use, rows, (actions != IDLE) * shares[:, None])
-        cost = sum(kind.costs[cells[:, k] % len(kind.costs)] for k, kind in enumerate(kinds))
-        branch, targets, chances = _branch(kinds, cells[rows], actions, most)
+        states = np.stack(np.unravel_index(frontier, sizes), axis=1)
+        tables = [rows_of(own) for rows_of, own in zip(devices, states.T, strict=True)]
+        rows, actions, shares = choices(states)
+        cost, use = np.zeros(len(states)), np.zeros(states.shape)
+        for k, table in enumerate(tables):
+            paid = table.costs[table.profile_of[rows], actions[:, k]]
+            cost += np.bincount(rows, shares * paid, len(states))
+            use[:, k] = np.bincount(rows, shares * table.channels[actions[:, k]], len(states))
+        branch, targets, chances = _branch(tables, sizes, rows, actions, most)
         layers.append(
             (frontier, cost, use, count + rows[branch], targets, chances * shares[branch])
         )
@@ -92,7 +109,7 @@ def _explore(
     codes, costs, uses, sources, targets, weights = map(np.concatenate, zip(*layers, strict=True))
     columns = np.argsort(codes)[np.searchsorted(known, targets)]
     moves = sparse.csr_array((weights, (sources, columns)), shape=(count, count))
-    return moves, costs, uses, np.array(np.unravel_index(codes, sizes))
+    return PolicyChain(moves, costs, uses, np.array(np.unravel_index(codes, sizes)))
 
 
 def _class_bounds(moves: sparse.csr_array, costs: Array, negligible: float) -> tuple[float, float]:
@@ -120,7 +137,7 @@ def _class_bounds(moves: sparse.csr_array, costs: Array, negligible: float) -> t
     return bounds_of(values + factors.solve(costs - system @ values))
 
 
-def _mean_from_start(moves: sparse.csr_array, costs: Array, tiny: float) -> tuple[float, float]:
+def mean_from_start(moves: sparse.csr_array, costs: Array, tiny: float) -> tuple[float, float]:
     """Bounds on the long-run mean, where chance may decide which closed class a run ends in."""
     count, labels = csgraph.connected_components(moves, connection="strong")
     sources, targets = moves.nonzero()
@@ -153,14 +170,16 @@ def long_run(
 ) -> LongRun:
     """Evaluate a policy from the start of a run. It may reach up to `most` states."""
     _check_evaluable(fleet)
-    negligible = negligible_cost(fleet.kinds)
+    kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
+    negligible = negligible_cost(kind.costs for kind in fleet.kinds)
+    devices, sizes = [kind.rows_of for kind in kinds], [kind.shape.size for kind in kinds]
     with progress.task("Evaluating exactly"):
-        moves, costs, uses, cells = _explore(fleet, choices, most)
-        bounds = capped = _mean_from_start(moves, costs, negligible)
+        moves, costs, uses, cells = explore(devices, sizes, choices, most)
+        bounds = capped = mean_from_start(moves, costs, negligible)
         blind = 0.0
         if fleet.origin is not fleet:
             low, high = (
-                _mean_from_start(moves, extra, capped[0] * TOLERANCE)
+                mean_from_start(moves, extra, capped[0] * TOLERANCE)
                 if np.isfinite(extra).all()
                 else (0, np.inf)
                 for extra in _past_the_cap(fleet, moves, cells)
@@ -171,9 +190,9 @@ def long_run(
                 fleet.origin.shape_row("receiver_cap")[:, None] > caps
             )
             blind = (
-                high[1] + capped[1] * _mean_from_start(moves, at_cap.any(axis=0) * 1.0, 1e-10)[1]
+                high[1] + capped[1] * mean_from_start(moves, at_cap.any(axis=0) * 1.0, 1e-10)[1]
             )
         limited = np.flatnonzero(fleet.column("duty_cycle", 1.0) < 1).tolist()
-        duty = {k: sum(_mean_from_start(moves, uses[:, k], 1e-12)) / 2 for k in limited}
+        duty = {k: sum(mean_from_start(moves, uses[:, k], 1e-12)) / 2 for k in limited}
     converged = is_closed(capped, 100 * TOLERANCE, negligible) and math.isfinite(bounds[1])
     return LongRun(bounds, converged, len(costs), duty, blind)

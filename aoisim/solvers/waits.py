@@ -11,7 +11,7 @@ from aoisim.arrays import Array
 from aoisim.model.codes import AT_WILL
 from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
-from aoisim.solvers.renewal.bound import bound_at
+from aoisim.solvers.renewal.bound import RenewalRelaxation
 from aoisim.solvers.renewal.plan import cycles_of, plan_cycles
 
 # Peaks are tried at so many standard deviations above their means. Any choice gives a true bound.
@@ -43,8 +43,7 @@ def _owed(fleet: Fleet, caps: Array, long: Array, short: Array) -> Array:
 
 def with_forced_waits(fleet: Fleet, priced: float) -> float:
     """The higher of this bound and the priced one. It needs one channel and linear costs."""
-    fleet = fleet.idealised
-    if fleet.channels > 1 or fleet.has_fading or fleet.has_buffer.any():
+    if fleet.channels > 1 or fleet.has_buffer.any():
         return priced
     packets = fleet.by_kind("packets")
     linear = np.array(
@@ -71,6 +70,5 @@ def with_forced_waits(fleet: Fleet, priced: float) -> float:
             own = np.where(long | short, caps, 0).astype(int)[fleet.kind_of_entry].tolist()
             pairs = zip(fleet.entries, own, strict=True)
             capped = fleet.of_entries([e.unchecked(age_cap=c) if c else e for e, c in pairs])
-            cycles = cycles_of(capped)
-            best = max(best, bound_at(capped, plan_cycles(capped, cycles), cycles) + owed)
+            best = max(best, RenewalRelaxation(capped, tables=True).solve().value + owed)
     return best

@@ -17,7 +17,7 @@ from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.base import RankingPolicy
 from aoisim.policies.ranking.keys import Lookup, fill_keys, look_up, pick_top, strides_of
 from aoisim.policies.storage import expect
-from aoisim.solvers.tables.chain import chain_of, reachable_cells
+from aoisim.model.chain import chain_of, reachable_cells
 from aoisim.solvers.tables.device import DeviceValues
 
 

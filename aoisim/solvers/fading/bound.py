@@ -1,27 +1,24 @@
 """A certified lower bound for a network with bursty links.
 
 At a price on channel time the devices part, and their gains add up as in
-`solvers/tables/relaxation.py`. A bursty device's gain is the higher of two: that of
+`solvers/price.py`. A bursty device's gain is the higher of two: that of
 `scans.py`, where its grids can be afforded, and that on a link which is always at its best but
 charges for the fewest slots that the real one must waste.
 """
 
 import functools
-import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from aoisim import progress
 from aoisim.arrays import Array
 from aoisim.model.codes import AT_WILL
 from aoisim.model.fleet import Fleet
 from aoisim.model.timescales import cycle_slots
 from aoisim.solvers.fading.grids import FadingKind
+from aoisim.solvers.price import Answer, Bound, Relaxation, Search, best_price
 from aoisim.solvers.renewal.bound import gains_at
-from aoisim.solvers.renewal.plan import Plan, check_costs, cycles_of, plan_at, plan_cycles
+from aoisim.solvers.renewal.plan import check_costs, cycles_of, plan_at, plan_cycles
 from aoisim.threads import thread_map
 
 # The steps of a scan that all kinds together may take, and each more. The search for a price gets
@@ -29,45 +26,9 @@ from aoisim.threads import thread_map
 _STEPS, _STEPS_A_KIND, _SEARCH_SHARE, _OVERRUN = 1.5e6, 6e4, 1 / 8, 3
 # The price is sought on so many kinds. The bound is flat around the best one.
 _SAMPLED_KINDS = 16
-_PRICE_PRECISION, _PRICE_RANGE, _FLAT = 1.02, 4.0**8, 3e-4
-# Where even the coarsest grids are slow, prices are tried only this far apart.
-_ROUGH_STEP = 1.4
-
-
-class FadingBound(NamedTuple):
-    """The bound, and an estimate of how much higher the relaxed problem's optimum is."""
-
-    value: float
-    error: float
-    price: float
-    converged: bool
-    iterations: int
-
-
-class _Summit(NamedTuple):
-    price: float
-    converged: bool
-    iterations: int
-
-
-def _climb(
-    height: Callable[[float], float], start: float, most: int, rough: bool, flat: float = _FLAT
-) -> _Summit:
-    """The price at which a concave function peaks, by factors that shrink around the best."""
-    known: dict[float, float] = {}
-    best, step = 0.0, math.log(_ROUGH_STEP if rough else 4)
-    while len(known) < most and step >= math.log(_ROUGH_STEP if rough else _PRICE_PRECISION):
-        for place in best, best + step, best - step:
-            if place not in known and len(known) < most and abs(place) < math.log(_PRICE_RANGE):
-                known[place] = height(start * math.exp(place))
-            if known.get(place, -math.inf) > known[best]:
-                best = place
-                break
-        else:
-            lowest = min(known.get(best + step, -math.inf), known.get(best - step, -math.inf))
-            step = 0 if known[best] - lowest < flat * abs(known[best]) else step / 2
-    free = best < -math.log(_PRICE_RANGE) / 2 and height(0.0) >= known[best]
-    return _Summit(0.0 if free else start * math.exp(best), len(known) < most, len(known))
+_SEARCH = Search(1.0, strides=[4.0] * 7, precision=0.04, tolerance=3e-4)
+# Where even the coarsest grids are slow, prices are tried only some way apart.
+_ROUGH_SEARCH = _SEARCH._replace(strides=[1.4] * 32, precision=0.5)
 
 
 def _sample(loads: Array, counts: Array) -> tuple[Array, Array]:
@@ -80,11 +41,13 @@ def _sample(loads: Array, counts: Array) -> tuple[Array, Array]:
     return kinds, draws * share / loads[kinds] * counts[kinds]
 
 
-class _Relaxation:
-    """The gains of a fleet `by_link` at any price, less the tolls that keep duty cycles."""
+class FadingRelaxation(Relaxation):
+    """For policies that know each link only by its acknowledgements."""
 
-    def __init__(self, fleet: Fleet, plan: Plan, max_prices: int) -> None:
-        self._fleet, self._plan, self._max_prices = fleet, plan, max_prices
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet = fleet.by_link
+        self._plan = plan = plan_cycles(fleet, cycles_of(fleet))
+        check_costs(fleet, plan)
         self._duty, weights = fleet.by_kind("duty_cycle", 1.0), fleet.by_kind("weight")
         self.fades = np.array([len(chain.moves) > 1 for chain in fleet.chains])
         cycles = np.minimum(plan.cycle_slots, 4 * cycle_slots(fleet))
@@ -99,11 +62,17 @@ class _Relaxation:
         for index in self._kinds.keys() - self.gridded:
             if not fleet.kinds[index].device.generation_slots:
                 self._waste[index] = self._kinds[index].least_waste()
-        self._best = fleet.recast(
+        self._best = fleet.supposing(
             reliability=np.array([chain.reliabilities.max() for chain in fleet.chains]),
             duty_cycle=np.where(self._duty < 1, self._duty / self._waste, 1),
         )
         self._duty_price = functools.cache(self._find_duty_price)
+        loads = fleet.counts * plan.cycles.channel_slots / plan.cycle_slots
+        self._sampled, self._counts = _sample(loads, fleet.counts)
+        guess = plan.price or float(fleet.counts @ plan.costs) / fleet.size or 1.0
+        search = _ROUGH_SEARCH if self.is_slow else _SEARCH
+        self.channels = fleet.channels
+        self.search = search._replace(guess=guess * (fleet.size > fleet.channels))
 
     def _guess(self, index: int, price: float) -> float:
         plan = self._plan
@@ -112,18 +81,17 @@ class _Relaxation:
 
     def _find_duty_price(self, index: int) -> float:
         """The price at which a kind would just keep its duty cycle."""
-        alone = self._fleet.recast(np.array([index]), np.zeros(1))
+        alone = self._fleet.supposing(np.array([index]), np.zeros(1))
         planned = float(plan_cycles(alone, cycles_of(alone, at_will=True)).duty_tolls[0])
         if not planned or len(self.gridded) > _SAMPLED_KINDS:
             return planned
 
-        def height(price: float) -> float:
-            gain = self._kinds[index].gain(
-                price, _SEARCH_SHARE * self.steps, self._guess(index, price)
-            )
-            return float(gain - price * self._duty[index])
+        def answer_at(price: float) -> Answer:
+            steps, guess = _SEARCH_SHARE * self.steps, self._guess(index, price)
+            return Answer(low=self._kinds[index].gain(price, steps, guess))
 
-        return _climb(height, planned, self._max_prices, self.is_slow).price
+        search = self.search._replace(guess=planned)
+        return best_price(answer_at, self._duty[index], search, 0.0).price
 
     def grid_gain(self, index: int, price: float, steps: float, coarser: bool = False) -> float:
         """One kind's gain from its grids, or 0."""
@@ -135,7 +103,7 @@ class _Relaxation:
 
     def gains(self, kinds: Array, price: float, steps: float, tables: bool = False) -> Array:
         """The gains of some kinds."""
-        best, prices = self._best.recast(kinds), price * self._waste[kinds]
+        best, prices = self._best.supposing(kinds), price * self._waste[kinds]
         at_will = cycles_of(best, at_will=True)
         plan = plan_at(best, at_will, prices)
         if tables:
@@ -155,30 +123,15 @@ class _Relaxation:
         trusted = np.isin(kinds, list(self.gridded)) & at_will
         return np.where(trusted, np.abs(gains - coarse), np.maximum(planned - gains, 0))
 
+    def answer_at(self, price: float) -> Answer:
+        """Only a lower end, from coarse grids and a sample of the kinds."""
+        gains = self.gains(self._sampled, price, _SEARCH_SHARE * self.steps)
+        return Answer(low=float(self._counts @ gains))
 
-def bound_with_fading(fleet: Fleet, tolerance: float, max_prices: int) -> FadingBound:
-    """What no policy can beat that knows each link only by its acknowledgements."""
-    fleet = fleet.by_link
-    plan = plan_cycles(fleet, cycles_of(fleet))
-    check_costs(fleet, plan)
-    relaxation = _Relaxation(fleet, plan, max_prices)
-    kinds, counts = _sample(
-        fleet.counts * plan.cycles.channel_slots / plan.cycle_slots, fleet.counts
-    )
-
-    def height(price: float) -> float:
-        gains = relaxation.gains(kinds, price, _SEARCH_SHARE * relaxation.steps)
-        return float(counts @ gains - price * fleet.channels)
-
-    with progress.task("Pricing channels on bursty links"):
-        start = plan.price or float(fleet.counts @ plan.costs) / fleet.size or 1.0
-        contended = fleet.size > fleet.channels
-        price, converged, iterations = (
-            _climb(height, start, max_prices, relaxation.is_slow, max(tolerance, _FLAT))
-            if contended
-            else (0, True, 1)
-        )
-        gains = relaxation.gains(np.arange(len(fleet.kinds)), price, relaxation.steps, tables=True)
-        error = float(counts @ relaxation.shortfall(kinds, gains[kinds], price))
-    value = max(float(fleet.counts @ gains - price * fleet.channels), 0.0)
-    return FadingBound(value, error, float(price), converged, iterations)
+    def proved(self, found: Bound) -> Bound:
+        """The error is only an estimate."""
+        fleet, kinds, price = self._fleet, self._sampled, found.price
+        gains = self.gains(np.arange(len(fleet.kinds)), price, self.steps, tables=True)
+        value = max(float(fleet.counts @ gains - price * fleet.channels), 0.0)
+        error = float(self._counts @ self.shortfall(kinds, gains[kinds], price))
+        return replace(found, value=value, error=error)

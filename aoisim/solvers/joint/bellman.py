@@ -8,11 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.codes import IDLE
+from aoisim.model.table import Table
 from aoisim.solvers.certificate import bracket
 from aoisim.solvers.joint import bellman_kernels as kernels
-from aoisim.solvers.joint.space import JointSpace, joint_terms
-from aoisim.solvers.tables.chain import outcome_chances
+from aoisim.solvers.joint.space import JointSpace, device_rows, joint_terms
 from aoisim.threads import cores
 
 _STATES_PER_THREAD = 30_000
@@ -25,40 +24,67 @@ def aligned(rows: int, width: int) -> Array:
     return spare[skip : skip + rows * width].reshape(rows, width)
 
 
+def _outer(space: JointSpace, prices: Array) -> kernels.Outer:
+    tables = [space.tables[device] for device in [*space.outer, space.inner]]
+    terms = joint_terms(tables[:-1], space.channels)
+    targets = np.zeros((space.rows, len(terms.outcomes)), dtype=np.int32)
+    rows = 1 if all(table.is_uniform for table in tables[:-1]) else space.rows
+    chances = np.ones((rows, len(terms.outcomes)))
+    costs = np.tile(terms.channels @ prices[space.outer], (rows, 1))
+    spare = space.channels - terms.channels.sum(axis=1)
+    outer = kernels.Outer(targets, terms.first_term, chances, costs, spare)
+    scratch = np.zeros((2, len(tables)), dtype=np.int64)
+    kernels.link_rows(space.numbering, device_rows(tables), terms, scratch, outer)
+    return outer
+
+
+def _is_plain(table: Table) -> bool:
+    """Whether it waits for sure, or sends in one of two ways whose first fails as if it waited."""
+    if table.chances.shape[1:] != (3, 2) or not table.is_uniform or table.action_costs.any():
+        return False
+    chances, targets = table.chances[0], table.targets
+    return bool(
+        table.channels.tolist() == [0, 1, 1]
+        and table.allowed[:, 0].all()
+        and chances[0, 0] == 1
+        and chances[1, 0] == chances[2, 0]
+        and (targets[:, 1, 1] == targets[:, 0, 0])[table.allowed[:, 1]].all()
+    )
+
+
+def _inner(space: JointSpace, price: float) -> kernels.Inner:
+    table = space.tables[space.inner]
+    targets, allowed, profiles = map(space.padded, (table.targets, table.allowed, table.profile_of))
+    costs = np.where(allowed, table.action_costs[profiles] + price * table.channels, kernels.HUGE)
+    if is_plain := _is_plain(table):
+        # It reads no costs, so an action that is not allowed is made a wait at a price.
+        targets = np.where(allowed[:, :, None], targets, targets[:, :1, :1])
+    # Outcomes are taken in pairs, so an action with an odd number gets one that has no chance.
+    outcomes = [np.flatnonzero(row | is_plain) for row in table.possible]
+    counts = [len(each) + len(each) % 2 for each in outcomes]
+    action = np.repeat(np.arange(len(counts)), counts)
+    outcome = np.concatenate(list(map(np.resize, outcomes, counts)))
+    real = np.concatenate([np.arange(n) < len(x) for x, n in zip(outcomes, counts, strict=True)])
+    chances = table.chances[:, action, outcome] * real
+    by_column = targets[:, action, outcome], chances[profiles[: 1 if is_plain else None]], costs
+    return kernels.Inner(
+        *(np.ascontiguousarray(each.T) for each in by_column),
+        first_term=np.cumsum([0, *counts]),
+        channels=table.channels,
+        plain_price=price if is_plain else -1.0,
+    )
+
+
 class Bellman:
     """A context manager. `prices` holds what each device pays for a channel slot."""
 
     def __init__(self, space: JointSpace, prices: Array) -> None:
-        channels, inner = space.fleet.channels, space.inner
-        terms = joint_terms([space.kinds[device] for device in space.outer], channels)
-        longest = space.numbering.binomials.shape
-        steps = np.zeros((*longest, 3, 4), dtype=np.int64)
-        useful = np.zeros((*longest, 3), dtype=np.bool_)
-        for place, device in enumerate(space.outer):
-            chain = space.chains[device]
-            steps[place, : chain.size, :, : chain.next.shape[2]] = chain.next
-            useful[place, : chain.size] = chain.useful
-        targets = np.zeros((space.rows, len(terms.chances)), dtype=np.int32)
-        scratch = np.zeros((2, space.fleet.size), dtype=np.int64)
-        kernels.link_rows(*space.numbering, steps, useful, *terms[:3], scratch, targets)
-        sending = terms.actions != IDLE
-        row_costs, column_costs = space.additive(space.costs)
-        self._problem = (
-            targets,
-            terms.first_term,
-            terms.chances,
-            sending.sum(axis=1) < channels,
-            sending @ prices[space.outer],
-            row_costs,
-            np.ascontiguousarray(space.padded(space.chains[inner].next).transpose(1, 2, 0)),
-            outcome_chances(space.kinds[inner].device),
-            float(prices[inner]),
-            column_costs,
-        )
+        outer, inner = _outer(space, prices), _inner(space, float(prices[space.inner]))
+        self._problem = outer, inner, *space.additive(space.costs)
         self._layer_start = np.empty(space.rows, dtype=np.int64)
-        kernels.mark_layers(targets[:, terms.first_term[-2]].copy(), self._layer_start)
+        kernels.mark_layers(outer.targets[:, outer.first_term[-2]].copy(), self._layer_start)
         self._never = np.zeros_like(self._layer_start)
-        self._scratch = [aligned(3, space.width) for _ in range(cores())]
+        self._scratch = [aligned(4, space.width) for _ in range(cores())]
         self._whole = self._stages([0, space.rows], space.width)
         self._layers = self._stages([*np.unique(self._layer_start), space.rows], space.width)
         self._pool = ThreadPoolExecutor(cores())

@@ -5,44 +5,68 @@ whole rows are mixed, which vectorises; only then is the inner device's step loo
 mixed row. No matrix over the joint states is ever built.
 """
 
+from typing import NamedTuple
+
 from aoisim.arrays import Array
 from aoisim.jit import inline_kernel, kernel, vector_kernel
-from aoisim.model.codes import CONTINUE, IDLE, RESTART
 from aoisim.solvers.certificate import SLACK
 from aoisim.solvers.joint.extremes import greater, lesser
-from aoisim.solvers.joint.space import advance_row, row_of
+from aoisim.solvers.joint.space import DeviceRows, Numbering, Terms, advance_row, row_of
 
-_HUGE = 1e300
+HUGE = 1e300
+
+
+class Outer(NamedTuple):
+    """The joint actions of the outer devices. One row of chances and costs may stand for all."""
+
+    targets: Array
+    """[row, term]: the next row, or -1 at the first term of an action that is not allowed."""
+    first_term: Array
+    chances: Array
+    costs: Array
+    """[row, action], with the prices."""
+    spare: Array
+    """The channels that each action leaves."""
+
+
+class Inner(NamedTuple):
+    """The inner device's actions, each with an even number of terms. The last axis is its state."""
+
+    targets: Array
+    chances: Array
+    costs: Array
+    first_term: Array
+    channels: Array
+    plain_price: float
+    """The price of a channel if `_plain_step` can take all the actions at once, and else -1."""
 
 
 @kernel
 def link_rows(
-    places: Array,
-    binomials: Array,
-    steps: Array,
-    useful: Array,
-    actions: Array,
-    first_term: Array,
-    outcomes: Array,
-    scratch: Array,
-    targets: Array,
+    numbering: Numbering, rows: DeviceRows, terms: Terms, scratch: Array, outer: Outer
 ) -> None:
-    """Fill targets[row, term] with the next row, or -1 at the first term of a useless action."""
+    """Fill in the targets, multiply in the chances, and add the actions' own costs."""
+    (places, binomials), (actions, first_term, outcomes, _) = numbering, terms
     local, moved = scratch[0], scratch[1]
-    outer = len(places) - 1
-    for row in range(len(targets)):
+    for row in range(len(outer.targets)):
         for action in range(len(actions)):
-            worthwhile = True
-            for place in range(outer):
-                worthwhile &= useful[place, local[place], actions[action, place]]
-            if not worthwhile:
-                targets[row, first_term[action]] = -1
+            allowed = True
+            for place in range(len(places) - 1):
+                state, own = rows.offsets[place] + local[place], actions[action, place]
+                allowed &= rows.targets[state, own, 0] >= 0
+                if row < len(outer.costs):
+                    profile = rows.profile_of[state]
+                    outer.costs[row, action] += rows.action_costs[profile, own]
+                    for term in range(first_term[action], first_term[action + 1]):
+                        outer.chances[row, term] *= rows.chances[profile, own, outcomes[term, place]]
+            if not allowed:
+                outer.targets[row, first_term[action]] = -1
                 continue
             for term in range(first_term[action], first_term[action + 1]):
-                for place in range(outer):
-                    own = actions[action, place]
-                    moved[place] = steps[place, local[place], own, outcomes[term, place]]
-                targets[row, term] = row_of(places, binomials, moved)
+                for place in range(len(places) - 1):
+                    state, own = rows.offsets[place] + local[place], actions[action, place]
+                    moved[place] = rows.targets[state, own, outcomes[term, place]]
+                outer.targets[row, term] = row_of(places, binomials, moved)
         advance_row(places, local)
 
 
@@ -87,15 +111,14 @@ def _fill(out: Array, value: float) -> None:
 
 
 @inline_kernel
-def _inner_any(
+def _plain_step(
     best: Array, busy: Array, mixed: Array, steps: Array, chances: Array, price: float
 ) -> None:
-    """The best of `busy`, and of the three actions of an inner device without arrivals."""
-    through, lost = chances[CONTINUE, 0], chances[CONTINUE, 1]
-    waits, goes_on = steps[IDLE, 0], steps[CONTINUE, 0]
-    begins, fails = steps[RESTART, 0], steps[RESTART, 1]
+    """The best of `busy`, and of the three actions of a device like the paper's that samples."""
+    through, lost = chances[2, 0], chances[3, 0]
+    waits, goes_on, begins, fails = steps[0], steps[2], steps[4], steps[5]
     for column in range(len(best)):
-        # A lost CONTINUE leads where idling does.
+        # A packet that goes on and is lost leads where waiting does.
         idle = mixed[waits[column]]
         sending = lesser(
             through * mixed[goes_on[column]] + lost * idle,
@@ -107,24 +130,33 @@ def _inner_any(
 
 
 @inline_kernel
-def _inner_one(best: Array, mixed: Array, steps: Array, chances: Array, price: float) -> None:
-    """One action of an inner device with arrivals."""
-    a, b, c, d = chances[0], chances[1], chances[2], chances[3]
-    for column in range(len(best)):
-        arrival = a * mixed[steps[0, column]] + b * mixed[steps[1, column]]
-        none = c * mixed[steps[2, column]] + d * mixed[steps[3, column]]
-        best[column] = lesser(best[column], price + arrival + none)
+def _two_terms(
+    out: Array, base: Array, mixed: Array, steps: Array, chances: Array, term: int
+) -> None:
+    one, other, a, b = steps[term], steps[term + 1], chances[term], chances[term + 1]
+    for column in range(len(out)):
+        out[column] = base[column] + a[column] * mixed[one[column]] + b[column] * mixed[other[column]]
+
+
+@inline_kernel
+def _inner_step(best: Array, total: Array, mixed: Array, inner: Inner, action: int) -> None:
+    """One action of any inner device."""
+    first = inner.first_term[action]
+    for term in range(first, inner.first_term[action + 1], 2):
+        base = total if term > first else inner.costs[action]
+        _two_terms(total, base, mixed, inner.targets, inner.chances, term)
+    _least_blend(best, 0.0, 1.0, total, 0.0, total)
 
 
 @inline_kernel
 def _finish(
     new: Array, old: Array, best: Array, row_cost: float, costs: Array, gain: float, damping: float
 ) -> tuple[float, float]:
-    least, greatest = _HUGE, -_HUGE
+    least, greatest = HUGE, -HUGE
     for column in range(len(new)):
         cost = row_cost + costs[column]
         change = cost + best[column] - old[column] - gain
-        new[column], best[column] = old[column] + damping * change, _HUGE
+        new[column], best[column] = old[column] + damping * change, HUGE
         least = lesser(least, change + SLACK * cost)
         greatest = greater(greatest, change - SLACK * cost)
     return least, greatest
@@ -132,15 +164,9 @@ def _finish(
 
 @vector_kernel
 def scan_rows(
-    targets: Array,
-    first_term: Array,
-    weights: Array,
-    has_spare: Array,
-    prices: Array,
+    outer: Outer,
+    inner: Inner,
     row_costs: Array,
-    inner_steps: Array,
-    inner_chances: Array,
-    inner_price: float,
     column_costs: Array,
     values: Array,
     updated: Array,
@@ -155,12 +181,15 @@ def scan_rows(
 
     A row reads the rows before `fresh_below[row]` from `updated`, and the rest from `values`.
     """
-    best, mixed, busy = scratch[0], scratch[1], scratch[2]
-    simple = inner_chances.shape[1] == 2
-    least, greatest = _HUGE, -_HUGE
-    _fill(best, _HUGE)
+    best, mixed, busy, total = scratch[0], scratch[1], scratch[2], scratch[3]
+    targets, first_term, spare = outer.targets, outer.first_term, outer.spare
+    is_plain = inner.plain_price >= 0
+    least, greatest = HUGE, -HUGE
+    _fill(best, HUGE)
     for row in range(start, stop):
-        _fill(busy, _HUGE)
+        _fill(busy, HUGE)
+        own_row = min(row, len(outer.costs) - 1)
+        weights, prices = outer.chances[own_row], outer.costs[own_row]
         # Actions come with the most senders first, so `busy` is whole before one with a spare.
         for action in range(len(prices)):
             first, end = first_term[action], first_term[action + 1]
@@ -171,7 +200,7 @@ def scan_rows(
             one = _newest(values, updated, targets[row, first], fresh_below[row])
             two = _newest(values, updated, targets[row, second], fresh_below[row])
             # If the inner device must idle and that is certain, minimise first, look up once.
-            deferred = simple and not has_spare[action]
+            deferred = is_plain and not spare[action]
             if deferred and end - first <= 2:
                 _least_blend(busy, prices[action], a, one, b, two)
                 continue
@@ -181,12 +210,12 @@ def scan_rows(
                 _add(mixed, weights[term], more)
             if deferred:
                 _least_blend(busy, 0.0, 1.0, mixed, 0.0, mixed)
-            elif simple:
-                _inner_any(best, busy, mixed, inner_steps, inner_chances, inner_price)
+            elif is_plain:
+                _plain_step(best, busy, mixed, inner.targets, inner.chances, inner.plain_price)
             else:
-                for own in range(3 if has_spare[action] else 1):
-                    price = 0.0 if own == IDLE else inner_price
-                    _inner_one(best, mixed, inner_steps[own], inner_chances[own], price)
+                for own in range(len(inner.channels)):
+                    if inner.channels[own] <= spare[action]:
+                        _inner_step(best, total, mixed, inner, own)
         low, high = _finish(
             updated[row], values[row], best, row_costs[row], column_costs, gain, damping
         )

@@ -12,7 +12,7 @@ With the values of the optimum without duty cycles, each cost becomes that optim
 of its action, so the rare states are charged in advance to the common ones that lead to them.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,14 +20,11 @@ from scipy import sparse
 from aoisim import limits, progress
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError
-from aoisim.model.codes import IDLE
 from aoisim.model.fleet import Fleet
-from aoisim.solvers.certificate import negligible_cost
 from aoisim.solvers.joint.exact import solve_exact
 from aoisim.solvers.joint.highs import linear_program
-from aoisim.solvers.joint.lookahead import JointValues
-from aoisim.solvers.joint.space import USE_AUTO, JointSpace, refuse_hopeless
-from aoisim.solvers.tables.relaxation import relax
+from aoisim.solvers.joint.fleet_space import FleetSpace, refuse_hopeless
+from aoisim.solvers.joint.space import USE_AUTO, JointSpace, JointValues, Space
 
 # A cost is steep if it reaches so many times its mean, or its low values.
 _STEEP = 1e4
@@ -36,39 +33,40 @@ _HOPELESS = 1e3
 _PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}
 
 
-class ConstrainedSolution(NamedTuple):
+class ConstrainedSolution(NamedTuple, Generic[Space]):
     """Action chances for the states in use, and priced values that guide a run to them."""
 
-    values: JointValues
+    values: JointValues[Space]
     mixture: Array
     lower_bound: float
     iterations: int
 
 
-def _flows(space: JointSpace, numbers: Array) -> tuple[Array, Array, sparse.csr_array]:
-    """The state and action of each variable, and the variables' net flow out of each state."""
-    terms, chains = space.terms, list(enumerate(space.chains))
-    useful = np.all([c.useful[numbers[:, k]][:, terms.actions[:, k]] for k, c in chains], axis=0)
-    actions, states = np.nonzero(useful.T)
+def _flows(space: JointSpace) -> tuple[Array, Array, Array, sparse.csr_array]:
+    """The state, action and cost of each variable, and their net flow out of each state."""
+    terms, numbers, tables = space.terms, space.states(), list(enumerate(space.tables))
+    allowed = np.all([t.allowed[numbers[:, k]][:, terms.actions[:, k]] for k, t in tables], axis=0)
+    actions, states = np.nonzero(allowed.T)
+    numbers = numbers[states]
+    profiles = [table.profile_of[numbers[:, k]] for k, table in tables]
+    costs = np.sum([t.costs[profiles[k], terms.actions[actions, k]] for k, t in tables], axis=0)
     entries = [(np.ones(len(states)), states, np.arange(len(states)))]
     for action, choice in enumerate(terms.actions):
-        variables = np.flatnonzero(actions == action)
-        for term in range(*terms.first_term[action : action + 2]):
-            outcome = terms.outcomes[term]
-            moved = [
-                c.next[numbers[states[variables], k], choice[k], outcome[k]] for k, c in chains
-            ]
+        own = np.flatnonzero(actions == action)
+        for outcome in terms.outcomes[slice(*terms.first_term[action : action + 2])]:
+            moved = [t.targets[numbers[own, k], choice[k], outcome[k]] for k, t in tables]
+            chances = [t.chances[profiles[k][own], choice[k], outcome[k]] for k, t in tables]
             rows, columns = space.locate(np.stack(moved, axis=1))
-            inflow = np.full(len(variables), -terms.chances[term])
-            entries.append((inflow, rows * space.columns + columns, variables))
+            entries.append((-np.prod(chances, axis=0), rows * space.columns + columns, own))
     data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return states, actions, sparse.csr_array((data, (rows, columns)), (space.size, len(states)))
+    flows = sparse.csr_array((data, (rows, columns)), (space.size, len(states)))
+    return states, actions, costs, flows
 
 
-def program_space(fleet: Fleet) -> JointSpace:
+def program_space(fleet: Fleet) -> FleetSpace:
     """The states of the program, unless they are too many."""
     refuse_hopeless(fleet, limits.PROGRAM_STATES, symmetric=False)
-    space = JointSpace(fleet, np.arange(fleet.size))
+    space = FleetSpace(fleet, np.arange(fleet.size))
     what = "With duty cycles the exact problem has {} states"
     limits.require(space.size, limits.PROGRAM_STATES, what, USE_AUTO)
     return space
@@ -78,8 +76,8 @@ def _objective(
     space: JointSpace, costs: Array, states: Array, flows: sparse.csr_array
 ) -> tuple[Array, float, float]:
     """Costs that HiGHS can take, or infinity; their unit; and what to add to their sum."""
-    relaxed = relax(space.fleet, 1e-2)
-    bound = relaxed.bounds[0]
+    relaxed, _ = space.relaxation()
+    bound = relaxed.solve(1e-2).value
     unit = float(np.quantile(costs[costs > 0], 0.1)) if costs.any() else 1.0
     if not costs.max() > _STEEP * min(bound, unit) > 0:
         return costs / unit, unit, 0.0
@@ -88,27 +86,28 @@ def _objective(
     least = np.full(space.size, np.inf)
     np.minimum.at(least, states, rises)
     regrets = rises - least[states]
-    unit = max(bound, free.gain, 1e3 * negligible_cost(space.fleet.kinds))
-    most = _HOPELESS * (unit + max(device.price for device in relaxed.devices))
+    unit = max(bound, free.gain, 1e3 * space.negligible)
+    most = _HOPELESS * (unit + max(solver.price for solver in relaxed.solvers))
     return np.where(regrets < most, regrets / unit, np.inf), unit, free.gain
 
 
-def solve_constrained(fleet: Fleet, tolerance: float, max_iterations: int) -> ConstrainedSolution:
-    """Solve the program with HiGHS, and certify its value by value iteration at its prices."""
-    space = program_space(fleet)
-    numbers = space.states()
-    states, actions, flows = _flows(space, numbers)
-    costs = np.sum([cost[numbers[states, k]] for k, cost in enumerate(space.costs)], axis=0)
+def solve_constrained(
+    space: Space, duty: Array, tolerance: float, max_iterations: int
+) -> ConstrainedSolution[Space]:
+    """Solve the program with HiGHS, and certify its value by value iteration at its prices.
+
+    No devices of the space may be grouped. A duty cycle of 1 is no limit.
+    """
+    states, actions, costs, flows = _flows(space)
     objective, unit, base = _objective(space, costs, states, flows)
     kept = np.flatnonzero(np.isfinite(objective))
     objective, states, actions, flows = objective[kept], states[kept], actions[kept], flows[:, kept]
-    duty = fleet.column("duty_cycle", 1.0)
     with progress.task("Solving the linear program"):
         for method in ("highs-ipm", "highs-ds"):
             program = linear_program(
                 c=objective,
-                A_ub=sparse.csr_array((space.terms.actions[actions] != IDLE).T, dtype=float),
-                b_ub=np.where(duty < 1, duty, 2.0),
+                A_ub=sparse.csr_array(space.terms.channels[actions].T, dtype=float),
+                b_ub=np.where(duty < 1, duty, 1.0 + space.channels),
                 # One balance equation follows from the rest; the total takes its place.
                 A_eq=sparse.vstack([sparse.csr_array(np.ones((1, len(states)))), flows[1:]]),
                 b_eq=np.eye(1, space.size)[0],

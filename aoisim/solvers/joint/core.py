@@ -8,9 +8,8 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import outlined_kernel
-from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.reached import Explorer, Reached
-from aoisim.solvers.joint.space import JointSpace
+from aoisim.solvers.joint.space import JointSpace, JointValues
 
 # Solving a state of the core takes as long as scanning so many, so a large core does not pay.
 _STATE_COST, _SHARE_OF_STATES, _LEAST_ROOM = 150, 24, 500
@@ -31,7 +30,7 @@ def _correct(chain: Reached, residuals: Array, scans: int, work: Array) -> float
         for state in range(len(work) - 1, -1, -1):
             value, time = residuals[state] - gain - work[state, 0], 1.0 - work[state, 1]
             for term in range(chain.targets.shape[1]):
-                chance = chain.chances[chain.actions[state], term]
+                chance = chain.chances[chain.chance_rows[state], term]
                 value += chance * work[chain.targets[state, term], 0]
                 time += chance * work[chain.targets[state, term], 1]
             work[state, 0] += _DAMPING * value
@@ -53,7 +52,7 @@ class Core:
 
     def __init__(self, space: JointSpace, matrix: Array, gain: float, prices: Array) -> None:
         room = min(max(space.size // _SHARE_OF_STATES, _LEAST_ROOM), space.size)
-        self._explorer = Explorer(JointValues(space, matrix, gain, prices), False, room)
+        self._explorer = Explorer(JointValues(space, matrix, gain, prices), room)
         self.cost_in_scans = 0
         """About how long the last correction took."""
 

@@ -1,6 +1,6 @@
 """Relative value iteration on a whole network.
 
-    gain + h(s) = c(s) + min over joint actions a of [prices(a) + E h(s')]
+    gain + h(s) = min over joint actions a that fit of [c(s, a) + prices(a) + E h(s')]
 
 It starts from the relaxation's values, and scans from old states to young. Between scans it
 solves the states that the policy reaches, or extrapolates if those are many. None of that can make
@@ -8,29 +8,27 @@ the answer wrong: the bounds come from the residuals of the values returned.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from aoisim import progress
 from aoisim.arrays import Array
-from aoisim.solvers.certificate import is_closed, negligible_cost, share_done
+from aoisim.solvers.certificate import is_closed, share_done
 from aoisim.solvers.extrapolation import Extrapolation
 from aoisim.solvers.joint.bellman import Bellman, aligned
 from aoisim.solvers.joint.core import Core
-from aoisim.solvers.joint.lookahead import JointValues
-from aoisim.solvers.joint.space import JointSpace
-from aoisim.solvers.tables.relaxation import relax
+from aoisim.solvers.joint.space import JointSpace, JointValues, Space
 
 MAX_ITERATIONS = 100_000
 # Solving the core goes on while it cuts the gap to this share within its patience.
 _CORE_PACE = 0.1
 
 
-class ExactSolution(NamedTuple):
+class ExactSolution(NamedTuple, Generic[Space]):
     """Joint values and what they prove."""
 
-    values: JointValues
+    values: JointValues[Space]
     bounds: tuple[float, float]
     converged: bool
     iterations: int
@@ -60,24 +58,23 @@ class _Iteration:
     """The values and gain being improved. `proved` holds the values that the last bounds fit."""
 
     def __init__(self, space: JointSpace, bellman: Bellman, prices: Array) -> None:
-        fleet = space.fleet
         self._space, self._bellman, self._prices = space, bellman, prices
-        start = relax(fleet, 1e-2)
-        by_row, by_column = space.additive([start.devices[kind].values for kind in fleet.kind_of])
+        start, places = space.relaxation()
+        self._gain = start.solve(1e-2).value
+        by_row, by_column = space.additive([start.solvers[place].values for place in places])
         self._values, self._spare = (
             aligned(space.rows, space.width),
             aligned(space.rows, space.width),
         )
         np.add(by_row[:, None], by_column, out=self._values)
         self.proved = self._values
-        self._gain = start.bounds[0]
         # A scan in age order covers about the slots between the slowest group's deliveries.
         # Overstating them damps the gain, which converges faster than overshooting.
         slowest = space.outer[-1] if space.outer else space.inner
-        kind, usage = space.kinds[slowest], start.usage[fleet.kind_of[slowest]]
-        cycle = kind.device.packets / kind.device.reliability / max(usage, 1e-9)
+        ageing = space.tables[slowest].ageing
+        cycle = ageing.service / max(start.usage[places[slowest]], 1e-9)
         twins = np.count_nonzero(space.group_of[space.outer] == space.group_of[slowest])
-        self._slots = max(3 * min(cycle, kind.shape.receiver_cap) / twins, 1.0) if twins else 1.0
+        self._slots = max(3 * min(cycle, ageing.cap) / twins, 1.0) if twins else 1.0
 
     def scans(self, tactic: _Tactic) -> Iterator[tuple[float, float]]:
         """Scan, and yield each scan's bounds. Only solving the core can give up."""
@@ -127,14 +124,13 @@ class _Iteration:
 
 
 def solve_exact(
-    space: JointSpace,
+    space: Space,
     tolerance: float,
     max_iterations: int = MAX_ITERATIONS,
     prices: Array | None = None,
-) -> ExactSolution:
+) -> ExactSolution[Space]:
     """Iterate until the bounds meet the tolerance. `prices` charges each device's channel slots."""
-    prices = np.zeros(space.fleet.size) if prices is None else prices
-    negligible = negligible_cost(space.fleet.kinds)
+    prices = np.zeros(len(space.tables)) if prices is None else prices
     low, iterations = 0.0, 0
     with Bellman(space, prices) as bellman, progress.task("Solving exactly") as report:
         iteration = _Iteration(space, bellman, prices)
@@ -145,7 +141,7 @@ def solve_exact(
                 iterations += 1
                 low = min(max(low, least), high)
                 report(share_done((low, high), tolerance), f"{low:.7g} to {high:.7g}")
-                converged = is_closed((low, high), tolerance, negligible)
+                converged = is_closed((low, high), tolerance, space.negligible)
                 if converged or iterations == max_iterations:
                     values = JointValues(space, iteration.proved, (low + high) / 2, prices)
                     return ExactSolution(values, (low, high), converged, iterations)

@@ -21,15 +21,14 @@ from aoisim.solvers.certificate import (
     TIE,
     bracket,
     is_closed,
-    negligible_cost,
     share_done,
     tie_margin,
 )
 from aoisim.solvers.joint.bellman import Bellman, aligned
 from aoisim.solvers.joint.exact import ExactSolution
-from aoisim.solvers.joint.lookahead import JointValues
-from aoisim.solvers.joint.space import JointSpace, joint_terms
-from aoisim.solvers.tables.chain import successors_of
+from aoisim.solvers.joint.fleet_space import FleetSpace
+from aoisim.solvers.joint.space import JointValues, joint_terms
+from aoisim.model.chain import successors_of
 
 MINIMISE, USE_STRUCTURE, KEEP_POLICY = range(3)
 _DAMPING = 0.7
@@ -114,7 +113,8 @@ class Grid:
         self.sizes = grid_sizes(fleet, remedy)
         self.size = math.prod(self.sizes)
         kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
-        self.terms = joint_terms(kinds, fleet.channels)
+        self.terms = joint_terms([kind.table() for kind in kinds], fleet.channels)
+        self._chances = self.terms.chances([kind.chances for kind in kinds])
         room = (fleet.size, max(self.sizes))
         self._tables = tables = _Tables(
             np.array(self.sizes),
@@ -141,7 +141,7 @@ class Grid:
         scratch = np.zeros(len(self.sizes), dtype=np.int64), np.zeros(len(self.terms.actions))
         least, greatest, made = _scan(
             self._tables,
-            tuple(self.terms),
+            (*self.terms[:3], self._chances),
             self._margin,
             mode,
             values,
@@ -164,16 +164,16 @@ class Grid:
 
 def solve_on_grid(
     fleet: Fleet, tolerance: float, max_iterations: int, *, structured: bool, evaluate: bool
-) -> tuple[ExactSolution, Grid]:
+) -> tuple[ExactSolution[FleetSpace], Grid]:
     """Relative value iteration or, with `evaluate`, policy iteration.
 
     Policies are evaluated by damped scans, not by a linear solve, which would be singular
     whenever a policy on the way has two recurrent classes.
     """
     grid = Grid(fleet, 'Use the default method, "value-iteration", which skips most of them.')
-    space = JointSpace(fleet, np.arange(fleet.size))
+    space = FleetSpace(fleet, np.arange(fleet.size))
     values, prices = np.zeros(grid.size), np.zeros(fleet.size)
-    negligible = negligible_cost(fleet.kinds)
+    negligible = space.negligible
 
     def advance() -> None:
         values[:] += _DAMPING * grid.changes

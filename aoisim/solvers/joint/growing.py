@@ -17,9 +17,10 @@ from aoisim.errors import TooLargeError
 from aoisim.model.codes import AT_WILL
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import Shape
-from aoisim.solvers.certificate import is_closed, negligible_cost, share_done
+from aoisim.solvers.certificate import is_closed, share_done
 from aoisim.solvers.joint.exact import MAX_ITERATIONS, ExactSolution, solve_exact
-from aoisim.solvers.joint.space import USE_AUTO, JointSpace, refuse_hopeless
+from aoisim.solvers.joint.fleet_space import FleetSpace, refuse_hopeless
+from aoisim.solvers.joint.space import USE_AUTO
 from aoisim.solvers.joint.true_cost import TidyPolicy
 from aoisim.solvers.renewal.plan import check_costs, cycles_of, plan_cycles
 
@@ -44,7 +45,7 @@ class Aim(NamedTuple):
     """The tolerance that will do once the tables are no longer quick to solve."""
     max_iterations: int = MAX_ITERATIONS
     most_work: float = math.inf
-    """The most `JointSpace.steps` over all rounds, with the usual number of scans in each."""
+    """The most `FleetSpace.steps` over all rounds, with the usual number of scans in each."""
 
 
 def first_caps(fleet: Fleet) -> Array:
@@ -94,19 +95,19 @@ def _raised(fleet: Fleet, rounds: list[tuple[Array, Array]], allowed: float) -> 
     return _within_reason(fleet, caps + np.ceil(steps))
 
 
-def _space_within(fleet: Fleet, caps: Array, work: float) -> JointSpace:
+def _space_within(fleet: Fleet, caps: Array, work: float) -> FleetSpace:
     capped = fleet.under(caps)
     for kind in capped.kinds:
         kind.check_overflow(TooLargeError)
     if math.isfinite(work):
         refuse_hopeless(capped, max(int(work) // 4, 1))
-    space = JointSpace(capped)
+    space = FleetSpace(capped)
     if space.steps > work:
         raise TooLargeError("The exact problem takes too long to solve unasked.")
     return space
 
 
-def _next_space(fleet: Fleet, old: Array, new: Array, work: float) -> JointSpace | None:
+def _next_space(fleet: Fleet, old: Array, new: Array, work: float) -> FleetSpace | None:
     """The tables at the new caps, or as far toward them as fits."""
     step = new - old
     while ((new := _within_reason(fleet, old + step)) > old).any() and step.any():
@@ -121,7 +122,7 @@ def caps_of(capped: Fleet) -> Array:
     return np.array([(kind.shape.receiver_cap, kind.shape.device_cap) for kind in capped.kinds])
 
 
-def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution:
+def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution[FleetSpace]:
     """Raise the caps until the bounds are close, or the next tables would be too large.
 
     The bounds hold both the true optimum and the cost of following the values in tidy states.
@@ -129,7 +130,7 @@ def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution:
     # No caps at all could fit a crowd, and a plan for one takes time.
     limits.require(fleet.size, limits.EXACT_DEVICES, "The exact problem has {} devices", USE_AUTO)
     space = _space_within(fleet, first_caps(fleet), aim.most_work)
-    negligible, rounds = negligible_cost(space.fleet.kinds), []
+    negligible, rounds = space.negligible, []
     iterations, work, low = 0, aim.most_work, 0.0
     with progress.task("Growing the tables") as report:
         while True:

@@ -3,17 +3,15 @@
 A good policy reaches few of a network's states: often one in a thousand.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.state import DEVICE_AGE, REMAINING, cells_of, states_of
-from aoisim.solvers.joint.greedy import Lookahead, cheapest, lookahead_on, sort_equals
-from aoisim.solvers.joint.lookahead import JointValues
-from aoisim.solvers.joint.space import DEVICE, row_of
-from aoisim.solvers.tables.chain import Chain
+from aoisim.solvers.joint.choice import Choice, cheapest, choice_on, sort_equals
+from aoisim.solvers.joint.space import DEVICE, DeviceRows, JointSpace, JointValues, device_rows, row_of
 
 
 class Reached(NamedTuple):
@@ -24,12 +22,12 @@ class Reached(NamedTuple):
     places: Array
     """Where its value stands in the flattened matrix."""
     ahead: Array
-    """The price and expected next value of its action."""
-    actions: Array
+    """Its action's own cost and price, and the expected next value."""
+    chance_rows: Array
     targets: Array
     """The next state for each outcome of the action, padded with some that have no chance."""
     chances: Array
-    """A row for each joint action."""
+    """A row for each joint action or, where chances depend on the state, for each state."""
 
     def rows(self, chosen: slice | Array) -> "Reached":
         """Some states, with their targets numbered as before."""
@@ -37,11 +35,10 @@ class Reached(NamedTuple):
 
 
 class _Search(NamedTuple):
-    steps: Array
-    """As `Lookahead.steps`, for each state of each device. A device's begin at its offset."""
+    rows: DeviceRows
+    is_uniform: bool
     kept: Array
-    """Each of these states once it is tidy."""
-    offsets: Array
+    """The state that each state of `rows` is taken for."""
     seen: Array
     """For each place in the matrix, 0, or one more than its number among the reached states."""
     numbers: Array
@@ -49,14 +46,14 @@ class _Search(NamedTuple):
 
 
 @kernel
-def _visit(look: Lookahead, search: _Search, chain: Reached) -> int:
+def _visit(choice: Choice, search: _Search, chain: Reached) -> int:
     """The number of `search.numbers` among the reached states. A new one is added, if it fits."""
-    (places, binomials), local, numbers = look.numbering, look.local, search.numbers
-    if look.tidies:
-        sort_equals(look.previous, look.turns, numbers, look.order)
+    (places, binomials), local, numbers = choice.numbering, choice.local, search.numbers
+    if choice.sorts:
+        sort_equals(choice.previous, choice.turns, numbers, choice.order)
     for place in range(len(local)):
         local[place] = numbers[places[place, DEVICE]]
-    at = row_of(places, binomials, local) * look.values.shape[1] + local[len(local) - 1]
+    at = row_of(places, binomials, local) * choice.values.shape[1] + local[len(local) - 1]
     if search.seen[at]:
         return int(search.seen[at] - 1)
     new = int(search.found[0])
@@ -68,74 +65,77 @@ def _visit(look: Lookahead, search: _Search, chain: Reached) -> int:
     return new
 
 
+@kernel
+def _fill_steps(choice: Choice, search: _Search, numbers: Array) -> None:
+    rows = search.rows
+    for k in range(len(numbers)):
+        state = rows.offsets[k] + numbers[k]
+        for action in range(rows.targets.shape[1]):
+            for outcome in range(rows.targets.shape[2]):
+                choice.steps[k, action, outcome] = rows.targets[state, action, outcome]
+            profile = rows.profile_of[state]
+            choice.action_costs[k, action] = rows.action_costs[profile, action]
+            for outcome in range(0 if search.is_uniform else rows.targets.shape[2]):
+                choice.chances[k, action, outcome] = rows.chances[profile, action, outcome]
+
+
 @outlined_kernel
-def _explore(look: Lookahead, search: _Search, chain: Reached) -> None:
+def _explore(choice: Choice, search: _Search, chain: Reached) -> None:
     """Follow the policy from `search.numbers`, until nothing is new or there is no more room."""
-    (actions, first_term, outcomes, _), offsets = look.terms, search.offsets
-    done = _visit(look, search, chain)
+    (actions, first_term, outcomes, _), offsets = choice.terms, search.rows.offsets
+    done = _visit(choice, search, chain)
     while done < search.found[0] <= len(chain.places):
-        for k in range(len(offsets)):
-            state = offsets[k] + chain.numbers[done, k]
-            for action in range(3):
-                for outcome in range(4):
-                    look.steps[k, action, outcome] = search.steps[state, action, outcome]
-        chain.actions[done] = action = cheapest(look)
-        chain.ahead[done] = look.expected[action]
-        for term in range(first_term[action], first_term[action + 1]):
-            for k in range(len(offsets)):
-                moved = look.steps[k, actions[action, k], outcomes[term, k]]
-                search.numbers[k] = search.kept[offsets[k] + moved]
-            chain.targets[done, term - first_term[action]] = _visit(look, search, chain)
+        _fill_steps(choice, search, chain.numbers[done])
+        action = cheapest(choice)
+        chain.chance_rows[done] = row = action if search.is_uniform else done
+        chain.ahead[done] = choice.expected[action]
+        for place in range(first_term[action + 1] - first_term[action]):
+            chance = 1.0
+            for k in range(len(search.numbers)):
+                own, outcome = actions[action, k], outcomes[first_term[action] + place, k]
+                search.numbers[k] = search.kept[offsets[k] + choice.steps[k, own, outcome]]
+                chance *= choice.chances[k, own, outcome]
+            chain.chances[row, place] = chance
+            chain.targets[done, place] = _visit(choice, search, chain) if chance > 0 else done
         done += 1
 
 
-def _tables_of(chain: Chain, drops_at: int) -> tuple[Array, Array]:
-    steps = np.full((chain.size, 3, 4), -1, np.int32)
-    steps[:, :, : chain.next.shape[2]] = chain.next
-    steps[~chain.useful] = -1
-    states = states_of(chain.shape, chain.cells)
-    dropped = states[DEVICE_AGE] >= drops_at
-    states[DEVICE_AGE, dropped], states[REMAINING, dropped] = 0, chain.shape.longest
-    return steps, chain.index[cells_of(chain.shape, states)]
-
-
 class Explorer:
-    """Finds the chain for any values on one space, if it has at most `room` states."""
+    """Finds the chain for any values on one space, if it has at most `room` states.
 
-    def __init__(self, values: JointValues, tidies: bool, room: int) -> None:
-        self.look, self._space, self._room = lookahead_on(values, tidies), values.space, room
-        widths, chains = np.diff(self.look.terms.first_term), values.space.chains
-        self._chances = np.zeros((len(widths), widths.max()))
-        self._chances[np.arange(widths.max()) < widths[:, None]] = self.look.terms.chances
-        drops = self.look.drops_at if tidies else np.full(len(chains), np.inf)
-        steps, kept = zip(*map(_tables_of, chains, drops), strict=True)
+    With `kept`, each device's states are taken for those, and equal devices are sorted.
+    """
+
+    def __init__(
+        self, values: JointValues[JointSpace], room: int, kept: Sequence[Array] = ()
+    ) -> None:
+        self._choice, self._space, self._room = choice_on(values, bool(kept)), values.space, room
+        tables = values.space.tables
         self._search = _Search(
-            np.concatenate(steps),
-            np.concatenate(kept),
-            offsets=np.cumsum([0, *(chain.size for chain in chains[:-1])]),
+            device_rows(tables),
+            all(table.is_uniform for table in tables),
+            np.concatenate(kept or [np.arange(table.size, dtype=np.int32) for table in tables]),
             seen=np.zeros(values.matrix.size, np.int32),
-            numbers=np.zeros(len(chains), np.int64),
+            numbers=np.zeros(len(tables), np.int64),
             found=np.zeros(1, np.int64),
         )
 
     def reached(self, matrix: Array) -> Reached | None:
         """The chain, or None if there is no room for it."""
-        room, search = self._room, self._search
+        room, search, widths = self._room, self._search, np.diff(self._space.terms.first_term)
         chain = Reached(
             numbers=np.zeros((room, len(search.numbers)), np.int32),
             places=np.zeros(room, np.int64),
             ahead=np.zeros(room),
-            actions=np.zeros(room, np.int32),
-            targets=np.zeros((room, self._chances.shape[1]), np.uint32),
-            chances=self._chances,
+            chance_rows=np.zeros(room, np.int32),
+            targets=np.zeros((room, widths.max()), np.uint32),
+            chances=np.zeros((len(widths) if search.is_uniform else room, widths.max())),
         )
-        search.numbers[:], search.found[0] = [own.start for own in self._space.chains], 0
-        _explore(self.look._replace(values=matrix), search, chain)
+        search.numbers[:], search.found[0] = [table.start for table in self._space.tables], 0
+        _explore(self._choice._replace(values=matrix), search, chain)
         count = search.found[0]
         search.seen[chain.places[:count]] = 0
-        if count > room:
-            return None
-        return chain.rows(slice(count))
+        return None if count > room else chain.rows(slice(count))
 
     def costs(self, chain: Reached) -> Array:
         """Each state's cost."""

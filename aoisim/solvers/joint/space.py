@@ -5,27 +5,26 @@ ones, make up the row, and identical outer devices are counted as a multiset, so
 differ only in their order share a row.
 """
 
+import collections
 import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.errors import TooLargeError
 from aoisim.jit import kernel
-from aoisim.model.codes import ARRIVALS, CONTINUE, GENERATION, IDLE, RESTART
-from aoisim.model.fleet import Fleet
-from aoisim.model.kind import Kind, check_grids
-from aoisim.model.state import Shape
-from aoisim.solvers.tables.chain import chain_of, outcome_chances
+from aoisim.model.table import Table
+from aoisim.solvers.certificate import TIE, negligible_cost
+from aoisim.solvers.tables.relaxation import TableRelaxation
 
 USE_AUTO = "Use auto (or decomposed, the paper's), with `bound` for the distance from optimal."
 # Two value matrices, and what the extrapolation keeps.
-_BYTES_PER_STATE = 36
+BYTES_PER_STATE = 36
 _VECTOR = 16
 
 # The columns of `Numbering.places`.
@@ -40,69 +39,88 @@ class Numbering(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Joint actions, and for each the joint outcomes that it can have."""
+    """Joint actions, and for each the joint outcomes that it can have. A column is a device."""
 
     actions: Array
     first_term: Array
     outcomes: Array
-    chances: Array
+    channels: Array
+    """What each device takes under each joint action."""
+
+    def chances(self, own: Sequence[Array]) -> Array:
+        """Each term's chance, from each device's chances[..., action, outcome]."""
+        actions = np.repeat(self.actions, np.diff(self.first_term), axis=0)
+        parts = zip(own, actions.T, self.outcomes.T, strict=True)
+        product = math.prod(each[..., action, outcome] for each, action, outcome in parts)
+        return np.asarray(product * np.ones(len(actions)))
 
 
-def fewest_states(shape: Shape) -> int:
-    """A lower bound on the size of a shape's chain, found without building it."""
-    cap, longest = shape.receiver_cap, shape.longest
-    ages = np.arange(min(shape.device_cap + 1, cap), dtype=float)
-    buffers = np.minimum(ages, shape.buffer_cap) if shape.source == ARRIVALS else 1
-    below = np.append(0, np.cumsum(buffers * np.maximum(cap - ages - longest + 1, 1)))
-    remaining = np.arange(1, shape.packets + (shape.source == GENERATION))
-    first, stop = (np.clip(each - remaining, 0, len(ages)) for each in (longest, cap))
-    return max(cap - longest + 1, 1) + int(np.maximum(below[stop] - below[first], 0).sum())
+def _count_terms(tables: Sequence[Table], channels: int) -> int:
+    ways = {0: 1}  # by the channels taken so far
+    for table in tables:
+        more: dict[int, int] = collections.Counter()
+        for taken, outcomes in zip(table.channels, table.possible.sum(axis=1), strict=True):
+            for before, count in ways.items():
+                more[before + int(taken)] += count * int(outcomes) * (before + taken <= channels)
+        ways = {taken: int(count) for taken, count in more.items() if count}
+    return sum(ways.values())
 
 
-def refuse_hopeless(fleet: Fleet, limit: int, symmetric: bool = True) -> None:
-    """Refuse a network that is past a number of states, by arithmetic alone."""
-    digits = 0.0
-    for kind in fleet.kinds[:100]:
-        states, count = fewest_states(kind.shape), kind.count
-        ordered = count * math.log(states)
-        unordered = math.lgamma(states + count) - math.lgamma(states) - math.lgamma(count + 1)
-        digits += (unordered if symmetric else ordered) / math.log(10)
-    if digits > math.log10(limit):
-        size = f"{10**digits:,.0f}" if digits < 12 else f"10^{digits:.0f}"
-        raise TooLargeError(
-            f"The exact problem has at least {size} states; the limit is {limit:,}. " + USE_AUTO
-        )
+def joint_terms(tables: Sequence[Table], channels: int) -> Terms:
+    """Every joint action of some devices, in the order that ties are broken.
 
-
-def joint_terms(kinds: Sequence[Kind], channels: int) -> Terms:
-    """Every joint action of some devices, in the order that ties are broken."""
-    chances = [outcome_chances(kind.device) for kind in kinds[:64]]
-    ways = [1] + [0] * min(channels, 64)
-    for table in chances:
-        idle, sending = np.count_nonzero(table[IDLE]), np.count_nonzero(table[1:])
-        ways = [int(idle) * a + int(sending) * b for a, b in zip(ways, [0, *ways], strict=False)]
-    limits.require(len(kinds), limits.EXACT_DEVICES, "The exact problem has {} devices", USE_AUTO)
+    More channels taken come first, then senders of a lower index, and then lower actions.
+    """
     what = "The exact problem has {} outcomes a state"
-    limits.require(sum(ways), limits.EXACT_TERMS, what, USE_AUTO)
-    actions, first_term, outcomes, weights = [], [0], [], []
-    possible = [[np.flatnonzero(row).tolist() for row in table] for table in chances]
-    for count in range(min(channels, len(kinds)), -1, -1):
-        for senders in itertools.combinations(range(len(kinds)), count):
-            for choices in itertools.product((CONTINUE, RESTART), repeat=count):
-                chosen = dict(zip(senders, choices, strict=True))
-                action = [chosen.get(device, IDLE) for device in range(len(kinds))]
-                actions.append(action)
-                for outcome in itertools.product(*map(list.__getitem__, possible, action)):
-                    outcomes.append(outcome)
-                    parts = zip(chances, action, outcome, strict=True)
-                    weights.append(math.prod(table[a, o] for table, a, o in parts))
-                first_term.append(len(weights))
-    return Terms(
-        np.array(actions, dtype=np.int64),
-        np.array(first_term, dtype=np.int64),
-        np.array(outcomes, dtype=np.int64),
-        np.array(weights, dtype=np.float64),
+    limits.require(_count_terms(tables, channels), limits.EXACT_TERMS, what, USE_AUTO)
+    joint: list[tuple[int, tuple[int, ...], tuple[int, ...]]] = [(channels, (), ())]
+    for device, table in enumerate(tables):
+        joint = [
+            (spare - taken, senders + (device,) * (taken > 0), (*own, action))
+            for spare, senders, own in joint
+            for action, taken in enumerate(table.channels.astype(int).tolist())
+            if taken <= spare
+        ]
+    actions, first_term, outcomes = [own for *_, own in sorted(joint)], [0], []
+    possible = [[np.flatnonzero(row).tolist() for row in table.possible] for table in tables]
+    for action in actions:
+        outcomes += itertools.product(*map(list.__getitem__, possible, action))
+        first_term.append(len(outcomes))
+    taken = [[t.channels[a] for t, a in zip(tables, own, strict=True)] for own in actions]
+    return Terms(*(np.array(x, dtype=np.int64) for x in (actions, first_term, outcomes, taken)))
+
+
+class DeviceRows(NamedTuple):
+    """Some devices' tables end to end, as kernels take them. A device's states begin at its offset."""
+
+    offsets: Array
+    targets: Array
+    """-1 for an action that is not allowed."""
+    profile_of: Array
+    chances: Array
+    action_costs: Array
+
+
+def device_rows(tables: Sequence[Table]) -> DeviceRows:
+    """Each table is padded to the most actions and outcomes that any has."""
+    actions, outcomes = np.max([table.targets.shape[1:] for table in tables], axis=0)
+    offsets = np.cumsum([0, *(table.size for table in tables)])
+    firsts = np.cumsum([0, *(len(table.costs) for table in tables)])
+    rows = DeviceRows(
+        offsets,
+        np.full((offsets[-1], actions, outcomes), -1, np.int32),
+        np.concatenate([t.profile_of + first for t, first in zip(tables, firsts, strict=False)]),
+        np.zeros((firsts[-1], actions, outcomes)),
+        np.zeros((firsts[-1], actions)),
     )
+    for k, table in enumerate(tables):
+        states, profiles = slice(*offsets[k : k + 2]), slice(*firsts[k : k + 2])
+        own_actions, own_outcomes = map(slice, table.targets.shape[1:])
+        rows.targets[states, own_actions, own_outcomes] = table.targets
+        rows.targets[states, own_actions][~table.allowed] = -1
+        rows.chances[profiles, own_actions, own_outcomes] = table.chances
+        rows.action_costs[profiles, own_actions] = table.action_costs
+    return rows
 
 
 @kernel
@@ -147,46 +165,42 @@ def _sum_rows(places: Array, parts: Array, local: Array, sums: Array) -> None:
 
 
 class JointSpace:
-    """The numbering of a network's representative states.
+    """The numbering of the joint states of devices with these tables, one each.
 
-    Devices with the same number in `group_of` are interchangeable; by default, each kind is.
+    Devices with the same number in `group_of` are interchangeable.
     """
 
-    def __init__(self, fleet: Fleet, group_of: Array | None = None) -> None:
-        refuse_hopeless(fleet, limits.EXACT_BYTES // _BYTES_PER_STATE)
-        self.group_of = fleet.kind_of if group_of is None else group_of
-        check_grids(fleet.kinds)
-        self.fleet = fleet
-        self.kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
-        self.terms = joint_terms(self.kinds, fleet.channels)
-        self.chains = [chain_of(kind.shape) for kind in self.kinds]
-        # The inner device loses its symmetry, so take it from the smallest group. Without
-        # arrivals it is cheaper to scan, and the more states it has the longer the vectors.
+    def __init__(self, tables: Sequence[Table], channels: int, group_of: Array) -> None:
+        self.tables, self.channels, self.group_of = tables, channels, group_of
+        self.terms, devices = joint_terms(tables, channels), len(tables)
+        self.negligible = negligible_cost(table.costs for table in tables)
+        # The inner device loses its symmetry, so take it from the smallest group. With fewer
+        # outcomes it is cheaper to scan, and the more states it has the longer the vectors.
         self.inner = min(
-            range(fleet.size),
+            range(devices),
             key=lambda k: (
-                np.count_nonzero(self.group_of == self.group_of[k]),
-                self.kinds[k].shape.source == ARRIVALS,
-                -self.chains[k].size,
+                np.count_nonzero(group_of == group_of[k]),
+                tables[k].targets.shape[2],
+                -tables[k].size,
                 -k,
             ),
         )
         groups: dict[int, list[int]] = {}
-        for device in range(fleet.size):
+        for device in range(devices):
             if device != self.inner:
                 groups.setdefault(self.group_of[device], []).append(device)
         places, self.rows = [], 1
         for group in groups.values():
-            states = self.chains[group[0]].size
+            states = tables[group[0]].size
             places += [(device, rank, self.rows, states) for rank, device in enumerate(group)]
             self.rows *= math.comb(states + len(group) - 1, len(group))
-        self.columns = self.chains[self.inner].size
+        self.columns = tables[self.inner].size
         self.width = -(-self.columns // _VECTOR) * _VECTOR
         self.size = self.rows * self.columns
-        self.steps = self.size * len(self.terms.chances)
+        self.steps = self.size * len(self.terms.outcomes)
         """A measure of the work in one scan."""
         self._refuse_too_large()
-        binomials = np.zeros((fleet.size, max(chain.size for chain in self.chains)), dtype=np.int64)
+        binomials = np.zeros((devices, max(table.size for table in tables)), dtype=np.int64)
         for _, rank, _, states in places:
             counts = np.arange(states)
             binomials[rank, :states] = np.cumsum(binomials[rank - 1, :states]) if rank else counts
@@ -195,8 +209,10 @@ class JointSpace:
         self.outer: list[int] = self.numbering.places[:-1, DEVICE].tolist()
 
     def _refuse_too_large(self) -> None:
-        terms = len(self.terms.chances)
-        needed = self.rows * (self.width * _BYTES_PER_STATE + 4 * terms)
+        # A row keeps each term's target, and its chance too if that depends on the state.
+        uniform = all(table.is_uniform for table in self.tables)
+        terms = len(self.terms.outcomes) * (1 if uniform else 5)
+        needed = self.rows * (self.width * BYTES_PER_STATE + 4 * terms)
         size = f"The exact problem has {limits.amount(self.size)} states and needs {{}}"
         limits.require(needed, limits.EXACT_BYTES, size + " bytes", USE_AUTO)
         limits.require(self.steps, limits.EXACT_WORK, size + " steps a scan", USE_AUTO)
@@ -204,8 +220,8 @@ class JointSpace:
     def states(self) -> Array:
         """Every state's per-device state numbers, row by row, where no devices are grouped."""
         order = [*reversed(self.outer), self.inner]
-        numbers = np.unravel_index(np.arange(self.size), [self.chains[k].size for k in order])
-        return np.stack([numbers[order.index(k)] for k in range(self.fleet.size)], axis=1)
+        numbers = np.unravel_index(np.arange(self.size), [self.tables[k].size for k in order])
+        return np.stack([numbers[order.index(k)] for k in range(len(self.tables))], axis=1)
 
     def locate(self, local: Array) -> tuple[Array, Array]:
         """The rows and columns of per-device state numbers, given with a column a device."""
@@ -216,19 +232,47 @@ class JointSpace:
 
     def additive(self, parts: Sequence[Array]) -> tuple[Array, Array]:
         """A sum of per-device functions of state, as a part for each row and each column."""
-        stacked = np.zeros(self.numbering.binomials.shape)
+        by_place = np.zeros(self.numbering.binomials.shape)
         for place, device in enumerate(self.outer):
-            stacked[place, : len(parts[device])] = parts[device]
+            by_place[place, : len(parts[device])] = parts[device]
         by_row = np.zeros(self.rows)
-        _sum_rows(self.numbering.places, stacked, np.zeros(self.fleet.size, np.int64), by_row)
+        _sum_rows(self.numbering.places, by_place, np.zeros(len(self.tables), np.int64), by_row)
         return by_row, self.padded(parts[self.inner])
 
     def padded(self, by_column: Array) -> Array:
         """Per-column data, with the first column repeated up to a whole number of vectors."""
         return by_column[np.pad(np.arange(self.columns), (0, self.width - self.columns))]
 
-    @functools.cached_property
+    @property
     def costs(self) -> list[Array]:
         """Each device's cost in each of its states."""
-        pairs = zip(self.kinds, self.chains, strict=True)
-        return [kind.costs[chain.receiver_age] for kind, chain in pairs]
+        return [table.state_costs for table in self.tables]
+
+    def relaxation(self) -> tuple[TableRelaxation, Array]:
+        """The devices apart, not yet solved, and each device's place among their solvers."""
+        _, firsts, places, counts = np.unique(self.group_of, True, True, True)
+        tables = [self.tables[first] for first in firsts]
+        return TableRelaxation(tables, counts, np.ones(len(tables)), self.channels), places
+
+
+Space = TypeVar("Space", bound=JointSpace, covariant=True)
+
+
+@dataclass(frozen=True)
+class JointValues(Generic[Space]):
+    """Values on a space, at what each device pays for a channel slot."""
+
+    space: Space
+    matrix: Array
+    gain: float
+    prices: Array
+
+    @property
+    def tie_margin(self) -> float:
+        """Values have an arbitrary level, so near 0 only the gain says what is rounding."""
+        return 100 * TIE * self.gain
+
+    @functools.cached_property
+    def action_prices(self) -> Array:
+        """What each joint action pays for its channel slots."""
+        return np.asarray(self.space.terms.channels @ self.prices)

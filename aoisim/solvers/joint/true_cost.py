@@ -17,7 +17,8 @@ from aoisim.jit import outlined_kernel
 from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, states_of
 from aoisim.model.timescales import cycle_slots
 from aoisim.solvers.certificate import SLACK, bracket
-from aoisim.solvers.joint.lookahead import JointValues
+from aoisim.solvers.joint.fleet_space import FleetValues
+from aoisim.solvers.joint.greedy import drop_ages, tidy_numbers
 from aoisim.solvers.joint.reached import Explorer, Reached
 from aoisim.solvers.joint.space import USE_AUTO
 from aoisim.solvers.tables.past_cap import buffer_allowance, surcharge_of_any
@@ -31,7 +32,7 @@ _DAMPING, _LONGEST_STAY = 0.8, 40
 def _spread(chain: Reached, mass: Array, visits: Array) -> None:
     """Move some probability on from young states to old, and count where it passes."""
     for state in range(len(mass) - 1, -1, -1):
-        moved, chances = _DAMPING * mass[state], chain.chances[chain.actions[state]]
+        moved, chances = _DAMPING * mass[state], chain.chances[chain.chance_rows[state]]
         mass[state] -= moved
         visits[state] += moved
         for term in range(len(chances)):
@@ -43,7 +44,7 @@ def _scan(chain: Reached, costs: Array, gain: float, share: float, values: Array
     """Move each value by a share of its residual less the gain. Returns the greatest residual."""
     greatest = -math.inf
     for state in range(len(values)):
-        chances, residual = chain.chances[chain.actions[state]], costs[state] - values[state]
+        chances, residual = chain.chances[chain.chance_rows[state]], costs[state] - values[state]
         for term in range(len(chances)):
             residual += chances[term] * values[chain.targets[state, term]]
         values[state] += share * (residual - gain)
@@ -51,7 +52,7 @@ def _scan(chain: Reached, costs: Array, gain: float, share: float, values: Array
     return greatest
 
 
-def _ages(values: JointValues, chain: Reached, kind: int, field: int = RECEIVER_AGE) -> Array:
+def _ages(values: FleetValues, chain: Reached, kind: int, field: int = RECEIVER_AGE) -> Array:
     """An age in each state, with a column for each device of a kind."""
     own = np.flatnonzero(values.space.fleet.kind_of == kind)
     states = values.space.chains[own[0]]
@@ -59,7 +60,7 @@ def _ages(values: JointValues, chain: Reached, kind: int, field: int = RECEIVER_
     return np.asarray(ages[chain.numbers[:, own]])
 
 
-def _in_age_order(values: JointValues, chain: Reached) -> tuple[Reached, int]:
+def _in_age_order(values: FleetValues, chain: Reached) -> tuple[Reached, int]:
     """The chain from old states to young, by the slowest devices first, and the start's place."""
     fleet, keys = values.space.fleet, np.zeros(len(chain.places), np.int64)
     for kind in np.argsort(-cycle_slots(fleet), kind="stable").tolist():
@@ -72,7 +73,7 @@ def _in_age_order(values: JointValues, chain: Reached) -> tuple[Reached, int]:
     return chain._replace(targets=place[chain.targets]), int(place[0])
 
 
-def _surcharges(values: JointValues, chain: Reached, kind: int) -> Array:
+def _surcharges(values: FleetValues, chain: Reached, kind: int) -> Array:
     """What the ages of a kind's devices past their cap will cost, from each state."""
     fleet, charges = values.space.fleet, np.zeros(len(chain.places))
     cap = fleet.kinds[kind].shape.receiver_cap
@@ -80,7 +81,7 @@ def _surcharges(values: JointValues, chain: Reached, kind: int) -> Array:
     if cap < fleet.origin.kinds[kind].shape.receiver_cap and len(at := np.flatnonzero(at_cap)):
         place = np.cumsum(at_cap > 0, dtype=np.int32) - 1
         targets = chain.targets[at]
-        chances = chain.chances[chain.actions[at]] * (at_cap[targets] > 0)
+        chances = chain.chances[chain.chance_rows[at]] * (at_cap[targets] > 0)
         starts = np.arange(0, targets.size + 1, targets.shape[1])
         stays = sparse.csr_array(
             (chances.ravel(), place[targets].clip(0).ravel(), starts), (len(at), len(at))
@@ -107,25 +108,27 @@ class TidyPolicy:
     `losses` has a row a kind: the loss at its receiver age cap, and that at its device age cap.
     """
 
-    def __init__(self, values: JointValues, most_states: float = math.inf) -> None:
+    def __init__(self, values: FleetValues, most_states: float = math.inf) -> None:
         fleet, outcomes = values.space.fleet, int(np.diff(values.space.terms.first_term).max())
         fitting = _BYTES // (100 + 12 * fleet.size + 12 * outcomes)
         room = int(min(values.space.size, fitting, most_states))
-        explorer = Explorer(values, True, room)
+        drops, chains = drop_ages(fleet), values.space.chains
+        kept = [tidy_numbers(c, age, c.cells) for c, age in zip(chains, drops, strict=True)]
+        explorer = Explorer(values, room, kept)
         if (chain := explorer.reached(values.matrix)) is None:
             raise TooLargeError(f"The optimal policy reaches over {room:,} states. {USE_AUTO}")
         chain, start = _in_age_order(values, chain)
-        law, costs, look = _long_run_law(chain, start), explorer.costs(chain), explorer.look
+        law, costs = _long_run_law(chain, start), explorer.costs(chain)
         self._values = values.matrix.reshape(-1)[chain.places]
         # Residuals vary far less than costs, so even a rough law gives their mean.
-        ahead = np.einsum("st,st->s", chain.chances[chain.actions], self._values[chain.targets])
+        ahead = np.einsum("st,st->s", chain.chances[chain.chance_rows], self._values[chain.targets])
         excess = law * (costs + ahead - self._values - values.gain)
         self.losses = np.zeros((len(fleet.kinds), 2))
         for index, kind in enumerate(fleet.kinds):
             charges, own = _surcharges(values, chain, index), fleet.kind_of == index
             costs += charges
             self.losses[index, 0] = law @ charges if np.isfinite(charges).all() else math.inf
-            if (drops_at := look.drops_at[own][0]) <= kind.shape.device_cap:
+            if (drops_at := drops[own][0]) <= kind.shape.device_cap:
                 ages = _ages(values, chain, index, DEVICE_AGE)
                 about_to_drop = (ages + 1 == drops_at).any(axis=1)
                 self.losses[index, 1] = max(excess[about_to_drop].sum(), 0.0)

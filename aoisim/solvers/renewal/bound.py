@@ -11,11 +11,12 @@ the device does. To check that, let the device pick any gap, even one shorter th
 delivery took, and give up an update whenever it likes. What is left is a small MDP over packets
 arrived and slots lost, with no receiver age in it.
 
-The gains then add up as in `solvers/tables/relaxation.py`. A device with random arrivals can do no
+The gains then add up as in `solvers/price.py`. A device with random arrivals can do no
 better than one that samples at will, nor than one whose updates need no time on the air.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,11 +25,12 @@ from aoisim.arrays import Array
 from aoisim.model.codes import NO_CAP
 from aoisim.model.cost_curves import FLAT_COST
 from aoisim.model.costs import AgeCost
-from aoisim.model.fleet import Fleet
+from aoisim.model.population import Population
 from aoisim.model.kind import Kind, kind_of_device
 from aoisim.model.timescales import service_slots
+from aoisim.solvers.price import Bound, Relaxation
 from aoisim.solvers.renewal.bound_kernels import Attempt, certified_gain, fill_arrival_floors
-from aoisim.solvers.renewal.plan import LEAST_RATE, Plan, cycle_costs, rare_ages, thresholds_at
+from aoisim.solvers.renewal.plan import LEAST_RATE, Plan, Planner, check_costs, cycle_costs, cycles_of, rare_ages, thresholds_at
 from aoisim.solvers.renewal.plan_kernels import Cycles
 from aoisim.solvers.tables.device import DeviceSolver
 from aoisim.threads import thread_map
@@ -41,7 +43,7 @@ _STATES, _STATES_A_KIND, _STATES_TO_START = 1_000_000, 1_000, 3_000
 _KINDS_AT_ONCE = 200
 
 
-def _last_slots(fleet: Fleet) -> tuple[Array, Array]:
+def _last_slots(fleet: Population) -> tuple[Array, Array]:
     """The slots in which each kind's attempt all but surely ends, and the steps to solve it."""
     packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
     lost = 1 - chance
@@ -72,7 +74,7 @@ def _free_gaps(cycles: Cycles, thresholds: Array, price: Array) -> Array:
 
 
 def _attempts(
-    fleet: Fleet, plan: Plan, cycles: Cycles, price: Array
+    fleet: Population, plan: Plan, cycles: Cycles, price: Array
 ) -> tuple[list[Attempt], Array]:
     """Each kind's attempt at its price and the plan's time toll, and a guess at its gain."""
     making, chances = fleet.by_kind("generation_slots", 0), fleet.by_kind("reliability")
@@ -112,7 +114,7 @@ def _attempts(
     return attempts, (cycle_costs(cycles, thresholds)[0] + paid) / slots
 
 
-def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles, prices: Array) -> Array:
+def _attempt_gains(fleet: Population, plan: Plan, at_will: Cycles, prices: Array) -> Array:
     attempts, guesses = _attempts(fleet, plan, at_will, prices)
     # A device can always stay silent, at the cost where its curve goes flat.
     most = at_will.weight * fleet.curves.forms[fleet.curve_of_kind, FLAT_COST]
@@ -130,13 +132,13 @@ def _attempt_gains(fleet: Fleet, plan: Plan, at_will: Cycles, prices: Array) -> 
     return np.concatenate(list(thread_map(solve, range(0, len(attempts), _KINDS_AT_ONCE))))
 
 
-def _has_plain_buffer(fleet: Fleet) -> Array:
+def _has_plain_buffer(fleet: Population) -> Array:
     """Which kinds have arrivals, and no cap that would make an update seem fresher than it is."""
     shapes = [kind.shape for kind in fleet.kinds]
     return np.array([s.buffer_cap >= s.receiver_cap <= s.device_cap for s in shapes])
 
 
-def _arrival_floors(fleet: Fleet) -> Array:
+def _arrival_floors(fleet: Population) -> Array:
     """Each kind's cost if every arrival were delivered with no wait and no loss, or 0."""
     floors = np.zeros(len(fleet.kinds))
     if len(kinds := np.flatnonzero(_has_plain_buffer(fleet))):
@@ -149,7 +151,7 @@ def _arrival_floors(fleet: Fleet) -> Array:
     return floors
 
 
-def _instant_gains(fleet: Fleet, prices: Array) -> Array:
+def _instant_gains(fleet: Population, prices: Array) -> Array:
     """For arrivals under a linear cost, the gain if an update took one sure slot at its full price.
 
     The older a buffered update, the less there is to gain by sending it. So such a device sends
@@ -173,7 +175,7 @@ def _snug_kind(kind: Kind, rare_age: float) -> Kind | None:
     return None if cap > limits.AGE_CAP else kind_of_device(kind.device, kind.count, None, cap, cap)
 
 
-def _table_gains(fleet: Fleet, plan: Plan, prices: Array, shortfalls: Array) -> Array:
+def _table_gains(fleet: Population, plan: Plan, prices: Array, shortfalls: Array) -> Array:
     """Gains at some prices from tables, for the kinds where they add most for their size.
 
     A cap only lowers costs, so a capped gain is a bound on true age too.
@@ -190,12 +192,12 @@ def _table_gains(fleet: Fleet, plan: Plan, prices: Array, shortfalls: Array) -> 
     gains, solver = np.full(len(peaks), -np.inf), None
     for index in sorted(chosen, key=lambda index: chosen[index].shape):
         # The last solver lives on until the next is made, which keeps their shared chain.
-        solver = DeviceSolver(chosen[index])
+        solver = DeviceSolver(chosen[index].table())
         gains[index] = solver.solve(prices[index], max_scans=200).bounds[0]
     return gains
 
 
-def gains_at(fleet: Fleet, plan: Plan, at_will: Cycles, prices: Array, tables: Array) -> Array:
+def gains_at(fleet: Population, plan: Plan, at_will: Cycles, prices: Array, tables: Array) -> Array:
     """Each kind's gain at its price, with the plan's tolls. Those in `tables` may use one."""
     tolls, paid = plan.duty_tolls * fleet.by_kind("duty_cycle", 1.0), prices + plan.duty_tolls
     gains = _attempt_gains(fleet, plan, at_will, paid) - tolls - plan.time_tolls
@@ -207,8 +209,25 @@ def gains_at(fleet: Fleet, plan: Plan, at_will: Cycles, prices: Array, tables: A
     return np.asarray(gains)
 
 
-def bound_at(fleet: Fleet, plan: Plan, at_will: Cycles, tables: bool = True) -> float:
-    """What no policy can beat, proved at a plan's prices."""
-    prices, refined = (np.full(len(fleet.kinds), each) for each in (plan.price, tables))
-    gains = gains_at(fleet, plan, at_will, prices, refined)
-    return max(float(fleet.counts @ gains - plan.price * fleet.channels), 0.0)
+class RenewalRelaxation(Planner, Relaxation):
+    """Finds the price by a plan, and proves the bound there. With `tables`, small ones may help."""
+
+    plan: Plan
+
+    def __init__(
+        self, fleet: Population, at_will: bool = False, tables: bool = False, tolerance: float = 1e-8
+    ) -> None:
+        super().__init__(fleet, cycles_of(fleet, at_will), tolerance=tolerance)
+        waits = not at_will and (fleet.by_kind("arrival_rate", 1.0) < 1).any()
+        self._at_will = cycles_of(fleet, at_will=True) if waits else self.cycles
+        self._tables = np.full(len(fleet.kinds), tables)
+
+    def proved(self, found: Bound) -> Bound:
+        """The error is the way up to the plan's cost."""
+        fleet, self.plan = self.fleet, self.plan_for(found)
+        check_costs(fleet, self.plan)
+        prices = np.full(len(fleet.kinds), found.price)
+        gains = gains_at(fleet, self.plan, self._at_will, prices, self._tables)
+        value = max(float(fleet.counts @ gains - found.price * fleet.channels), 0.0)
+        error = max(float(fleet.counts @ self.plan.costs) - value, 0.0)
+        return replace(found, value=value, error=error)

@@ -18,17 +18,16 @@ import numpy as np
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
-from aoisim.model.fleet import Fleet
+from aoisim.model.population import Population
 from aoisim.model.timescales import MOST_TURNS, service_slots, turn_slots
+from aoisim.solvers.price import HIGHEST_PRICE, MAX_PRICES, Answer, Bound, Search, best_price
 from aoisim.solvers.renewal import plan_kernels as kernels
 from aoisim.solvers.renewal.plan_kernels import POINTS, Cycles
 
-MAX_PRICES = 200
 NEVER = 1e13
 # An arrival rate of 0 is planned as this one, which can only lower a bound.
 LEAST_RATE = 1e-9
 
-_LOWEST_PRICE, _HIGHEST_PRICE = 1e-200, 1e200
 # The share of the cost that may be spent on devices that the best plan would abandon.
 _COST_OF_SERVING_ALL = 0.0025
 _FEWEST_TURNS = 4
@@ -83,12 +82,12 @@ def slot_points(
     return points
 
 
-def growth_rates(fleet: Fleet) -> Array:
+def growth_rates(fleet: Population) -> Array:
     """Each kind's rate of exponential cost, or 0."""
     return np.array([kind.device.age_cost.exponential or 0.0 for kind in fleet.kinds])
 
 
-def cycles_of(fleet: Fleet, at_will: bool = False) -> Cycles:
+def cycles_of(fleet: Population, at_will: bool = False) -> Cycles:
     """Each kind's cycle. With `at_will`, random arrivals are taken to come in every slot."""
     packets, chance = fleet.by_kind("packets"), fleet.by_kind("reliability")
     making, growth = fleet.by_kind("generation_slots", 0), growth_rates(fleet)
@@ -139,7 +138,7 @@ def thresholds_at(
     return best
 
 
-def _tolls(fleet: Fleet, cycles: Cycles, price: float, thresholds: Array) -> tuple[Array, Array]:
+def _tolls(fleet: Population, cycles: Cycles, price: float, thresholds: Array) -> tuple[Array, Array]:
     """The tolls that would make each kind choose a threshold that its limits force on it."""
     indices, duty = np.empty(len(thresholds)), fleet.by_kind("duty_cycle", 1.0)
     kernels.fill_indices(cycles, np.maximum(np.ceil(thresholds - 1e-9) - 1, 1), indices)
@@ -148,7 +147,7 @@ def _tolls(fleet: Fleet, cycles: Cycles, price: float, thresholds: Array) -> tup
     return excess * by_duty, excess * ~by_duty * cycles.channel_slots / occupied
 
 
-def _occupied_slots(fleet: Fleet) -> Array:
+def _occupied_slots(fleet: Population) -> Array:
     return np.asarray(service_slots(fleet) + fleet.by_kind("generation_slots", 1) - 1)
 
 
@@ -165,53 +164,72 @@ def _filling(load: Array, shortest: Array, longest: Array, channels: int) -> Arr
     return np.asarray(np.maximum(longest * high, shortest))
 
 
+class Planner:
+    """Answers with the thresholds' use of the channels.
+
+    No threshold passes `longest`, unless a duty cycle needs it.
+    """
+
+    def __init__(
+        self, fleet: Population, cycles: Cycles, longest: float = NEVER, tolerance: float = 1e-8
+    ) -> None:
+        self.fleet, self.cycles, self.channels = fleet, cycles, fleet.channels
+        self._extra, self._load = _extra_slots(cycles), fleet.counts * cycles.channel_slots
+        duty = fleet.by_kind("duty_cycle", 1.0)
+        by_duty = np.where(duty < 1, cycles.channel_slots / duty, 0)
+        self._least = np.maximum(np.maximum(by_duty, _occupied_slots(fleet)) - self._extra, 1)
+        # The thresholds at the highest price that was too low, and at the lowest that was not.
+        self._eager = np.ones(len(duty))
+        self._patient = np.full(len(duty), math.ceil(longest), dtype=float)
+        self._is_contended = self._load @ self._rates(self._eager) > fleet.channels * (1 + 1e-12)
+        # Before a deadline the price can be all but 0. A plan's costs move more steeply than its
+        # price, and three more digits take only ten steps.
+        self.search = Search(float(self._is_contended), [HIGHEST_PRICE], tolerance / 1000)
+
+    def _rates(self, thresholds: Array) -> Array:
+        return np.asarray(1 / (np.maximum(thresholds, self._least) + self._extra))
+
+    def answer_at(self, price: float) -> Answer:
+        """Each price must lie between those that were too low and too high."""
+        if not self._is_contended:
+            return Answer(use=0.0)
+        thresholds = thresholds_at(self.cycles, price, self._eager, self._patient)
+        if (use := float(self._load @ self._rates(thresholds))) > self.channels:
+            self._eager = thresholds
+        else:
+            self._patient = thresholds
+        return Answer(use=use)
+
+    def plan_for(self, found: Bound) -> Plan:
+        """The plan at the price that a search of these answers has found."""
+        cycles, eager, patient, least = self.cycles, self._eager, self._patient, self._least
+        thresholds = np.maximum(eager, least)
+        if self._is_contended:
+            ends = 1 / self._rates(eager), 1 / self._rates(patient)
+            slots = _filling(self._load, *ends, self.channels)
+            thresholds = np.where(eager == patient, thresholds, np.maximum(slots - self._extra, 1))
+        forced = thresholds <= least * (1 + 1e-9)
+        duty_tolls, time_tolls = _tolls(self.fleet, cycles, found.price, np.where(forced, least, 1))
+        return Plan(
+            cycles=cycles,
+            price=found.price,
+            thresholds=thresholds,
+            unlimited=np.where(forced, np.minimum(eager, thresholds), thresholds),
+            duty_tolls=duty_tolls,
+            time_tolls=time_tolls,
+            costs=cycle_costs(cycles, thresholds)[0] / (thresholds + self._extra),
+            iterations=found.iterations,
+            converged=found.converged,
+        )
+
+
 def plan_cycles(
-    fleet: Fleet,
-    cycles: Cycles,
-    max_prices: int = MAX_PRICES,
-    longest: float = NEVER,
-    tolerance: float = 1e-8,
+    fleet: Population, cycles: Cycles, max_prices: int = MAX_PRICES, longest: float = NEVER
 ) -> Plan:
-    """Bisect on the price. No threshold passes `longest`, unless a duty cycle needs it."""
-    extra, load = _extra_slots(cycles), fleet.counts * cycles.channel_slots
-    duty = fleet.by_kind("duty_cycle", 1.0)
-    by_duty = np.where(duty < 1, cycles.channel_slots / duty, 0)
-    least = np.maximum(np.maximum(by_duty, _occupied_slots(fleet)) - extra, 1)
-
-    def rates(thresholds: Array) -> Array:
-        return np.asarray(1 / (np.maximum(thresholds, least) + extra))
-
-    # A plan's costs move more steeply than its price, and three more digits take only ten steps.
-    closed = 1 + tolerance / 1000
-    low, high, iterations = _LOWEST_PRICE, _HIGHEST_PRICE, 1
-    eager, patient = np.ones(len(load)), np.full(len(load), math.ceil(longest), dtype=float)
-    if contended := load @ rates(eager) > fleet.channels * (1 + 1e-12):
-        while iterations < max_prices and high > low * closed:
-            price, iterations = math.sqrt(low) * math.sqrt(high), iterations + 1
-            thresholds = thresholds_at(cycles, price, eager, patient)
-            if load @ rates(thresholds) > fleet.channels:
-                low, eager = price, thresholds
-            else:
-                high, patient = price, thresholds
-    price = low if low > _LOWEST_PRICE else 0.0
-    thresholds = np.maximum(eager, least)
-    if contended:
-        shortest, longest_slots = 1 / rates(eager), 1 / rates(patient)
-        slots = _filling(load, shortest, longest_slots, fleet.channels)
-        thresholds = np.where(eager == patient, thresholds, np.maximum(slots - extra, 1))
-    forced = thresholds <= least * (1 + 1e-9)
-    duty_tolls, time_tolls = _tolls(fleet, cycles, price, np.where(forced, least, 1))
-    return Plan(
-        cycles=cycles,
-        price=price,
-        thresholds=thresholds,
-        unlimited=np.where(forced, np.minimum(eager, thresholds), thresholds),
-        duty_tolls=duty_tolls,
-        time_tolls=time_tolls,
-        costs=cycle_costs(cycles, thresholds)[0] / (thresholds + extra),
-        iterations=iterations,
-        converged=not contended or high <= low * closed,
-    )
+    """The plan at the price that fills the channels."""
+    planner = Planner(fleet, cycles, longest)
+    found = best_price(planner.answer_at, fleet.channels, planner.search, 0.0, max_prices)
+    return planner.plan_for(found)
 
 
 def rare_ages(plan: Plan) -> Array:
@@ -219,16 +237,16 @@ def rare_ages(plan: Plan) -> Array:
     return np.asarray(plan.thresholds + plan.cycles.mean_lead + 9 * plan.cycles.lead_spread + 3)
 
 
-def reaches_caps(fleet: Fleet) -> bool:
+def reaches_caps(fleet: Population) -> bool:
     """Whether a good policy lets some device's age reach its cap."""
     # Waiting for each other makes cycles uneven, which the plan does not show.
     ages = 1.2 * rare_ages(plan_cycles(fleet, cycles_of(fleet)))
     return bool((ages >= [kind.shape.receiver_cap for kind in fleet.kinds]).any())
 
 
-def plan_at(fleet: Fleet, cycles: Cycles, prices: Array) -> Plan:
+def plan_at(fleet: Population, cycles: Cycles, prices: Array) -> Plan:
     """The plan with channels to spare, with its tolls less what a price for each kind covers."""
-    plan = plan_cycles(fleet.recast(counts=np.zeros(len(prices))), cycles)
+    plan = plan_cycles(fleet.supposing(counts=np.zeros(len(prices))), cycles)
     covered = prices * cycles.channel_slots / _occupied_slots(fleet)
     return replace(
         plan,
@@ -237,7 +255,7 @@ def plan_at(fleet: Fleet, cycles: Cycles, prices: Array) -> Plan:
     )
 
 
-def check_costs(fleet: Fleet, plan: Plan) -> None:
+def check_costs(fleet: Population, plan: Plan) -> None:
     """Refuse a network whose ages would cost more than can be counted."""
     if not plan.costs.max() < 1e-6 * limits.COST * max(plan.cycles.weight.max(), 1e-50):
         worst = int(np.argmax(plan.costs))
@@ -247,7 +265,7 @@ def check_costs(fleet: Fleet, plan: Plan) -> None:
         )
 
 
-def serving_all(fleet: Fleet, plan: Plan, max_prices: int = MAX_PRICES) -> Plan:
+def serving_all(fleet: Population, plan: Plan, max_prices: int = MAX_PRICES) -> Plan:
     """A plan in which every device goes on delivering.
 
     Where a cost stops growing, or a weight is 0, the best plan gives a device up. Such devices

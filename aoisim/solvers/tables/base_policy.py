@@ -1,22 +1,23 @@
 """The paper's semi-randomized base policy: its per-device equations and its probabilities."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from aoisim import progress
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown
 from aoisim.io.values import between, checked
 from aoisim.model.caps import base_probabilities
-from aoisim.model.codes import IDLE
 from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import check_grids
 from aoisim.model.state import states_of
-from aoisim.solvers.tables.chain import outcome_chances
-from aoisim.solvers.tables.device import MAX_SCANS, DeviceSolver, DeviceValues
+from aoisim.solvers.tables.device import MAX_SCANS, DeviceSolver
+from aoisim.solvers.tables.past_cap import buffer_allowance, surcharges
+from aoisim.solvers.tables.values import DeviceValues, scheduled
 from aoisim.threads import thread_map
 
 Probabilities = Sequence[float] | Array | str | None
@@ -56,26 +57,30 @@ def scheduling_chances(fleet: Fleet, probabilities: Probabilities) -> Array:
     return chances
 
 
-def _true_cost(fleet: Fleet, kind: int, solver: DeviceSolver) -> tuple[float, float]:
+def _true_cost(
+    fleet: Fleet, kind: int, device: DeviceValues, solver: DeviceSolver
+) -> tuple[float, float]:
     """Bounds on a solved device's cost, with the ages past a cap that is only its table's."""
     if fleet.origin.kinds[kind].has_cap:
         return solver.bounds
-    from scipy import sparse
-
-    from aoisim.solvers.tables.past_cap import buffer_allowance, surcharges
-
-    chain, actions, chance = solver.chain, solver.chosen_actions(), solver.chance or 0.0
-    count, outcomes = chain.at_cap, outcome_chances(solver.kind.device)
-    rows, own = np.arange(count), actions[:count]
-    targets = np.hstack([chain.next[rows, IDLE], chain.next[rows, own]])
-    chances = np.hstack([(1 - chance) * outcomes[own * 0], chance * outcomes[own]])
+    table, chain, actions = solver.table, device.chain, device.actions()
+    count, rows = chain.at_cap, np.arange(chain.at_cap)
+    targets = table.targets[rows, actions[:count]]
+    chances = table.chances[table.profile_of[:count], actions[:count]]
     kept = targets < count
     stays = sparse.csr_array((chances[kept], (np.nonzero(kept)[0], targets[kept])), (count, count))
     low, high = surcharges(fleet, kind, states_of(chain.shape, chain.cells[:count]), stays)
     if not high.any() or not solver.converged or np.isinf(high).any():
         return solver.bounds[0], np.inf if high.any() else solver.bounds[1]
-    bounds = solver.surcharged(actions, high)
-    least = bounds[0] if np.array_equal(low, high) else solver.surcharged(actions, low)[0]
+    ageing = table.ageing._replace(silent_cost=np.inf)
+    table = replace(table, allowed=actions[:, None] == np.arange(3), ageing=ageing)
+
+    def surcharged(extra: Array) -> tuple[float, float]:
+        solver.table = table.with_surcharges(extra)
+        return solver.solve().bounds
+
+    bounds = surcharged(high)
+    least = bounds[0] if np.array_equal(low, high) else surcharged(low)[0]
     return least, bounds[1] + buffer_allowance(fleet, kind)
 
 
@@ -87,10 +92,12 @@ def solve_base(fleet: Fleet, chances: Array, max_scans: int = MAX_SCANS) -> Base
     check_grids([fleet.kinds[int(pair.real)] for pair in pairs])
 
     def solve(pair: complex) -> tuple[DeviceValues, tuple[float, float], bool, int]:
-        solver = DeviceSolver(fleet.kinds[int(pair.real)])
-        solver.solve(chance=float(pair.imag), max_scans=max_scans)
-        values, converged, scans = solver.solution(), solver.converged, solver.scans
-        return values, _true_cost(fleet, int(pair.real), solver), converged, scans
+        kind, chance = fleet.kinds[int(pair.real)], float(pair.imag)
+        chain = kind.chain()
+        solver = DeviceSolver(scheduled(kind.table(), chance)).solve(max_scans=max_scans)
+        device = DeviceValues(kind, chain, 0.0, chance, solver.values)
+        converged, scans = solver.converged, solver.scans
+        return device, _true_cost(fleet, int(pair.real), device, solver), converged, scans
 
     solved = []
     with progress.task("Solving devices") as report:
@@ -123,12 +130,13 @@ def _optimised(fleet: Fleet) -> Array:
     simple = all((d.packets, d.source, d.age_cost) == (1, "at will", AgeCost()) for d in devices)
     if simple or len(devices) == 1:
         return chances
-    solvers = [DeviceSolver(kind) for kind in fleet.kinds]
-    counts = fleet.counts
+    tables, counts = [kind.table() for kind in fleet.kinds], fleet.counts
+    solvers = [DeviceSolver(table) for table in tables]
 
     def gains(chances: Array) -> Array:
         def gain(index: int) -> float:
-            return solvers[index].solve(chance=float(chances[index])).bounds[1]
+            solvers[index].table = scheduled(tables[index], float(chances[index]))
+            return solvers[index].solve().bounds[1]
 
         return np.array(list(thread_map(gain, range(len(solvers)))))
 

@@ -11,7 +11,8 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.model.kind import Kind
 from aoisim.solvers.certificate import negligible_cost
-from aoisim.solvers.tables.device import DeviceSolver, action_advantages
+from aoisim.solvers.tables.device import DeviceSolver
+from aoisim.solvers.tables.values import action_advantages
 
 # A large device has a change of policy for nearly every state, so prices rise by at least this
 # share, and crossings in between are interpolated.
@@ -32,21 +33,22 @@ class Indices(NamedTuple):
 
 def whittle_indices(kind: Kind, states: Array, max_prices: int = MAX_PRICES) -> Indices:
     """The indices of a state matrix. A state that crosses twice gets its highest crossing."""
-    solver = DeviceSolver(kind)
-    if np.isnan(action_advantages(kind, solver.chain, solver.work[:, 0], states)).any():
-        solver = DeviceSolver(kind, whole_grid=True)
-    step = _NUDGE if solver.chain.size <= _EXACT_UP_TO_STATES else _COARSE_STEP
+    chain = kind.chain()
+    whole_grid = bool(np.isnan(action_advantages(kind, chain, np.zeros(chain.size), states)).any())
+    chain = kind.chain(whole_grid)
+    solver = DeviceSolver(kind.table(whole_grid))
+    step = _NUDGE if chain.size <= _EXACT_UP_TO_STATES else _COARSE_STEP
     columns = np.arange(states.shape[1])
 
     def margins_at(price: float) -> tuple[Array, Array, Array]:
         """Each state's advantage net of the price, how fast that falls, and its better action."""
         solver.solve(price)
-        advantages = action_advantages(kind, solver.chain, solver.work[:, 0], states)
-        slopes = action_advantages(kind, solver.chain, solver.price_slopes(), states)
+        advantages = action_advantages(kind, chain, solver.values, states)
+        slopes = action_advantages(kind, chain, solver.price_slopes(), states)
         better = (advantages[1] > advantages[0]).astype(np.int64)
         return advantages[better, columns] - price, 1 - slopes[better, columns], better
 
-    price, indexable, tried = negligible_cost([kind]) * 1e3, True, 1
+    price, indexable, tried = negligible_cost([kind.costs]) * 1e3, True, 1
     margin, fall, action = margins_at(price)
     indices, actions = np.zeros(len(columns)), action.copy()
     all_solved, rested = solver.converged, np.zeros(len(columns), dtype=bool)

@@ -82,7 +82,7 @@ def probing_arrays(fleet: Fleet, price: float, max_prices: int) -> dict[str, Arr
     sure = [sorted(chain.reliabilities) == [0, 1] for chain in fleet.chains]
     factors, held = np.where(sure, _SURE_FACTOR, UNSURE_FACTOR), held_tries(fleet)
     for _ in range(_ROUNDS + 1):
-        planned = fleet.recast(
+        planned = fleet.supposing(
             counts=fleet.counts * shares,
             reliability=reliabilities,
             duty_cycle=np.where(duty < 1, np.minimum(duty / shares, 1 - 1e-9), 1),
@@ -130,7 +130,7 @@ class Probing(MostOverdue):
     def _prepare(self) -> None:
         self.fleet = fleet = self.fleet.by_link
         reliabilities = expect(self._arrays["reliabilities"], (len(fleet.kinds),), 1e-300, 1)
-        table = kind_table(fleet.recast(reliability=reliabilities), self._arrays)
+        table = kind_table(fleet.supposing(reliability=reliabilities), self._arrays)
         own = [expect(self._arrays[n], (len(table),), 0) for n in ("try_prices", "held_tries")]
         self._table = np.column_stack([table, *own, _checked(self._arrays["links"], len(table))])
 

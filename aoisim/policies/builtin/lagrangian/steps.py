@@ -12,7 +12,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.model import cost_curves as curves
-from aoisim.model.fleet import Fleet
+from aoisim.model.population import Population
 from aoisim.solvers.renewal.plan import cycle_costs
 from aoisim.solvers.renewal.plan_kernels import Cycles
 
@@ -32,7 +32,7 @@ class Ramp(NamedTuple):
     steepness: Array
 
 
-def _last_steps(fleet: Fleet) -> Array:
+def _last_steps(fleet: Population) -> Array:
     """For each kind, the last age at which its cost has stood still and then rises, or 0."""
     forms, sums = fleet.curves
     is_deadline = forms[:, curves.FORM] == curves.DEADLINE
@@ -45,7 +45,7 @@ def _last_steps(fleet: Fleet) -> Array:
     return np.asarray(ages[fleet.curve_of_kind])
 
 
-def ramp_to_steps(fleet: Fleet, cycles: Cycles, due: Array) -> Ramp:
+def ramp_to_steps(fleet: Population, cycles: Cycles, due: Array) -> Ramp:
     """The ramp of each kind, if it is `due` at some age."""
     steps, slopes = _last_steps(fleet), np.zeros(len(due))
     if not (steps > due).any():

@@ -53,7 +53,7 @@ def _unknown(fleet: Fleet) -> Fleet:
 def _ladder(fleet: Fleet, reliabilities: Array) -> Fleet:
     """Each kind at each reliability."""
     kinds, typical = np.arange(len(fleet.kinds)), reliabilities >= _TYPICAL
-    return fleet.recast(
+    return fleet.supposing(
         kinds.repeat(len(reliabilities)),
         np.outer(fleet.counts, typical / typical.sum()).ravel(),
         reliability=np.tile(reliabilities, len(kinds)),

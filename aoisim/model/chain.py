@@ -1,4 +1,4 @@
-"""One device's states and transitions as tables, built from the transition law."""
+"""The paper's device as a table's states and moves, built from the transition law."""
 
 import weakref
 
@@ -7,14 +7,15 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.jit import kernel
 from aoisim.model.codes import CONTINUE, IDLE, RESTART
-from aoisim.model.device import Device
 from aoisim.model.law import after, outcome_count, representative, restart_dominates
 from aoisim.model.state import RECEIVER_AGE, Shape, State, cell_of, state_of, states_of
 
 
-def outcome_chances(device: Device) -> Array:
+CHANNELS = np.array([0.0, 1.0, 1.0])
+
+
+def outcome_chances(reliability: float, rate: float | None) -> Array:
     """The chance of each outcome (columns) under each action (rows)."""
-    reliability, rate = device.reliability, device.arrival_rate
     link = np.array([[1.0, 0.0], [reliability, 1 - reliability], [reliability, 1 - reliability]])
     return link if rate is None else np.hstack([rate * link, (1 - rate) * link])
 
@@ -129,6 +130,10 @@ class Chain:
         self.next = self.index[successors_of(shape, self.cells)].view(np.uint32)
         self.useful = np.empty((self.size, 3), dtype=np.bool_)
         _useful_actions(shape, self.cells, self.useful)
+        self.persistent = self.useful.copy()
+        """The useful actions, less idling where that leads back to the same state."""
+        is_stuck = self.next[:, IDLE, 0] == np.arange(self.size)
+        self.persistent[:, IDLE] = ~(is_stuck & self.useful[:, RESTART])
         self.receiver_age = states_of(shape, self.cells)[RECEIVER_AGE].astype(np.uint32)
         self.at_cap = int(np.count_nonzero(self.receiver_age == shape.receiver_cap))
         self.start = int(self.index[cell_of(shape, shape.start)])
