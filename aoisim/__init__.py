@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from aoisim.policies.solution import Evaluation
     from aoisim.policies.solved import SolvedPolicy
     from aoisim.policies.table import PolicyTable
+    from aoisim.sweeps.load import load_sweep
     from aoisim.sweeps.sweep import sweep
     from aoisim.traces.trace import Trace, load_trace
     from aoisim.views.play import Game, play
@@ -68,6 +69,7 @@ __all__ = [
     "compare",
     "evaluate",
     "load_policy",
+    "load_sweep",
     "load_trace",
     "lower_bound",
     "make_env",
@@ -112,6 +114,7 @@ _HOMES = {
     "compare": "experiments.compare",
     "evaluate": "experiments.solved_costs",
     "load_policy": "policies.registry",
+    "load_sweep": "sweeps.load",
     "load_trace": "traces.trace",
     "lower_bound": "experiments.solved_costs",
     "make_env": "gym.make_env",

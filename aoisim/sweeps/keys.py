@@ -14,7 +14,7 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:40]
 
 
-def revisions_for(scenario: Scenario, contender: Contender | None) -> dict[str, int]:
+def _revisions_for(scenario: Scenario, contender: Contender | None) -> dict[str, int]:
     """The revisions on which a policy's runs depend or, with no policy, the bound."""
     if contender is None:
         return revisions_of(["bound"])
@@ -32,7 +32,7 @@ class PointKeys:
 
     def of(self, contender: Contender | None) -> str:
         """The key of a policy, or of the bound. A record's key adds "/replication"."""
-        revisions = revisions_for(self._scenario, contender)
+        revisions = _revisions_for(self._scenario, contender)
         if contender is None:
             return _digest(self._network, revisions)
         # Only what was given counts, so that a new setting leaves the keys as they are.

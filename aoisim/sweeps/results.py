@@ -6,6 +6,7 @@ import json
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +17,7 @@ from aoisim import version
 from aoisim.errors import AoisimError, AoisimWarning
 from aoisim.io.files import atomic, check_writable, write_csv
 from aoisim.io.guard import guarded, numbered
+from aoisim.sweeps.store import FIRST_RELEASE, MADE_BY
 
 FORMAT_VERSION = 1
 TABLES = ("results.parquet", "results.csv")
@@ -30,14 +32,26 @@ def _rows(table: pd.DataFrame) -> set[tuple[object, ...]]:
     return set(cells.itertuples(index=False, name=None))
 
 
+def finished_runs(path: Path) -> pd.DataFrame | None:
+    """The rows of a Parquet table that have no error, or None if it is not a sweep's table."""
+    try:
+        table = pd.read_parquet(path)
+    except (OSError, ValueError, TypeError, pa.ArrowException):
+        return None
+    if not {"policy", "replication", "error"} <= set(table.columns):
+        return None
+    table[MADE_BY] = table.get(MADE_BY, FIRST_RELEASE)
+    return table[table["error"].isna()]
+
+
 def _holds_all_of(table: pd.DataFrame, path: Path) -> bool:
     """Whether a table has every finished run of a results file, with the same figures."""
-    try:
-        earlier = pd.read_parquet(path)
-        earlier = earlier[earlier["error"].isna()]
-        return _rows(earlier) <= _rows(table[list(earlier.columns)])
-    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+    earlier = finished_runs(path)
+    if earlier is None or not set(earlier.columns) <= set(table.columns):
         return False
+    with suppress(TypeError):  # An edited table may have cells that cannot be hashed.
+        return _rows(earlier) <= _rows(table[list(earlier.columns)])
+    return False
 
 
 def set_aside(paths: list[Path], companions: list[Path]) -> list[Path]:

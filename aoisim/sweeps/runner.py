@@ -3,16 +3,15 @@
 import collections
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from aoisim import progress
 from aoisim.model.stored import store_scenario
 from aoisim.sweeps import data_files
-from aoisim.sweeps.from_1_0.changes import has_same_figures
-from aoisim.sweeps.from_1_0.records import OldRecords, Records
 from aoisim.sweeps.keys import PointKeys
 from aoisim.sweeps.plan import Plan
-from aoisim.sweeps.store import Store
+from aoisim.sweeps.store import Record, Store
+from aoisim.sweeps.table import facts_of
 from aoisim.sweeps.tasks import SLICE_SECONDS, Done, Task, failed, perform, reason_of
 from aoisim.workers.cluster import ClusterLost
 from aoisim.workers.pools import Pool
@@ -24,39 +23,36 @@ class Job(NamedTuple):
 
     key: str
     task: Task
-    doubtful: Records
-    """What release 1.0.0 stored for these runs. Each stays if its run comes out the same."""
+    about: Record
+    """The point and the policy, which each record of a run carries."""
     suspect: bool = False
 
 
-def _holds(record: dict[str, Any] | None) -> bool:
+def _holds(record: Record | None) -> bool:
     return record is not None and not data_files.have_changed(record.get(data_files.FIELD, {}))
 
 
-def missing_jobs(plan: Plan, store: Store, adopt: bool) -> Iterator[Job]:
-    """A job for each bound and each policy that the store does not hold in full.
-
-    With `adopt`, the records of release 1.0.0 that still hold are copied to today's keys.
-    """
-    seen, earlier = set(), OldRecords(plan, store)
-    for scenario in (point.scenario for point in plan.points if point.scenario):
+def missing_jobs(plan: Plan, store: Store) -> Iterator[Job]:
+    """A job for each bound and each policy that the store does not hold in full."""
+    seen = set()
+    for point in plan.points:
+        if (scenario := point.scenario) is None:
+            continue
         keys, stored = PointKeys(scenario), store_scenario(scenario)
+        facts = facts_of(point, f"{keys.of(None)}/0", plan.parts.alters_network)
         for contender in (*plan.contenders, None):
             if (key := keys.of(contender)) in seen:
                 continue
             seen.add(key)
             wanted = range(plan.replications if contender else 1)
             missing = [number for number in wanted if not _holds(store.get(f"{key}/{number}"))]
-            found, doubtful = earlier.find(scenario, contender, missing)
-            if adopt and found:
-                store.put({f"{key}/{number}": record for number, record in found.items()})
-            if missing := [number for number in missing if number not in found]:
+            if missing:
                 name, policy = (contender.name, contender.packed) if contender else ("", None)
                 settings = {**scenario.run.to_fields(), "policy": name}
                 is_users = contender and (plan.parts or not contender.recipe.is_builtin)
                 files: dict[str, str] | None = {} if is_users else None
                 task = Task(stored, settings, policy, False, missing, plan.remote, files)
-                yield Job(key, task, doubtful)
+                yield Job(key, task, {"point": facts._asdict(), "policy": name} if name else {})
 
 
 def runs_in(jobs: list[Job]) -> int:
@@ -114,11 +110,9 @@ class Runner:
             self._queue.appendleft(job._replace(task=job.task._replace(replications=[number])))
 
     def _end(self, job: Job, done: Done) -> None:
-        records = dict(done.records)
-        for number in records.keys() & job.doubtful.keys():
-            if has_same_figures(job.doubtful[number], records[number]):
-                records[number] = job.doubtful[number]
-        self._store.put({f"{job.key}/{number}": row for number, row in records.items()})
+        self._store.put(
+            {f"{job.key}/{n}": record | job.about for n, record in done.records.items()}
+        )
         self.errors |= {f"{job.key}/{number}": reason for number, reason in done.errors.items()}
         task, ended = job.task, done.records.keys() | done.errors.keys()
         left = [number for number in task.replications if number not in ended]
@@ -128,4 +122,4 @@ class Runner:
         size = max(1, int(SLICE_SECONDS / max(done.seconds_each, 1e-6)))
         for start in reversed(range(0, len(left), size)):
             part = task._replace(replications=left[start : start + size])
-            self._queue.appendleft(Job(job.key, part, job.doubtful))
+            self._queue.appendleft(Job(job.key, part, job.about))

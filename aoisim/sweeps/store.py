@@ -20,6 +20,8 @@ FILE_NAME = "runs.sqlite"
 FORMAT_VERSION = 1
 MADE_BY = "aoisim_version"
 """The field of a record, and the column of a table, that names the release which made it."""
+FIRST_RELEASE = "1.0.0"
+"""It left that field out."""
 _APPLICATION = int.from_bytes(b"AoIs")
 _LOCK_SECONDS, _RETRY_SECONDS = 60, 0.01
 
@@ -48,6 +50,10 @@ _REMEDIES = {
 }
 
 
+Record = dict[str, Any]
+"""The figures of a run, or a lower bound."""
+
+
 class NotAStore(AoisimError):
     """The file in the store's place cannot be used as one."""
 
@@ -56,12 +62,12 @@ def _is_busy(error: sqlite3.OperationalError) -> bool:
     return error.sqlite_errorname.startswith("SQLITE_BUSY")
 
 
-def _patiently(connection: sqlite3.Connection, statement: str, *values: object) -> Any:
-    """A statement's first row. It waits for locks here, since SQLite's own wait ignores Ctrl-C."""
+def _patiently(connection: sqlite3.Connection, statement: str, *values: object) -> list[Any]:
+    """A statement's rows. It waits for locks here, since SQLite's own wait ignores Ctrl-C."""
     deadline = time.monotonic() + _LOCK_SECONDS
     while True:
         try:
-            return connection.execute(statement, values).fetchone()
+            return connection.execute(statement, values).fetchall()
         except sqlite3.OperationalError as error:
             if not _is_busy(error) or time.monotonic() >= deadline:
                 raise
@@ -75,14 +81,18 @@ class Store:
         self._connection, self._backlog = connection, backlog
         self._waiting = backlog.read() if backlog else {}
 
-    def get(self, key: str) -> Any:
+    def get(self, key: str) -> Record | None:
         """A record, or None."""
-        if key in self._waiting:
-            return json.loads(self._waiting[key])
-        row = _patiently(self._connection, "SELECT record FROM runs WHERE key = ?", key)
-        return row and json.loads(row[0])
+        rows = _patiently(self._connection, "SELECT record FROM runs WHERE key = ?", key)
+        text = self._waiting.get(key) or (rows[0][0] if rows else None)
+        return json.loads(text) if text else None
 
-    def put(self, records: Mapping[str, Any]) -> None:
+    def everything(self) -> dict[str, Record]:
+        """All records by key."""
+        rows = dict(_patiently(self._connection, "SELECT key, record FROM runs")) | self._waiting
+        return {key: json.loads(text) for key, text in rows.items()}
+
+    def put(self, records: Mapping[str, Record]) -> None:
         """Keep some records for good, without waiting for any other program."""
         rows = {key: json.dumps(record) for key, record in records.items()}
         try:
@@ -108,11 +118,6 @@ class Store:
         while self._waiting and time.monotonic() < deadline:
             time.sleep(_RETRY_SECONDS)
             self.put({})
-
-    def has_unmarked_records(self) -> bool:
-        """Whether some record does not name its release, as none of 1.0.0 does."""
-        query = "SELECT 1 FROM runs WHERE instr(record, ?) = 0 LIMIT 1"
-        return bool(_patiently(self._connection, query, f'"{MADE_BY}"'))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -152,9 +157,9 @@ def open_store(folder: Path | None) -> Iterator[Store]:
                     "CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, record TEXT)"
                 )
                 connection.commit()
-            if _patiently(connection, "PRAGMA application_id")[0] != _APPLICATION:
+            if _patiently(connection, "PRAGMA application_id") != [(_APPLICATION,)]:
                 raise sqlite3.DatabaseError("another program's database")
-            version = _patiently(connection, "PRAGMA user_version")[0]
+            [(version,)] = _patiently(connection, "PRAGMA user_version")
             check_version(version, FORMAT_VERSION, f"The sweep store {path}")
             yield Store(connection, Backlog(folder) if folder else None)
     except sqlite3.DatabaseError as error:

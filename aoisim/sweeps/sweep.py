@@ -14,33 +14,14 @@ from aoisim.experiments.selection import Policies
 from aoisim.io.files import PathLike, check_writable, make_folder
 from aoisim.io.paths import checked_path
 from aoisim.io.values import checked, whole
-from aoisim.metrics.seconds import in_seconds
-from aoisim.model.caveats import bound_model, has_measured_links
 from aoisim.model.scenario import Scenario
 from aoisim.sweeps.keys import PointKeys
 from aoisim.sweeps.plan import Plan, make_plan
-from aoisim.sweeps.results import FORMAT_VERSION, PLOT, TABLES, Draw, warn_of_kept, write_results
+from aoisim.sweeps.results import PLOT, TABLES, Draw, warn_of_kept, write_results
 from aoisim.sweeps.runner import Runner, missing_jobs, runs_in
 from aoisim.sweeps.store import FILE_NAME, MADE_BY, Store, open_store
+from aoisim.sweeps.table import facts_of, row_of, table_of
 from aoisim.workers.pools import open_pool
-
-_COLUMNS = {
-    "policy": "string",
-    "replication": "int64",
-    **dict.fromkeys(("mean_age", "mean_age_low", "mean_age_high"), float),
-    **dict.fromkeys(("cost", "cost_low", "cost_high", "lower_bound", "gap", "peak_age"), float),
-    **dict.fromkeys(("age_p50", "age_p95", "age_p99", "max_age", "deadline_violations"), float),
-    **dict.fromkeys(("time_at_cap", "duty_cycle"), float),
-    **dict.fromkeys(("deliveries", "dropped_updates", "wasted_packets", "lost_packets"), "Int64"),
-    "feasible": "boolean",
-    "seed": "UInt64",
-    "slots": "Int64",
-    "warmup": "Int64",
-    **dict.fromkeys(("engine", "warnings", "error"), "string"),
-    "format_version": "int64",
-    "bound_model": "string",
-    MADE_BY: "string",
-}
 
 
 class Outcome(NamedTuple):
@@ -51,59 +32,28 @@ class Outcome(NamedTuple):
 
 def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
     rows = []
-    recorded: dict[str, type] = {}
-    timed: dict[str, type] = {}
-    for labels, scenario, invalid in plan.points:
-        keys, own_parts = scenario and PointKeys(scenario), plan.parts.alters_network
-        bound = ((keys and store.get(f"{keys.of(None)}/0")) or {}).get("lower_bound")
-        certified = bound and scenario and not has_measured_links(scenario.fleet) and not own_parts
-        model = bound_model(scenario.fleet, own_parts) if scenario and bound else None
+    for point in plan.points:
+        keys = PointKeys(point.scenario) if point.scenario else None
+        facts = facts_of(point, f"{keys.of(None)}/0" if keys else "", plan.parts.alters_network)
+        bound = store.get(facts.bound_key)
         for contender in plan.contenders:
             stem = keys.of(contender) if keys else ""
             for replication in range(plan.replications):
                 key = f"{stem}/{replication}"
                 # A run that failed may have a stored one that is out of date.
-                row = (None if key in errors else store.get(key)) or {
-                    "error": invalid or errors[key],
+                record = (None if key in errors else store.get(key)) or {
+                    "error": point.error or errors[key],
                     MADE_BY: version.__version__,
                 }
-                if certified and row.get("feasible"):
-                    row["gap"] = row["cost"] / bound - 1
-                row |= {"policy": contender.name, "replication": replication, "lower_bound": bound}
-                seconds = in_seconds(
-                    dict.fromkeys(_COLUMNS) | row, scenario and scenario.slot_seconds
-                )
-                row |= seconds
-                timed |= dict.fromkeys(seconds, float)
-                # A recorder's figure must not take the place of another column.
-                own = {
-                    name
-                    + "_recorded" * (name in _COLUMNS or name in labels or name in timed): value
-                    for name, value in row.get("recorded", {}).items()
-                }
-                recorded |= dict.fromkeys(own, float)
-                rows.append(
-                    {**row, **own, **labels, "bound_model": model, "format_version": FORMAT_VERSION}
-                )
-    first = plan.points[0].labels
-    kinds = {
-        **{key: "string" if isinstance(first[key], str) else None for key in first},
-        **_COLUMNS,
-        **timed,
-        **recorded,
-    }
-    return pd.DataFrame(
-        {
-            name: pd.Series([row.get(name) for row in rows], dtype=kind)
-            for name, kind in kinds.items()
-        }
-    )
+                record |= {"policy": contender.name, "replication": replication}
+                rows.append(row_of(record, facts, bound))
+    return table_of(rows)
 
 
 def runs_left(plan: Plan, out: PathLike) -> int:
     """How many runs a folder lacks. Nothing is created."""
     with open_store(Path(out) if (Path(out) / FILE_NAME).exists() else None) as store:
-        return runs_in(list(missing_jobs(plan, store, adopt=False)))
+        return runs_in(list(missing_jobs(plan, store)))
 
 
 def carry_out(
@@ -117,7 +67,7 @@ def carry_out(
             check_writable(folder / name)
     with open_store(folder) as store:
         with open_pool(jobs, scheduler) as pool:
-            runner = Runner(list(missing_jobs(plan, store, adopt=True)), store, pool)
+            runner = Runner(list(missing_jobs(plan, store)), store, pool)
             runner.run()
         store.catch_up()
         table = _table(plan, store, runner.errors)

@@ -137,7 +137,7 @@ def solving(scenario):
 @pytest.mark.parametrize(
     ("raised", "changed"),
     [
-        ("greedy", [1, 0, 0, 1, 0]),
+        ("greedy", [1, 1, 0, 1, 0]),
         ("lagrangian", [0, 1, 0, 1, 0]),
         ("bound", [0, 1, 0, 1, 1]),
         ("intervals", [1, 1, 1, 1, 0]),

@@ -1,0 +1,94 @@
+"""From stored records to the table of a sweep, which has a row for each run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from aoisim.metrics.seconds import in_seconds
+from aoisim.model.caveats import bound_model, has_measured_links
+from aoisim.sweeps.grid import Point
+from aoisim.sweeps.results import FORMAT_VERSION
+from aoisim.sweeps.store import MADE_BY, Record
+
+COLUMNS = {
+    "policy": "string",
+    "replication": "int64",
+    **dict.fromkeys(("mean_age", "mean_age_low", "mean_age_high"), float),
+    **dict.fromkeys(("cost", "cost_low", "cost_high", "lower_bound", "gap", "peak_age"), float),
+    **dict.fromkeys(("age_p50", "age_p95", "age_p99", "max_age", "deadline_violations"), float),
+    **dict.fromkeys(("time_at_cap", "duty_cycle"), float),
+    **dict.fromkeys(("deliveries", "dropped_updates", "wasted_packets", "lost_packets"), "Int64"),
+    "feasible": "boolean",
+    "seed": "UInt64",
+    "slots": "Int64",
+    "warmup": "Int64",
+    **dict.fromkeys(("engine", "warnings", "error"), "string"),
+    "format_version": "int64",
+    "bound_model": "string",
+    MADE_BY: "string",
+}
+
+
+class PointFacts(NamedTuple):
+    """What a row takes from its point. A run's record holds these under ``point``."""
+
+    labels: Mapping[str, Any]
+    slot_seconds: float | None = None
+    bound_key: str = ""
+    bound_model: str | None = None
+    bound_holds: bool = False
+    """Whether the bound is for the very network that was run, so that there is a gap."""
+
+
+class Row(NamedTuple):
+    """A run's values of the grid's keys, and its other columns."""
+
+    labels: Mapping[str, Any]
+    figures: Mapping[str, Any]
+
+
+def facts_of(point: Point, bound_key: str, own_parts: bool) -> PointFacts:
+    """`own_parts` says whether the user's parts alter the network."""
+    if point.scenario is None:
+        return PointFacts(point.labels)
+    fleet = point.scenario.fleet
+    return PointFacts(
+        point.labels,
+        point.scenario.slot_seconds,
+        bound_key,
+        bound_model(fleet, own_parts),
+        not (own_parts or has_measured_links(fleet)),
+    )
+
+
+def row_of(record: Record, point: PointFacts, bound: Record | None) -> Row:
+    """The row of a run, from its record and that of its point's bound."""
+    figures = {name: record.get(name) for name in COLUMNS}
+    value = bound["lower_bound"] if bound else None
+    figures |= {"lower_bound": value, "format_version": FORMAT_VERSION}
+    if value:
+        figures["bound_model"] = point.bound_model
+        if point.bound_holds and figures["feasible"]:
+            figures["gap"] = record["cost"] / value - 1
+    figures |= in_seconds(figures, point.slot_seconds)
+    for name, figure in record.get("recorded", {}).items():
+        # A recorder's figure must not take the place of another column.
+        is_taken = name in figures or name in point.labels
+        figures[f"{name}_recorded" if is_taken else name] = figure
+    return Row(point.labels, figures)
+
+
+def table_of(rows: Sequence[Row]) -> pd.DataFrame:
+    """The grid's keys come first, then the usual columns, then seconds and recorded figures."""
+    kinds: dict[str, Any] = {key: None for row in rows for key in row.labels}
+    kinds |= {key: "string" for row in rows for key, v in row.labels.items() if isinstance(v, str)}
+    kinds |= COLUMNS
+    kinds |= {name: float for row in rows for name in row.figures if name not in kinds}
+    cells = [{**row.figures, **row.labels} for row in rows]
+    return pd.DataFrame(
+        {
+            name: pd.Series([row.get(name) for row in cells], dtype=kind)
+            for name, kind in kinds.items()
+        }
+    )
