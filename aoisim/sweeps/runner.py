@@ -14,8 +14,8 @@ from aoisim.sweeps.store import Record, Store
 from aoisim.sweeps.table import facts_of
 from aoisim.sweeps.tasks import SLICE_SECONDS, Done, Task, failed, perform, reason_of
 from aoisim.workers.cluster import ClusterLost
+from aoisim.workers.local import WorkerDied
 from aoisim.workers.pools import Pool
-from aoisim.workers.processes import WorkerDied
 
 
 class Job(NamedTuple):

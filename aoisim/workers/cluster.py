@@ -13,10 +13,10 @@ from typing import Any
 
 from aoisim.errors import AoisimError, import_extra, shown
 from aoisim.io.values import between, checked
-from aoisim.workers.agreement import own_stamp
+from aoisim.workers.local import WorkerDied
 from aoisim.workers.pickling import Call
-from aoisim.workers.processes import WorkerDied, returned
 from aoisim.workers.relay import relay, release
+from aoisim.workers.versions import own_versions
 
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60
@@ -86,7 +86,7 @@ class DaskPool:
     def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
         """Start a call. `result` reads its outcome."""
         # Dask sees only bytes, so a worker with no such aoisim fails the task and not itself.
-        call = Call(relay, (own_stamp(), self._token, pickle.dumps((function, arguments))))
+        call = Call(relay, (own_versions(), self._token, pickle.dumps((function, arguments))))
         key, self._has_work = f"aoisim-{uuid.uuid4().hex}", True
         try:
             future: Future[Any] = self._executor.submit(pickle.loads, pickle.dumps(call), key=key)
@@ -111,7 +111,7 @@ class DaskPool:
             raise AoisimError(answer)
         if answer is None:
             raise WorkerDied
-        return returned(answer)
+        return answer[0]
 
     def close(self) -> None:
         """Cancel what is under way, if the cluster is still there to hear it."""

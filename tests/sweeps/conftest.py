@@ -2,7 +2,7 @@ from concurrent.futures import Future
 
 import pytest
 
-from aoisim.workers.pools import LocalPool
+from aoisim.workers.local import LocalPool
 
 
 @pytest.fixture

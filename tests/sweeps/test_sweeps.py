@@ -17,8 +17,7 @@ from helpers import ROOT, cli, may_warn, network, reference
 
 import aoisim
 from aoisim.sweeps import backlog, results, store
-from aoisim.workers.pools import LocalPool
-from aoisim.workers.processes import WorkerDied
+from aoisim.workers.local import LocalPool, WorkerDied
 
 PLUGIN = """
 import os, pathlib, time, aoisim

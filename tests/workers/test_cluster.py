@@ -1,13 +1,16 @@
 import operator
+import os
 import pickle
 import threading
+from contextlib import suppress
 
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import reference
 
 import aoisim
-from aoisim.workers import agreement, cluster
+from aoisim.workers import cluster, relay, versions
 from aoisim.workers.pickling import Call
 from aoisim.workers.pools import open_pool
 
@@ -50,9 +53,9 @@ def sweep(scheduler, **more):
 def test_a_worker_refuses_other_versions_before_it_unpickles(
     client, monkeypatch, place, other, message
 ):
-    stamp = list(agreement.own_stamp())
-    stamp[place] = other
-    monkeypatch.setattr(cluster, "own_stamp", lambda: tuple(stamp))
+    sent = list(versions.own_versions())
+    sent[place] = other
+    monkeypatch.setattr(cluster, "own_versions", lambda: tuple(sent))
     with open_pool(None, with_a_worker(client)) as pool:
         future = pool.submit(len, Call(operator.truediv, (1, 0)))
         with pytest.raises(aoisim.AoisimError, match=message):
@@ -69,6 +72,14 @@ def test_a_worker_that_lacks_this_aoisim_says_so_and_lives(client, monkeypatch):
     with pytest.warns(aoisim.AoisimWarning, match="another version of aoisim, or none"):
         sweep(with_a_worker(client))
     assert client.submit(operator.add, 1, 2).result() == 3
+
+
+def test_the_processes_of_a_client_that_never_returns_end(monkeypatch):
+    monkeypatch.setattr(relay, "_IDLE_SECONDS", 0.05)
+    [worker] = relay.relay(versions.own_versions(), "killed", pickle.dumps((os.getpid, ())))
+    with suppress(psutil.NoSuchProcess):
+        psutil.wait_procs([psutil.Process(worker)], timeout=60)
+    assert not psutil.pid_exists(worker)
 
 
 def test_with_every_worker_gone_the_sweep_says_so_and_stops(client, monkeypatch, caplog):

@@ -8,22 +8,22 @@ from aoisim import kernel_cache, version
 from aoisim.errors import AoisimError
 
 
-def own_stamp() -> tuple[str, str, str]:
+def own_versions() -> tuple[str, str, str]:
     """This process's Python, aoisim and source. It is plain text, which any Python unpickles."""
     python = f"{sys.version_info[0]}.{sys.version_info[1]}"
     return python, version.__version__, kernel_cache.source_digest()
 
 
-def check_stamp(stamp: Sequence[str]) -> None:
+def check_versions(sender: Sequence[str]) -> None:
     """Refuse work from another Python, whose bytecode could crash this one, or another aoisim."""
-    (python, release, source), host = own_stamp(), socket.gethostname()
-    if stamp[0] != python:
+    (python, release, source), host = own_versions(), socket.gethostname()
+    if sender[0] != python:
         raise AoisimError(
-            f"A worker on {host} has Python {python}, but the work comes from Python {stamp[0]}. "
-            f"Start every worker with Python {stamp[0]}."
+            f"A worker on {host} has Python {python}, but the work comes from Python {sender[0]}. "
+            f"Start every worker with Python {sender[0]}."
         )
-    if (stamp[1], stamp[2]) != (release, source):
-        other = f"{release}, not {stamp[1]}" if release != stamp[1] else f"{release}, edited"
+    if (sender[1], sender[2]) != (release, source):
+        other = f"{release}, not {sender[1]}" if release != sender[1] else f"{release}, edited"
         raise AoisimError(
             f"A worker on {host} has another version of aoisim ({other}). Install the same one "
             "everywhere, and start the workers again."
