@@ -32,22 +32,21 @@ def test_text_is_no_flag():
 
 
 @pytest.mark.parametrize(
-    ("write", "is_observation"),
+    "write",
     [
-        (lambda self, seen: self.own.__setitem__(0, seen.age[0]), False),
-        (lambda self, seen: np.add(seen.age, 1, out=self.own), False),
-        (lambda self, seen: np.broadcast_to(0, 3).fill(1), False),
-        (lambda self, seen: np.broadcast_to(0, 3).fill(seen.age[0]), False),
-        (lambda self, seen: seen.age.fill(self.own[0]), True),
-        (lambda self, seen: seen.remaining[:1].sort(), True),
-        (lambda self, seen: setattr(seen, "slot", 1), True),
+        lambda self, seen: np.add(seen.age, 1, out=self.own),
+        lambda self, seen: seen.age.fill(self.own[0]),
+        lambda self, seen: seen.remaining[:1].sort(),
+        lambda self, seen: setattr(seen, "slot", 1),
     ],
 )
-def test_only_a_write_to_the_observation_is_blamed_on_it(write, is_observation):
+def test_a_write_to_what_is_read_only_is_told_with_its_line_and_a_remedy(write):
     policy = type("Mine", (), {"decide": write, "own": np.broadcast_to(0, 1)})
-    with pytest.raises(aoisim.PolicyError, match=r"read-only.*test_messages") as caught:
+    line = write.__code__.co_firstlineno
+    with pytest.raises(
+        aoisim.PolicyError, match=rf"test_messages.py, line {line}\).*change a copy"
+    ):
         aoisim.simulate(SCENARIO, policy)
-    assert ("observation" in str(caught.value)) == is_observation
 
 
 @pytest.mark.parametrize(

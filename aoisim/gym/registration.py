@@ -3,12 +3,11 @@
 `import aoisim` runs this, so it loads neither Gymnasium nor a numerical library.
 """
 
-import importlib.util
+import copy
 import sys
-from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 ENV_ID = "aoisim/Network-v0"
 
@@ -20,41 +19,25 @@ def register(gymnasium: ModuleType) -> None:
         gymnasium.register(ENV_ID, entry_point, order_enforce=False, disable_env_checker=True)
 
 
-class _Loader:
-    """Gymnasium's own loader, and then `register`."""
-
-    def __init__(self, spec: ModuleSpec) -> None:
-        self._loader: Any = spec.loader
-        self._spec = spec
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._loader, name)
-
-    def exec_module(self, module: ModuleType) -> None:
-        self._spec.loader = module.__loader__ = self._loader
-        self._loader.exec_module(module)
-        if hasattr(module, "registry"):
-            register(module)
-
-
 class _Finder:
     """Waits for Gymnasium, which has no entry points through which it could find aoisim."""
 
-    _is_searching = False
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        if name != "gymnasium" or self._is_searching or name in sys.modules:
+    def find_spec(self, name: str, *where: Any) -> ModuleSpec | None:
+        if name != "gymnasium":
             return None
-        self._is_searching = True
-        try:
-            spec: Any = importlib.util.find_spec(name)
-        finally:
-            self._is_searching = False
+        later = sys.meta_path[sys.meta_path.index(self) + 1 :]
+        spec: Any = next(filter(None, (finder.find_spec(name, *where) for finder in later)), None)
         if spec and spec.loader:
-            spec.loader = _Loader(spec)
-        return spec  # type: ignore[no-any-return]
+            execute = spec.loader.exec_module
+
+            def exec_module(module: ModuleType) -> None:
+                execute(module)
+                register_on_import()
+
+            # One loader may serve a whole archive.
+            spec.loader = copy.copy(spec.loader)
+            spec.loader.exec_module = exec_module
+        return cast(ModuleSpec | None, spec)
 
 
 def register_on_import() -> None:

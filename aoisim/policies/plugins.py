@@ -2,11 +2,13 @@
 
 import hashlib
 import inspect
+import re
 import sys
 import traceback
 import types
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import FrozenInstanceError
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,6 @@ from typing import Any
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
 from aoisim.kernel_cache import PACKAGE
 from aoisim.model.scenario import Scenario
-from aoisim.policies.blame import wrote_to_observation
 
 GROUP = "aoisim.policies"
 FILE_MODULE_PREFIX = "aoisim_plugin_"
@@ -31,14 +32,15 @@ def line_of(error: Exception) -> str:
 
 def policy_failure(name: str, error: Exception) -> PolicyError:
     """An error in a user's code, with the line that raised it."""
-    where = line_of(error)
-    if wrote_to_observation(error):
-        return PolicyError(
-            f"The policy {name} wrote to its observation, which is read-only{where}. "
-            "Change a copy, such as observation.age.copy()."
-        )
     cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
-    return PolicyError(f"The policy {name} raised {cause}{where}. Fix the policy's code.")
+    remedy = "Fix the policy's code."
+    # NumPy does not say which array it refused to change.
+    if isinstance(error, FrozenInstanceError) or re.search("read-only|WRITEABLE", str(error)):
+        remedy = (
+            "If it wrote to its observation, which is read-only, change a copy instead, such as "
+            "observation.age.copy()."
+        )
+    return PolicyError(f"The policy {name} raised {cause}{line_of(error)}. {remedy}")
 
 
 @contextmanager
