@@ -17,16 +17,14 @@ from aoisim.engines.simpy.buffer import Buffer
 from aoisim.engines.simpy.channel import Channel
 from aoisim.engines.simpy.destination import Destination
 from aoisim.engines.simpy.device import Device
-from aoisim.engines.simpy.messages import Acknowledgement
+from aoisim.engines.simpy.messages import Acknowledgement, Packet
 from aoisim.engines.simpy.observing import MADE_BY, observe
-from aoisim.engines.simpy.part import Part, is_standard
+from aoisim.engines.simpy.part import Part, is_standard, read_values
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.engines.simpy.recorder import Recorder
 from aoisim.engines.simpy.scheduler import Scheduler
 from aoisim.engines.simpy.source import Source
 from aoisim.engines.simpy.timing import CLOSE, Environment, PartProcess, Wake
-from aoisim.engines.simpy.values import read_values
-from aoisim.engines.simpy.wiring import Wiring
 from aoisim.errors import AoisimError
 from aoisim.model import clocks as rows
 from aoisim.model import streams
@@ -39,6 +37,25 @@ from aoisim.policies.protocol import Observation
 
 def _refuse_to_run(until: object) -> None:
     raise AoisimError("A part cannot move on the simulation that it runs in. Leave that out.")
+
+
+class Wiring:
+    """What ties the parts to one SimPy environment. A copy of the network gets its own."""
+
+    def __init__(self, env: Environment, clocks: Array, recorders: int) -> None:
+        self.env = env
+        self.devices = [Wake(env) for _ in range(clocks.shape[1])]
+        self.sources: dict[int, Wake] = {}
+        self.channel, self.destination = Wake(env), Wake(env)
+        self.recorders = [Wake(env) for _ in range(recorders)]
+        self.on_air: list[Packet] = []
+        # Parts touch single entries of the clocks, which is far quicker through a memoryview.
+        self.rows = views = [row.data for row in clocks]
+        self.held, self.held_stamp = views[rows.HELD], views[rows.DEVICE_STAMP]
+        self.newest, self.newest_stamp = views[rows.NEWEST], views[rows.RECEIVER_STAMP]
+        self.packets_left, self.ready_at = views[rows.PACKETS_LEFT], views[rows.READY_AT]
+        self.deliveries, self.buffered = views[rows.DELIVERIES], views[rows.BUFFER_STAMP]
+        self.last_answer = views[rows.LAST_ANSWER]
 
 
 class Network:

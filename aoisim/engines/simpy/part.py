@@ -1,6 +1,7 @@
 """What all parts of the network share."""
 
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -9,10 +10,12 @@ import simpy
 from numpy.typing import ArrayLike
 from simpy.events import ProcessGenerator
 
-from aoisim.errors import PartError
+from aoisim.arrays import Array, frozen
+from aoisim.errors import PartError, shown
 from aoisim.model import device as settings
 from aoisim.model import streams
 from aoisim.model.scenario import Scenario
+from aoisim.traces.columns import RESERVED
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.device import Device
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 ROLES = ("source", "buffer", "device", "channel", "destination", "scheduler", "recorder")
 DEVICE_ROLES = ROLES[:3]
+_VALUE_NAME = re.compile(r"[^\W\d_]\w{0,59}")
 
 
 class Part:
@@ -140,3 +144,43 @@ def is_standard(kind: type) -> bool:
 def is_whole(value: object) -> bool:
     """Whether a value that a user's part gave is a whole number."""
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def read_values(
+    parts: Sequence[Part], devices: int, known: Mapping[str, Array] | None
+) -> dict[str, Array]:
+    """Each value for each device. After the first reading, only the `known` names may come."""
+    columns = {name: np.full(devices, np.nan) for name in known or ()}
+    owners: dict[str, str] = {}
+    for part in parts:
+        given = part.values()
+        if not isinstance(given, Mapping):
+            raise part.broke_a_rule(
+                f"values returned {shown(given)}. Return a mapping of names to numbers."
+            )
+        for name, value in given.items():
+            if name not in columns:
+                _check_name(part, name, is_first=known is None)
+                columns[name] = np.full(devices, np.nan)
+            if owners.setdefault(name, part.role) != part.role:
+                raise part.broke_a_rule(f"the {owners[name]} has a value {name!r} too. Rename one.")
+            try:
+                if isinstance(value, str | bytes):
+                    raise TypeError(value)
+                columns[name][part.index if isinstance(part, PartOfDevice) else slice(None)] = value
+            except (TypeError, ValueError, OverflowError):
+                several = "" if isinstance(part, PartOfDevice) else ", or one for each device"
+                raise part.broke_a_rule(
+                    f"{name} is {shown(value)}. Give a number{several}."
+                ) from None
+    return {name: frozen(column) for name, column in columns.items()}
+
+
+def _check_name(part: Part, name: object, is_first: bool) -> None:
+    if not isinstance(name, str) or not _VALUE_NAME.fullmatch(name) or name in RESERVED:
+        raise part.broke_a_rule(
+            f"{shown(name)} cannot name a value. Use letters, digits and _, and no name that a "
+            "trace has for a column of its own."
+        )
+    if not is_first:
+        raise part.broke_a_rule(f"the value {name!r} is new. Give the same names from slot 0 on.")

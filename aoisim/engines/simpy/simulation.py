@@ -13,8 +13,7 @@ from aoisim.engines.copying.reseeding import reseed
 from aoisim.engines.copying.survey import Survey
 from aoisim.engines.run import Replication
 from aoisim.engines.setup import set_up, users_objects
-from aoisim.engines.simpy.engine import blaming_parts
-from aoisim.engines.simpy.interrupts import stopping_between_slots
+from aoisim.engines.simpy.engine import blaming_parts, stopping_between_slots
 from aoisim.engines.simpy.part import is_standard
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.engines.simpy.run import SimpyRun
