@@ -52,10 +52,6 @@ def command(
         int | None,
         Option(min=1, metavar="N", help="List the N episodes of highest age, with their causes."),
     ] = None,
-    skip_repeats: Annotated[
-        bool,
-        Option("--skip-repeats", hidden=True),
-    ] = False,
     limit: Annotated[
         int | None, Option(min=1, max=10**6, help="The most rows to list. Default: 100.")
     ] = None,
@@ -73,7 +69,7 @@ def command(
         part = load_trace(trace, slots=slot_range(slots), devices=device or None)
         key, life, more = "rows", None, False
         if worst:
-            rows = part.worst_episodes(min(worst, limits.EPISODES), skip_repeats=skip_repeats)
+            rows = part.worst_episodes(min(worst, limits.EPISODES))
         elif update is not None:
             life, rows = trace_reports.update_life(part, update)
             rows, more = rows.head(most), len(rows) > most

@@ -20,7 +20,6 @@ def command(
     slots: flags.Slots = None,
     warmup: flags.Warmup = None,
     seed: flags.Seed = None,
-    replications: Annotated[int | None, Option(min=1, help="The first one is shown.")] = None,
     engine: flags.Engine = None,
     trace: Annotated[Path | None, Option(help="Also save the slots that have scores.")] = None,
     part: flags.Range = None,

@@ -230,7 +230,7 @@ class Trace:
         labels = label_columns(fleet.entries, fleet.entry_of[self.device_indices], set(totals))
         return pd.DataFrame({"name": totals["name"], **labels, **totals})
 
-    def worst_episodes(self, count: int = 10, *, skip_repeats: bool = False) -> "pd.DataFrame":
+    def worst_episodes(self, count: int = 10) -> "pd.DataFrame":
         """Find where ages grew highest, and why, without holding all rows.
 
         An episode runs from the slot after one delivery of a device to its next delivery, or to
@@ -240,8 +240,6 @@ class Trace:
         ----------
         count : int, default 10
             How many to list.
-        skip_repeats : bool, default False
-            Has no effect: an update that is sent again is no delivery, and ends no episode.
 
         Returns
         -------

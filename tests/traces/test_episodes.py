@@ -100,7 +100,7 @@ def test_every_episode_equals_a_walk(monkeypatch, scenario, policy, at_once):
     assert found == walked(trace)
     assert (frame[list(CAUSES)].sum(axis=1) == frame["peak_age"]).all()
     assert frame["peak_age"].is_monotonic_decreasing
-    assert frame.head(7).equals(trace.worst_episodes(7, skip_repeats=True))
+    assert frame.head(7).equals(trace.worst_episodes(7))
     if (scenario, policy) == (MIXED, "lagrangian"):
         assert frame[list(CAUSES)].sum().min() > 0
 
