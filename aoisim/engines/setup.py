@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from aoisim.engines.copying.copier import Copier, class_attributes
-from aoisim.engines.copying.replays import Replays
-from aoisim.engines.copying.surroundings import Surroundings
-from aoisim.engines.copying.survey import Survey
+from aoisim.engines.copying.graph import ObjectGraph
+from aoisim.engines.copying.repeat_check import RepeatCheck
+from aoisim.engines.copying.variables import Bindings
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.errors import AoisimError, PartError, PolicyError
 from aoisim.model.scenario import RunSettings, Scenario
@@ -21,9 +21,9 @@ class Setup(NamedTuple):
     policy: ResolvedPolicy
     settings: RunSettings
     parts: PartList
-    surroundings: Surroundings
+    bindings: Bindings
     """The user's code must run within these."""
-    replays: Replays
+    repeat_check: RepeatCheck
 
     def with_settings(self, **settings: int) -> "Setup":
         """The same, for another length or number of replications."""
@@ -49,18 +49,18 @@ def _copied(setup: Setup) -> tuple[Setup, dict[int, Any], set[object]]:
     policy = setup.policy
     if not (objects := users_objects(policy, setup.parts)):
         return setup, {}, set()
-    with setup.surroundings:
-        survey = Survey(objects)
-        used: set[object] = {place.key for place in survey.places}
-        used |= survey.held.keys() - survey.shared.keys()
-        copier = Copier(survey)
+    with setup.bindings:
+        graph = ObjectGraph(objects)
+        used: set[object] = {variable.key for variable in graph.variables}
+        used |= graph.held.keys() - graph.shared.keys()
+        copier = Copier(graph)
         parts = setup.parts.copied_by(copier)
         if isinstance(policy, PythonPolicy):
             policy = PythonPolicy(policy.scenario, copier.copy(policy.source))
-        surroundings = copier.surroundings(survey.places)
-        twin = setup._replace(policy=policy, parts=parts, surroundings=surroundings)
+        bindings = copier.bindings(graph.variables)
+        twin = setup._replace(policy=policy, parts=parts, bindings=bindings)
         copier.finish()
-    setup.replays.are_needed |= bool(copier.doubtful)
+    setup.repeat_check.is_needed |= bool(copier.doubtful)
     return twin, copier.doubtful, used
 
 
@@ -72,9 +72,9 @@ def unused_copies(setups: Sequence[Setup]) -> list[Setup]:
     """
     copies, taken = [], set[object]()
     for setup in setups:
-        twin, _, used = _copied(setup._replace(replays=setups[0].replays))
-        lent = twin.surroundings if used & taken else twin.surroundings.in_classes()
-        copies.append(twin._replace(surroundings=lent))
+        twin, _, used = _copied(setup._replace(repeat_check=setups[0].repeat_check))
+        lent = twin.bindings if used & taken else twin.bindings.in_classes()
+        copies.append(twin._replace(bindings=lent))
         taken |= used
     return copies
 
@@ -121,5 +121,5 @@ def set_up(
     )
     engine = "compiled" if compiles and (asked or settings.engine) != "simpy" else "simpy"
     settings = settings.replace(policy=name or policy.name, engine=engine)
-    surroundings = class_attributes(users_objects(policy, parts))
-    return Setup(scenario, policy, settings, parts, surroundings, Replays())
+    bindings = class_attributes(users_objects(policy, parts))
+    return Setup(scenario, policy, settings, parts, bindings, RepeatCheck())

@@ -55,21 +55,21 @@ def run_once(
     advanced: Callable[[int], None] = lambda slots: None,
 ) -> Replication:
     """One replication. `advanced` hears of each stride."""
-    spare, doubtful = setup.copy_with_doubts() if setup.replays.are_needed else (setup, {})
-    setup.replays.check(setup.settings.policy, doubtful)
-    with setup.surroundings:
+    spare, doubtful = setup.copy_with_doubts() if setup.repeat_check.is_needed else (setup, {})
+    setup.repeat_check.check(setup.settings.policy, doubtful)
+    with setup.bindings:
         report = _run(setup, replication, recording, advanced)
 
     def repeats() -> bool:
         try:
-            with spare.surroundings:
+            with spare.bindings:
                 again = _run(spare, replication)
         except (PolicyError, PartError):  # as when an iterator is used up
             return False
         return np.array_equal(again.tally.sums, report.tally.sums)
 
     if doubtful:
-        setup.replays.note(doubtful, repeats)
+        setup.repeat_check.note(doubtful, repeats)
     return report
 
 
@@ -85,7 +85,7 @@ def _in_processes(setup: Setup, numbers: Sequence[int]) -> Iterator[Iterator[Rep
     from aoisim.workers.pools import open_pool
 
     try:
-        with setup.surroundings:
+        with setup.bindings:
             packed = pack(setup, setup.settings.policy)
     except PolicyError:
         yield None

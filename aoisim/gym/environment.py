@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.engines.copying.survey import Survey
+from aoisim.engines.copying.graph import ObjectGraph
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.engines.simpy.simulation import Simulation
 from aoisim.engines.simpy.step import Step
@@ -136,7 +136,7 @@ class NetworkEnv(gymnasium.Env[Array, Any]):
         twin = memo[id(self)] = object.__new__(type(self))
         # The simulation goes first, since it knows what the parts may share.
         copy.deepcopy(self.simulation, memo)
-        memo.update(Survey(PartList(self._parts).templates).shared)
+        memo.update(ObjectGraph(PartList(self._parts).templates).shared)
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
 

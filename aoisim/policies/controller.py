@@ -88,20 +88,17 @@ class PolicyRun:
         fields["remaining"] = np.minimum(seen.remaining, fleet.shape_row("longest"))
         state = query_states(fleet, fields).states[0]
         clocks = rows.clocks_showing(fleet.shapes, state, seen.age, seen.slot)
-        clocks[rows.DELIVERIES], clocks[rows.SLOTS_USED] = seen.deliveries, self._slots_used
-        if len(seen.stale_updates):
-            clocks[rows.DELIVERIES] += seen.stale_updates
+        clocks[rows.DELIVERIES] = seen.deliveries + seen.stale_updates
+        clocks[rows.SLOTS_USED] = self._slots_used
         clocks[rows.NEXT_SAMPLE] = fleet.next_samples(seen.slot)
-        if len(seen.queued):
-            clocks[rows.READY_AT] = np.maximum(clocks[rows.READY_AT], seen.slot + ~seen.can_send)
-            clocks[rows.QUEUED] = seen.queued
-            unplanned = (seen.remaining >= fleet.shape_row("packets")) | fleet.has_feedback
-            clocks[rows.KEEP_UNTIL] = seen.slot + (seen.under_way & unplanned)
-            self._keeps_updates = True
-        if len(seen.last_outcome):
-            clocks[rows.LAST_ANSWER] = rows.answer_codes(
-                seen.slot - seen.slots_since_outcome, seen.last_outcome
-            )
+        clocks[rows.READY_AT] = np.maximum(clocks[rows.READY_AT], seen.slot + ~seen.can_send)
+        clocks[rows.QUEUED] = seen.queued
+        unplanned = (seen.remaining >= fleet.shape_row("packets")) | fleet.has_feedback
+        clocks[rows.KEEP_UNTIL] = seen.slot + (seen.under_way & unplanned)
+        clocks[rows.LAST_ANSWER] = rows.answer_codes(
+            seen.slot - seen.slots_since_outcome, seen.last_outcome
+        )
+        self._keeps_updates = True
         self.forget()
         picks = list(self.picks(clocks, seen.slot))
         self._slots_used[[device for device, _ in picks]] += 1

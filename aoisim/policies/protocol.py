@@ -1,7 +1,7 @@
 """What a policy sees, and what it must answer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,10 +34,6 @@ class States(NamedTuple):
     device_age: Array
     receiver_age: Array
     remaining: Array
-
-
-def _no_entries() -> Array:
-    return np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -90,13 +86,13 @@ class Observation:
     remaining: Array
     generating: Array
     deliveries: Array
-    queued: Array = field(default_factory=_no_entries)
-    under_way: Array = field(default_factory=_no_entries)
-    can_send: Array = field(default_factory=_no_entries)
-    values: Mapping[str, Array] = field(default_factory=dict)
-    last_outcome: Array = field(default_factory=_no_entries)
-    slots_since_outcome: Array = field(default_factory=_no_entries)
-    stale_updates: Array = field(default_factory=_no_entries)
+    queued: Array
+    under_way: Array
+    can_send: Array
+    values: Mapping[str, Array]
+    last_outcome: Array
+    slots_since_outcome: Array
+    stale_updates: Array
 
 
 class Policy:

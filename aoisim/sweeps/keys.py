@@ -6,7 +6,7 @@ from typing import Any
 
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import store_scenario
-from aoisim.sweeps.plan import Contender
+from aoisim.sweeps.plan import PackedPolicy
 from aoisim.sweeps.revisions import revisions_of
 
 
@@ -14,7 +14,7 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:40]
 
 
-def _revisions_for(scenario: Scenario, contender: Contender | None) -> dict[str, int]:
+def _revisions_for(scenario: Scenario, contender: PackedPolicy | None) -> dict[str, int]:
     """The revisions on which a policy's runs depend or, with no policy, the bound."""
     if contender is None:
         return revisions_of(["bound"])
@@ -30,7 +30,7 @@ class PointKeys:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._network = scenario, _digest(store_scenario(scenario))
 
-    def of(self, contender: Contender | None) -> str:
+    def of(self, contender: PackedPolicy | None) -> str:
         """The key of a policy, or of the bound. A record's key adds "/replication"."""
         revisions = _revisions_for(self._scenario, contender)
         if contender is None:

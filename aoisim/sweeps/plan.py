@@ -15,8 +15,8 @@ from aoisim.model.link import beside
 from aoisim.model.scenario import RunSettings, Scenario, check_policy_name, scenario_from_table
 from aoisim.policies.registry import Recipe, find
 from aoisim.policies.resolved import name_of
+from aoisim.sweeps.fingerprint import Fingerprint, fingerprint
 from aoisim.sweeps.grid import Point, axes_of, points_of
-from aoisim.workers.fingerprint import Fingerprint, fingerprint
 from aoisim.workers.pickling import pack
 
 FORMAT_VERSION = 1
@@ -24,7 +24,7 @@ _RUN_KEYS = tuple(key for key in RunSettings.model_fields if key != "policy")
 _FILE_KEYS = ("format_version", "scenario", "policies", "grid", "run", *_RUN_KEYS)
 
 
-class Contender(NamedTuple):
+class PackedPolicy(NamedTuple):
     """A policy that is still to be solved or made at each point, packed with the parts."""
 
     name: str
@@ -33,11 +33,11 @@ class Contender(NamedTuple):
     recipe: Recipe
 
 
-class Plan(NamedTuple):
+class SweepPlan(NamedTuple):
     """Each contender runs `replications` times at each point."""
 
     points: list[Point]
-    contenders: list[Contender]
+    contenders: list[PackedPolicy]
     replications: int
     parts: PartList
     remote: bool
@@ -55,8 +55,8 @@ def _fingerprint(recipe: Recipe, parts: PartList) -> Fingerprint:
     return fingerprint((recipe.maker, sorted(recipe.options.items()), label, parts or None))
 
 
-def _contenders(policies: Policies, parts: PartList, remote: bool) -> list[Contender]:
-    contenders: list[Contender] = []
+def _contenders(policies: Policies, parts: PartList, remote: bool) -> list[PackedPolicy]:
+    contenders: list[PackedPolicy] = []
     for given, policy in labelled(policies):
         recipe = find(policy)
         if recipe.is_builtin:
@@ -70,7 +70,7 @@ def _contenders(policies: Policies, parts: PartList, remote: bool) -> list[Conte
         )
         name = distinct_name(name, (each.name for each in contenders))
         packed = pack((recipe, parts), name, remote)
-        contenders.append(Contender(name, packed, _fingerprint(recipe, parts), recipe))
+        contenders.append(PackedPolicy(name, packed, _fingerprint(recipe, parts), recipe))
     if not contenders:
         raise AoisimError("policies is empty. Name one or more.")
     return contenders
@@ -118,7 +118,7 @@ def make_plan(
     parts: PartsLike = None,
     remote: bool = False,
     **run: Any,
-) -> Plan:
+) -> SweepPlan:
     """Check a sweep and count it out. Arguments win over the file."""
     if isinstance(source, Scenario):
         base, own_grid, own_policies, folder, where = source, None, None, Path(), ""
@@ -139,6 +139,8 @@ def make_plan(
         for axis in axes:
             runs *= len(axis.values)
         limits.require(runs, limits.SWEEP_RUNS, "The sweep has {} runs", "Split it.")
-        return Plan(points_of(axes, base, folder), contenders, base.run.replications, own, remote)
+        return SweepPlan(
+            points_of(axes, base, folder), contenders, base.run.replications, own, remote
+        )
     except AoisimError as error:
         raise type(error)(f"{where}{error}") from None

@@ -9,7 +9,7 @@ from aoisim import progress
 from aoisim.model.stored import store_scenario
 from aoisim.sweeps import data_files
 from aoisim.sweeps.keys import PointKeys
-from aoisim.sweeps.plan import Plan
+from aoisim.sweeps.plan import SweepPlan
 from aoisim.sweeps.store import Record, Store
 from aoisim.sweeps.table import facts_of
 from aoisim.sweeps.tasks import SLICE_SECONDS, Done, Task, failed, perform, reason_of
@@ -32,7 +32,7 @@ def _holds(record: Record | None) -> bool:
     return record is not None and not data_files.have_changed(record.get(data_files.FIELD, {}))
 
 
-def missing_jobs(plan: Plan, store: Store) -> Iterator[Job]:
+def missing_jobs(plan: SweepPlan, store: Store) -> Iterator[Job]:
     """A job for each bound and each policy that the store does not hold in full."""
     seen = set()
     for point in plan.points:

@@ -16,7 +16,7 @@ from aoisim.io.paths import checked_path
 from aoisim.io.values import checked, whole
 from aoisim.model.scenario import Scenario
 from aoisim.sweeps.keys import PointKeys
-from aoisim.sweeps.plan import Plan, make_plan
+from aoisim.sweeps.plan import SweepPlan, make_plan
 from aoisim.sweeps.results import PLOT, TABLES, Draw, warn_of_kept, write_results
 from aoisim.sweeps.runner import Runner, missing_jobs, runs_in
 from aoisim.sweeps.store import FILE_NAME, MADE_BY, Store, open_store
@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     """The new names of the earlier results that made way."""
 
 
-def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
+def _table(plan: SweepPlan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
     rows = []
     for point in plan.points:
         keys = PointKeys(point.scenario) if point.scenario else None
@@ -50,14 +50,18 @@ def _table(plan: Plan, store: Store, errors: Mapping[str, str]) -> pd.DataFrame:
     return table_of(rows)
 
 
-def runs_left(plan: Plan, out: PathLike) -> int:
+def runs_left(plan: SweepPlan, out: PathLike) -> int:
     """How many runs a folder lacks. Nothing is created."""
     with open_store(Path(out) if (Path(out) / FILE_NAME).exists() else None) as store:
         return runs_in(list(missing_jobs(plan, store)))
 
 
 def carry_out(
-    plan: Plan, out: PathLike | None, jobs: int | None, scheduler: Any, draw: Draw | None = None
+    plan: SweepPlan,
+    out: PathLike | None,
+    jobs: int | None,
+    scheduler: Any,
+    draw: Draw | None = None,
 ) -> Outcome:
     """Run what is missing, and write the tables and what `draw` makes of them."""
     jobs = None if jobs is None else checked("jobs", jobs, whole(1, 1024))

@@ -7,7 +7,6 @@ import json
 import os
 import site
 import sys
-import sysconfig
 import urllib.parse
 import urllib.request
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from importlib import machinery, metadata
 from pathlib import Path
 from types import ModuleType
 
+from aoisim.engines.copying.sharing import is_library_file
 from aoisim.policies.plugins import FILE_MODULE_PREFIX
 from aoisim.workers.configured import was_configured
 
@@ -91,13 +91,8 @@ def loaded_modules(package: ModuleType) -> list[ModuleType]:
     ]
 
 
-@functools.cache
-def _site_folders() -> list[Path]:
-    return [Path(each).resolve() for each in (*site.getsitepackages(), site.getusersitepackages())]
-
-
 def _editable_roots() -> Iterator[Path]:
-    for folder in _site_folders():
+    for folder in map(Path, (*site.getsitepackages(), site.getusersitepackages())):
         for listing in folder.glob("*.pth"):
             for line in listing.read_text(errors="replace").splitlines():
                 if line.strip() and not line.startswith(("#", "import")):
@@ -144,12 +139,9 @@ class Origins:
         if package.__name__.startswith(FILE_MODULE_PREFIX):
             return Origin.USER
         root = root_of(package)
-        if any(root.is_relative_to(folder) for folder in _site_folders()):
-            return Origin.INSTALLED
-        if root.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve()):
-            return Origin.PYTHON
-        if package.__name__ in sys.stdlib_module_names and root.is_relative_to(sys.base_prefix):
-            return Origin.PYTHON
+        if is_library_file(place_of(package)):
+            is_pythons = package.__name__ in sys.stdlib_module_names
+            return Origin.PYTHON if is_pythons else Origin.INSTALLED
         if _was_installed(package, root):
             return Origin.INSTALLED
         # No worker could import it: it was itself sent by value, or its files are not on disk.

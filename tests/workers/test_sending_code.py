@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT
 
 import aoisim
-from aoisim.workers.fingerprint import fingerprint
+from aoisim.sweeps.fingerprint import fingerprint
 from aoisim.workers.origins import Origin, Origins
 from aoisim.workers.pickling import pack
 
@@ -144,7 +144,7 @@ def outcome(packed):
 found = {name: outcome(packed) for name, packed in pickle.load(sys.stdin.buffer).items()}
 sys.path.insert(0, sys.argv[1])
 import own_cases
-from aoisim.workers.fingerprint import fingerprint
+from aoisim.sweeps.fingerprint import fingerprint
 print(json.dumps([found, {n: fingerprint(c).digest for n, c in own_cases.cases().items()}]))
 """
 FILES = {

@@ -9,10 +9,10 @@ from contextlib import suppress
 from types import BuiltinMethodType, CellType, FunctionType
 from typing import Any, TypeVar
 
-from aoisim.engines.copying import sorts
-from aoisim.engines.copying.surroundings import Place, Surroundings
-from aoisim.engines.copying.survey import Survey
-from aoisim.engines.copying.uses import LOGGING_METHODS
+from aoisim.engines.copying import sharing
+from aoisim.engines.copying.bytecode import LOGGING_METHODS
+from aoisim.engines.copying.graph import ObjectGraph
+from aoisim.engines.copying.variables import Bindings, Variable
 from aoisim.errors import AoisimError
 
 Thing = TypeVar("Thing")
@@ -25,19 +25,19 @@ def described(things: dict[int, Any]) -> str:
 
 
 class Copier:
-    """Makes one copy of what a survey found. Things that were one object stay one.
+    """Makes one copy of an object graph. Things that were one object stay one.
 
     What cannot be copied is shared and listed as `doubtful`, or with `strict` is an error.
     """
 
     def __init__(
-        self, survey: Survey, memo: dict[int, Any] | None = None, strict: bool = False
+        self, graph: ObjectGraph, memo: dict[int, Any] | None = None, strict: bool = False
     ) -> None:
-        self._survey, self._strict = survey, strict
+        self._graph, self._strict = graph, strict
         self._memo = {} if memo is None else memo
-        self._memo.update(survey.shared)
+        self._memo.update(graph.shared)
         self._memo.setdefault(id(self._memo), [])  # deepcopy keeps its originals alive in this
-        self.doubtful = dict(survey.doubtful)
+        self.doubtful = dict(graph.doubtful)
         self._pickled: set[type] = set()
 
     def leave_out(self, thing: object) -> None:
@@ -74,14 +74,14 @@ class Copier:
         code = copy.deepcopy.__code__
         frames = [f for f, _ in traceback.walk_tb(error.__traceback__) if f.f_code is code]
         things = [frame.f_locals[code.co_varnames[0]] for frame in frames]
-        known = [t for t in things if id(t) in self._survey.held and id(t) not in self._memo]
+        known = [t for t in things if id(t) in self._graph.held and id(t) not in self._memo]
         return known[0 if isinstance(error, RecursionError) else -1] if known else None
 
     def _shell(self, thing: Any) -> Any:
         """An empty twin of a user's object that refuses to be copied, or else the thing itself."""
         kind = type(thing)
         slotted = any(vars(base).get("__slots__") for base in kind.__mro__)
-        if self._survey.is_users(kind.__module__) and hasattr(thing, "__dict__") and not slotted:
+        if self._graph.is_users(kind.__module__) and hasattr(thing, "__dict__") and not slotted:
             with suppress(TypeError):
                 return object.__new__(kind)
         return thing
@@ -95,35 +95,37 @@ class Copier:
         # Each refusal starts the whole copy again, so others of its kind are taken one by one.
         if (kind := type(thing)) not in self._pickled:
             self._pickled.add(kind)
-            for other in self._survey.held.values():
+            for other in self._graph.held.values():
                 if type(other) is kind:
                     self.copy(other)
         return True
 
-    def surroundings(self, places: Iterable[Place]) -> Surroundings:
+    def bindings(self, variables: Iterable[Variable]) -> Bindings:
         """The copy's own values of some variables outside the objects."""
-        return Surroundings((place, self._bound(self.copy(place.get()))) for place in places)
+        return Bindings(
+            (variable, self._bound(self.copy(variable.get()))) for variable in variables
+        )
 
     def finish(self, closures: bool = False) -> None:
         """Mend what deepcopy takes for constants. `closures` is for copies that run together."""
-        for key, original in self._survey.held.items():
+        for key, original in self._graph.held.items():
             if (twin := self._memo.get(key, original)) is original:
                 continue
             attributes = getattr(twin, "__dict__", {})
             for name, value in list(attributes.items()):
                 own = self._enclosed(value) if closures else value
                 attributes[name] = self._bound(own)
-            if self._survey.shared and hasattr(type(twin), "__del__"):
+            if self._graph.shared and hasattr(type(twin), "__del__"):
                 # Its end might close a file that the original still writes to.
                 with suppress(TypeError):
                     weakref.finalize(original, list.clear, [twin])
 
     def _bound(self, value: Any) -> Any:
         """A method such as `queue.pop`, bound to the copy of its object."""
-        if not isinstance(value, BuiltinMethodType) or id(value.__self__) not in self._survey.held:
+        if not isinstance(value, BuiltinMethodType) or id(value.__self__) not in self._graph.held:
             return value
         owner = value.__self__
-        is_state = sorts.is_container(owner) and value.__name__ not in LOGGING_METHODS
+        is_state = sharing.is_container(owner) and value.__name__ not in LOGGING_METHODS
         if is_state or id(owner) in self._memo:
             return getattr(self.copy(owner), value.__name__)
         return value
@@ -132,12 +134,12 @@ class Copier:
         """A function with cells of its own for the variables that are state."""
         if not isinstance(function, FunctionType) or not function.__closure__:
             return function
-        states = {id(place.owner) for place in self._survey.places}
+        states = {id(variable.owner) for variable in self._graph.variables}
         cells = []
         for cell in function.__closure__:
             if id(cell) in states and id(cell) not in self._memo:
                 self._memo[id(cell)] = CellType()
-                Place(self._memo[id(cell)], "").exchange(self.copy(Place(cell, "").get()))
+                Variable(self._memo[id(cell)], "").exchange(self.copy(Variable(cell, "").get()))
             cells.append(self._memo.get(id(cell), cell))
         twin = FunctionType(
             function.__code__, function.__globals__, None, function.__defaults__, tuple(cells)
@@ -146,10 +148,10 @@ class Copier:
         return twin
 
 
-def class_attributes(objects: Iterable[Any]) -> Surroundings:
+def class_attributes(objects: Iterable[Any]) -> Bindings:
     """Values for a run of these very objects, so that it leaves their classes as they are."""
-    survey = Survey(objects)
-    copier = Copier(survey, dict(survey.within))
-    surroundings = copier.surroundings(place for place in survey.places if place.is_in_class)
+    graph = ObjectGraph(objects)
+    copier = Copier(graph, dict(graph.within))
+    bindings = copier.bindings(variable for variable in graph.variables if variable.is_in_class)
     copier.finish()
-    return surroundings
+    return bindings

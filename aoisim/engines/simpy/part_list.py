@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from aoisim.engines.copying.copier import Copier
-from aoisim.engines.copying.survey import Survey
+from aoisim.engines.copying.graph import ObjectGraph
 from aoisim.engines.simpy.part import DEVICE_ROLES, ROLES, Part
 from aoisim.errors import AoisimError, PartError, shown
 from aoisim.model.fleet import Fleet
@@ -62,10 +62,10 @@ def _without_network(copier: Copier, part: Part) -> Part:
     return copier.copy(part)
 
 
-def _copied(part: Part, survey: Survey) -> Part:
+def _copied(part: Part, graph: ObjectGraph) -> Part:
     """A copy to run beside others, as each device's does."""
     try:
-        twin = _without_network(copier := Copier(survey, strict=True), part)
+        twin = _without_network(copier := Copier(graph, strict=True), part)
         copier.finish(closures=part.role in DEVICE_ROLES)
     except (TypeError, copy.Error, AoisimError) as error:
         raise PartError(
@@ -116,7 +116,7 @@ class PartList:
 
     def unused_copy(self) -> "PartList":
         """Copies of the parts as they are now."""
-        twin = self.copied_by(copier := Copier(Survey(self.templates)))
+        twin = self.copied_by(copier := Copier(ObjectGraph(self.templates)))
         copier.finish()
         return twin
 
@@ -132,7 +132,7 @@ class PartList:
     def make(self, standard: type[Part]) -> Any:
         """The one part of a kind that serves all devices."""
         own = self._of(standard.role)
-        return _copied(own[0].template, Survey([own[0].template])) if own else standard()
+        return _copied(own[0].template, ObjectGraph([own[0].template])) if own else standard()
 
     def make_each(self, standard: type[Part], fleet: Fleet) -> list[Any]:
         """Each device's part of a kind. One for some devices wins over one for all."""
@@ -145,8 +145,8 @@ class PartList:
                         _two_for_one(names, f"the {standard.role} of {fleet.names[device]}")
                     )
                 chosen[device] = entry
-        surveys = {id(entry): Survey([entry.template]) for entry in self._of(standard.role)}
-        return [_copied(e.template, surveys[id(e)]) if e else standard() for e in chosen]
+        graphs = {id(entry): ObjectGraph([entry.template]) for entry in self._of(standard.role)}
+        return [_copied(e.template, graphs[id(e)]) if e else standard() for e in chosen]
 
     @staticmethod
     def _covered(entry: _Entry, fleet: Fleet) -> list[int]:

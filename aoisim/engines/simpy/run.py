@@ -54,7 +54,7 @@ class SimpyRun(Run):
         recording: "Recording | None",
         slots: int | None = None,
     ) -> None:
-        scenario, policy, settings, self._parts, self._surroundings, _ = setup
+        scenario, policy, settings, self._parts, self._bindings, _ = setup
         self.network = network = Network(scenario, self._parts, settings.seed, replication)
         self.engine = SimpyEngine(network, policy)
         super().__init__(scenario.fleet, self.engine, settings.warmup, recording, slots)
@@ -134,7 +134,7 @@ class SimpyRun(Run):
         if policy is not None:
             following = resolve(scenario, policy, self._parts.alters_network)
             check_policy(following, self._parts)
-            self._surroundings.add(class_attributes(users_objects(following, self._parts)))
+            self._bindings.add(class_attributes(users_objects(following, self._parts)))
             changes.append(Change(slot, None, "policy", before.policy.name, following.name))
         elif changes and (replan or scenario.channels != before.scenario.channels):
             following = following.replanned(scenario)

@@ -9,8 +9,8 @@ import simpy
 
 from aoisim import limits
 from aoisim.engines.copying.copier import Copier, class_attributes
+from aoisim.engines.copying.graph import ObjectGraph
 from aoisim.engines.copying.reseeding import reseed
-from aoisim.engines.copying.survey import Survey
 from aoisim.engines.run import Replication
 from aoisim.engines.setup import set_up, users_objects
 from aoisim.engines.simpy.engine import blaming_parts, stopping_between_slots
@@ -89,7 +89,7 @@ class Simulation:
             from aoisim.traces.recording import Recording
 
             recording = Recording(scenario, setup.settings)
-        with setup.surroundings:
+        with setup.bindings:
             self._run = SimpyRun(setup, replication, recording)
         self._run.network.on_run = self._run_until
 
@@ -158,12 +158,12 @@ class Simulation:
         """
         if self._run.network.env.has_own_processes and not self._run.engine.is_running:
             self._run_due_processes()
-        with self._setup.surroundings, blaming_parts():
+        with self._setup.bindings, blaming_parts():
             return self._run.network.observe()
 
     def _run_due_processes(self) -> None:
         """Between slots, let the user's processes do what comes before the next decision."""
-        with stopping_between_slots(self._run.engine), self._setup.surroundings:
+        with stopping_between_slots(self._run.engine), self._setup.bindings:
             self._run.take_stride(self.slot, watched=False)
 
     def step(self, actions: Decision | None = None) -> Step:
@@ -182,7 +182,7 @@ class Simulation:
         """
         self._check_room(self.slot + 1)
         with stopping_between_slots(self._run.engine):
-            with self._setup.surroundings:
+            with self._setup.bindings:
                 step = self._run.step(actions)
             if step.slot >= self._setup.settings.warmup:
                 for recorder in self._recorders:
@@ -214,7 +214,7 @@ class Simulation:
             if self._recorders:
                 self.step()
             else:
-                with stopping_between_slots(self._run.engine), self._setup.surroundings:
+                with stopping_between_slots(self._run.engine), self._setup.bindings:
                     self._run.advance(stop)
 
     def _run_until(self, until: object) -> Any:
@@ -268,7 +268,7 @@ class Simulation:
         """
         values = {"reliability": reliability, "arrival_rate": arrival_rate, "weight": weight}
         replan = checked("replan", replan, flag)
-        with self._setup.surroundings:
+        with self._setup.bindings:
             self._run.change(
                 devices, policy=policy, replan=replan, channels=channels, **values, **others
             )
@@ -318,10 +318,10 @@ class Simulation:
         self._run.engine.check_at_rest("copy")
         twin = memo[id(self)] = object.__new__(type(self))
         try:
-            with self._setup.surroundings:
-                copier = Copier(survey := Survey(self._users_objects()), memo, strict=True)
+            with self._setup.bindings:
+                copier = Copier(graph := ObjectGraph(self._users_objects()), memo, strict=True)
                 state = copier.copy(self.__getstate__())
-                state["_setup"].surroundings.add(copier.surroundings(survey.places))
+                state["_setup"].bindings.add(copier.bindings(graph.variables))
                 copier.finish()
         except (TypeError, copy.Error) as error:
             raise AoisimError(
@@ -350,7 +350,7 @@ class Simulation:
                 f"aoisim {version} pickled this simulation. Open it with that release."
             )
         vars(self).update(state)
-        self._setup.surroundings.add(class_attributes(self._users_objects()))
+        self._setup.bindings.add(class_attributes(self._users_objects()))
 
     def result(self) -> Result:
         """Sum up the slots so far.
@@ -378,7 +378,7 @@ class Simulation:
         )
 
     def _report(self) -> Replication:
-        with self._setup.surroundings:
+        with self._setup.bindings:
             return self._run.report()
 
     def _check_room(self, stop: int) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
-from aoisim.engines.copying import sorts
-from aoisim.engines.copying.surroundings import UNSET, Place
-from aoisim.engines.copying.uses import uses_in
+from aoisim.engines.copying import sharing
+from aoisim.engines.copying.bytecode import uses_in
+from aoisim.engines.copying.variables import UNSET, Variable, variables_of
 from aoisim.policies.protocol import Policy
 
 _SCALARS = frozenset({type(None), bool, int, float, complex, str, bytes})
@@ -23,7 +23,7 @@ def _is_code(thing: object) -> bool:
     return isinstance(thing, _CODE) or (is_descriptor and not held)
 
 
-class Survey:
+class ObjectGraph:
     """Walks the objects, the user's code that they run, and the variables which that reads.
 
     A variable that the code only logs to is no state, and every run may go on writing to it.
@@ -38,33 +38,33 @@ class Survey:
         """What every copy has in common."""
         self.doubtful: dict[int, Any] = {}
         """Those of the shared things that could carry something from one run into the next."""
-        self.places: list[Place] = []
+        self.variables: list[Variable] = []
         self._roots = {id(root): root for root in roots}
         # A policy from an installed package is still the user's.
-        packages = {sorts.package_of(type(root).__module__) for root in self._roots.values()}
+        packages = {sharing.package_of(type(root).__module__) for root in self._roots.values()}
         self._packages = packages - {"aoisim", "builtins", "types"}
         self._code: dict[int, Any] = {}
         self._named: set[str] = set()
         self._read: set[str] = set()
         self._assigned: set[str] = set()
         self._namespaces: list[Any] = []
-        self._offered: dict[tuple[int, str], Place | None] = {}
+        self._offered: dict[tuple[int, str], Variable | None] = {}
         self._signals: list[Any] = []
         self._walk(self._roots.values(), inside=True)
         self.within = dict(self.held)
         """What the objects themselves hold."""
-        while self._take_places():
+        while self._take_variables():
             pass
         for signal in self._signals:
             # With no other thread, nobody is at the far end, so it is the user's own state.
-            if sorts.feeds_back(signal, self._read) and threading.active_count() == 1:
+            if sharing.feeds_back(signal, self._read) and threading.active_count() == 1:
                 del self.shared[id(signal)]
                 self._walk(gc.get_referents(signal), inside=True)
-        self.doubtful = {k: v for k, v in self.shared.items() if sorts.feeds_back(v, self._read)}
+        self.doubtful = {k: v for k, v in self.shared.items() if sharing.feeds_back(v, self._read)}
 
     def is_users(self, module: object) -> bool:
         """Whether the module of this name is the user's own code."""
-        return sorts.package_of(module) in self._packages or not sorts.is_library(str(module))
+        return sharing.package_of(module) in self._packages or not sharing.is_library(str(module))
 
     def _is_own(self, thing: object) -> bool:
         return isinstance(thing, Policy) or self.is_users(type(thing).__module__)
@@ -82,10 +82,10 @@ class Survey:
             self.held[key] = thing
             if key in self._roots or self._is_own(thing):
                 waiting += [type(thing), *gc.get_referents(thing)]
-            elif sorts.is_signal(thing):
+            elif sharing.is_signal(thing):
                 self.shared[key] = thing
                 self._signals.append(thing)
-            elif sorts.is_resource(thing) or not (inside or sorts.is_container(thing)):
+            elif sharing.is_resource(thing) or not (inside or sharing.is_container(thing)):
                 self.shared[key] = thing
             elif self._is_open(thing):
                 waiting += gc.get_referents(thing)
@@ -94,7 +94,7 @@ class Survey:
     def _is_open(thing: object) -> bool:
         """Whether a copy of a library's object is made of copies of what it refers to."""
         kind = type(thing)
-        if sorts.package_of(kind.__module__) == "aoisim" or hasattr(kind, "gi_frame"):
+        if sharing.package_of(kind.__module__) == "aoisim" or hasattr(kind, "gi_frame"):
             return False
         return not hasattr(kind, "__deepcopy__")
 
@@ -115,38 +115,34 @@ class Survey:
         self._named |= uses.named
         self._read |= {*uses.read, "__defaults__", "__kwdefaults__"}
         self._assigned |= uses.assigned
-        self._offer(Place(vars(code), name) for name in {*vars(code), *uses.assigned})
-        cells = zip(code.__closure__ or (), code.__code__.co_freevars, strict=True)
-        self._offer(Place(*cell) for cell in cells)
-        self._offer(Place(code.__globals__, name) for name in uses.named)
-        defaults = {"__defaults__": code.__defaults__, "__kwdefaults__": code.__kwdefaults__}
-        self._offer(Place(code, name) for name, value in defaults.items() if value)
+        self._offer(variables_of(code, uses.named))
+        self._offer(Variable(vars(code), name) for name in uses.assigned)
         return []
 
-    def _offer(self, places: Iterable[Place]) -> None:
-        for place in places:
-            self._offered.setdefault(place.key, place)
+    def _offer(self, variables: Iterable[Variable]) -> None:
+        for variable in variables:
+            self._offered.setdefault(variable.key, variable)
 
     def _is_state(self, name: str, value: Any) -> bool:
         if value is UNSET or type(value) in _SCALARS or _is_code(value):
             return name in self._read and name in self._assigned
         return name in self._read or id(value) in self.held
 
-    def _take_places(self) -> bool:
+    def _take_variables(self) -> bool:
         """One pass over the variables that the code so far names. Whether it led to more."""
-        known = len(self.places), len(self._code)
+        known = len(self.variables), len(self._code)
         names = [name for name in self._named if not name.startswith("__")]
         for owner in self._namespaces:
             members = owner if isinstance(owner, dict) else vars(owner)
-            self._offer(Place(owner, n) for n in names if n in members or n in self._assigned)
-        for key, place in list(self._offered.items()):
-            if place is None:
+            self._offer(Variable(owner, n) for n in names if n in members or n in self._assigned)
+        for key, variable in list(self._offered.items()):
+            if variable is None:
                 continue
-            value = place.get()
+            value = variable.get()
             self._walk([value if _is_code(value) else type(value)], inside=False)
-            if self._is_state(place.name, value):
+            if self._is_state(variable.name, value):
                 self._offered[key] = None
-                self.places.append(place)
-                self._walk([value], inside=place.is_in_class and not sorts.is_read_only(value))
+                self.variables.append(variable)
+                self._walk([value], inside=variable.is_in_class and not sharing.is_read_only(value))
                 self.shared |= {id(value): value} if _is_code(value) else {}
-        return known != (len(self.places), len(self._code))
+        return known != (len(self.variables), len(self._code))

@@ -7,14 +7,14 @@ from aoisim.engines.copying.copier import described
 from aoisim.errors import PolicyError
 
 
-class Replays:
+class RepeatCheck:
     """Before a second run uses such a thing, the first is run again, and must end alike.
 
     A model in a foreign library passes, and a generator that counts the slots does not.
     """
 
     def __init__(self) -> None:
-        self.are_needed = False
+        self.is_needed = False
         self._first: dict[int, tuple[Any, Callable[[], bool] | None]] = {}
 
     def check(self, name: str, things: dict[int, Any]) -> None:
@@ -34,4 +34,4 @@ class Replays:
         self._first = {key: (thing, repeats) for key, thing in things.items()} | self._first
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Replays, ()
+        return RepeatCheck, ()

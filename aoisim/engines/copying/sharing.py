@@ -46,8 +46,13 @@ def is_library(module: str) -> bool:
     file = getattr(sys.modules[module], "__file__", None)
     if package_of(module) == "aoisim" or not file:
         return package_of(module) in {"aoisim", *sys.stdlib_module_names}
-    path = Path(file)
-    return path.is_relative_to(sysconfig.get_path("stdlib")) or bool(_INSTALLED & {*path.parts})
+    return is_library_file(Path(file))
+
+
+def is_library_file(file: Path) -> bool:
+    """Whether a file lies in Python's own folders, or in those of installed packages."""
+    own = sysconfig.get_path("stdlib"), Path(sys.base_prefix, "DLLs")
+    return any(file.is_relative_to(each) for each in own) or bool(_INSTALLED & {*file.parts})
 
 
 def is_read_only(thing: object) -> bool:

@@ -14,7 +14,10 @@ LOGGING_METHODS = _APPENDING | {"add", "log", "record", "report", "update"}
 class Uses(NamedTuple):
     """The names of variables and attributes in a function, and in those that it defines."""
 
+    identifiers: frozenset[str]
+    """The globals and attributes that the code spells out."""
     named: frozenset[str]
+    """Those, the variables of its closure, and its strings."""
     read: frozenset[str]
     """Those used otherwise than as in `log.append(x)`, `calls += 1` or `seen[slot] = x`."""
     assigned: frozenset[str]
@@ -62,6 +65,7 @@ def uses_in(code: CodeType) -> Uses:
     assigned = {name for step in stores if "FAST" not in step.opname for name in _names_in(step)}
     inner = [uses_in(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
     return Uses(
+        frozenset(code.co_names).union(*(each.identifiers for each in inner)),
         frozenset({*code.co_names, *code.co_freevars, *strings}).union(*(u.named for u in inner)),
         frozenset(read | strings).union(*(each.read for each in inner)),
         frozenset(assigned | (strings if "setattr" in read else set())).union(

@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from aoisim.engines.copying.bytecode import uses_in
+from aoisim.engines.copying.variables import closure_of, variables_of
 from aoisim.model.scenario import Scenario
 from aoisim.model.stored import store_scenario
 from aoisim.policies.builtin import builtin_names
@@ -44,21 +46,6 @@ class Fingerprint(NamedTuple):
     """Whether its code calls aoisim's solvers."""
 
 
-def names_in(code: types.CodeType) -> Iterator[str]:
-    """The globals and attributes that some code names."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from names_in(constant)
-
-
-def _held(cell: types.CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # its variable has no value yet
-        return None
-
-
 def _is_unseeded(generator: Any) -> bool:
     """Whether Gymnasium's generator was left to chance, so that any other would do as well."""
     if not isinstance(generator, np.random.Generator):
@@ -76,8 +63,8 @@ def _without(state: Any, names: set[str]) -> Any:
     return state
 
 
-class _Survey:
-    """Walks all that a policy's behaviour can depend on. A pickle's bytes vary from run to run.
+class _Hasher:
+    """Digests all that a policy's behaviour can depend on. A pickle's bytes vary from run to run.
 
     aoisim's own code counts by its names alone, so that an edit to it changes no digest.
     """
@@ -188,9 +175,9 @@ class _Survey:
 
     def _apart(self, value: Any, holder: Any) -> bytes:
         """The digest of an attribute, which may point back to its holder."""
-        survey = _Survey(self._origins)
-        vars(survey)["_open"] = {id(holder)}
-        return survey.digest(value)
+        hasher = _Hasher(self._origins)
+        vars(hasher)["_open"] = {id(holder)}
+        return hasher.digest(value)
 
     def _text(self, source: bytes) -> bytes:
         """Some library's source, which may call aoisim's solvers."""
@@ -228,32 +215,31 @@ class _Survey:
     def _definition(self, thing: type | types.FunctionType) -> list[Any]:
         home, module = str(thing.__module__), sys.modules.get(thing.__module__)
         origin = self._origins.of(module)
-        closure = getattr(thing, "__closure__", None) if not isinstance(thing, type) else None
-        cells = [_held(cell) for cell in closure or ()]
         if origin is not Origin.USER:
             self.solves |= origin is Origin.AOISIM and thing.__qualname__ in _SOLVERS
             if isinstance(thing, type) and issubclass(thing, CompiledPolicy):
                 self.policies.add(thing.builtin_name)
                 return [thing.builtin_name]
             # What a library makes on request, such as a decorated function, holds the user's.
-            return [thing.__qualname__, module, cells if "<locals>" in thing.__qualname__ else []]
+            if isinstance(thing, types.FunctionType) and "<locals>" in thing.__qualname__:
+                return [thing.__qualname__, module, [each.get() for each in closure_of(thing)]]
+            return [thing.__qualname__, module]
         # A plug-in file's module is named after its whole text.
         named = [thing.__qualname__, home if home.startswith(FILE_MODULE_PREFIX) else ""]
         if isinstance(thing, type):
             members: Mapping[str, Any] = vars(thing)
             kept = [(k, v) for k, v in members.items() if k not in _CLASS_BOOKKEEPING]
             return [*named, thing.__bases__, kept]
-        names = list(names_in(thing.__code__))
-        used = [thing.__globals__.get(name) for name in names]
-        sees_aoisim = "aoisim" in names or any(each is sys.modules["aoisim"] for each in used)
-        self.solves |= sees_aoisim and bool(_SOLVERS.intersection(names))
-        defaults = thing.__defaults__, thing.__kwdefaults__
-        return [*named, thing.__code__, defaults, cells, used, vars(thing)]
+        names = uses_in(thing.__code__).identifiers
+        used = [(each.name, each.get()) for each in variables_of(thing, names)]
+        sees_aoisim = "aoisim" in names or any(value is sys.modules["aoisim"] for _, value in used)
+        self.solves |= sees_aoisim and bool(_SOLVERS & names)
+        return [*named, thing.__code__, used]
 
 
 def fingerprint(thing: Any) -> Fingerprint:
     """A digest of an object's data and of the user's code that it uses."""
-    survey = _Survey(origins.Origins())
-    digest = survey.digest(thing).hex()
-    policies = builtin_names() if survey.solves else survey.policies
-    return Fingerprint(digest, frozenset(policies), survey.solves)
+    hasher = _Hasher(origins.Origins())
+    digest = hasher.digest(thing).hex()
+    policies = builtin_names() if hasher.solves else hasher.policies
+    return Fingerprint(digest, frozenset(policies), hasher.solves)
