@@ -48,6 +48,10 @@ def _fill_module(module: types.ModuleType, names: Mapping[str, Any]) -> None:
     vars(module).update(names)
 
 
+def _in_file(code: types.CodeType, file: str) -> types.CodeType:
+    return code.replace(co_filename=file)
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Sends the code of some origins by value, and notes the checkouts that it only names."""
 
@@ -72,6 +76,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, thing: Any) -> Any:
         kind = type(thing)
+        if kind is types.CodeType:
+            # cloudpickle drops the file's name, which an error needs to point at the user's line.
+            return _in_file, (Call(*self.dispatch_table[kind](thing)), thing.co_filename)
         if issubclass(kind, types.ModuleType):
             if thing.__name__ == "__main__" or not self._goes_by_value(thing):
                 return NotImplemented

@@ -292,6 +292,11 @@ def test_an_environment_in_other_processes_arrives_in_one(project):
     assert arrived.reset(seed=1)[0].tolist() == [make_env().reset(seed=1)[0].tolist()] * 2
 
 
+def test_code_that_is_sent_keeps_the_name_of_its_file():
+    arrived = pickle.loads(pack(lambda: lambda: 0, "Mine"))
+    assert arrived.__code__.co_filename == arrived().__code__.co_filename == __file__
+
+
 def test_an_open_file_is_refused_with_its_remedy(tmp_path):
     with (
         (tmp_path / "log").open("ab") as file,
