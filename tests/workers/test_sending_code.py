@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT
 
 import aoisim
-from aoisim.workers.fingerprint import fingerprint
+from aoisim.sweeps.fingerprint import fingerprint
 from aoisim.workers.origins import Origin, Origins
 from aoisim.workers.pickling import pack
 
@@ -144,7 +144,7 @@ def outcome(packed):
 found = {name: outcome(packed) for name, packed in pickle.load(sys.stdin.buffer).items()}
 sys.path.insert(0, sys.argv[1])
 import own_cases
-from aoisim.workers.fingerprint import fingerprint
+from aoisim.sweeps.fingerprint import fingerprint
 print(json.dumps([found, {n: fingerprint(c).digest for n, c in own_cases.cases().items()}]))
 """
 FILES = {
@@ -290,6 +290,11 @@ def test_an_environment_in_other_processes_arrives_in_one(project):
     vector.env_fns, vector.closed = [make_env] * 2, True
     arrived = pickle.loads(pack(vector, "agent"))
     assert arrived.reset(seed=1)[0].tolist() == [make_env().reset(seed=1)[0].tolist()] * 2
+
+
+def test_code_that_is_sent_keeps_the_name_of_its_file():
+    arrived = pickle.loads(pack(lambda: lambda: 0, "Mine"))
+    assert arrived.__code__.co_filename == arrived().__code__.co_filename == __file__
 
 
 def test_an_open_file_is_refused_with_its_remedy(tmp_path):
