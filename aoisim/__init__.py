@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from aoisim.experiments.comparison import Comparison
     from aoisim.experiments.simulate import simulate
     from aoisim.experiments.solved_costs import evaluate, lower_bound
-    from aoisim.solvers.price import Bound
     from aoisim.gym.agent import AgentPolicy
     from aoisim.gym.make_env import make_env
     from aoisim.logs.link_log import LinkLog
@@ -28,11 +27,13 @@ if TYPE_CHECKING:
     from aoisim.model.codes import Action
     from aoisim.model.device import Device
     from aoisim.model.scenario import Scenario
+    from aoisim.policies.loading import load_policy
     from aoisim.policies.protocol import Observation, Policy, ScorePolicy, States
-    from aoisim.policies.registry import load_policy, solve
+    from aoisim.policies.registry import solve
     from aoisim.policies.solution import Evaluation
     from aoisim.policies.solved import SolvedPolicy
     from aoisim.policies.table import PolicyTable
+    from aoisim.solvers.price import Bound
     from aoisim.sweeps.load import load_sweep
     from aoisim.sweeps.sweep import sweep
     from aoisim.traces.trace import Trace, load_trace
@@ -114,7 +115,7 @@ _HOMES = {
     "View": "views.viewer",
     "compare": "experiments.compare",
     "evaluate": "experiments.solved_costs",
-    "load_policy": "policies.registry",
+    "load_policy": "policies.loading",
     "load_sweep": "sweeps.load",
     "load_trace": "traces.trace",
     "lower_bound": "experiments.solved_costs",

@@ -24,7 +24,7 @@ import numba
 import numpy as np
 
 from aoisim.probe import try_writing
-from aoisim.version import __version__
+from aoisim.version import PACKAGE, __version__
 
 _NAME_LENGTH = 32
 
@@ -36,7 +36,7 @@ def _digest(content: bytes) -> str:
 def _roots() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
-    yield Path(__file__).with_name("__pycache__")
+    yield PACKAGE / "__pycache__"
     with suppress(RuntimeError):
         own = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
         yield Path(own or Path.home() / ".cache") / "aoisim"

@@ -1,3 +1,6 @@
 """The version of the package."""
 
-__version__ = "1.1.0"
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+__version__ = "1.2.0"

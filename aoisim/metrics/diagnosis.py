@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.findings import Finding
 from aoisim.metrics.ledger import deadlines
 from aoisim.metrics.totals import Totals
 from aoisim.model.codes import NO_CAP
 from aoisim.model.cost_curves import FLAT_FROM
 from aoisim.model.timescales import service_slots, telling_silences_per_slot
+from aoisim.slots import accounts as columns
 
 ENOUGH_SILENCES = 300
 _ENOUGH_CYCLES = 8

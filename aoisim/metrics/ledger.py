@@ -6,16 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.metrics import ledger_kernels as kernels
 from aoisim.metrics.histogram import exact_bits_for, histogram_rows, knots_up_to, widened
 from aoisim.metrics.intervals import Spread
-from aoisim.metrics.ledger_kernels import AGE, COSTS, MAX_AGE, POOLED_BITS, SINCE, Accounts
 from aoisim.model.classes import classes_of
-from aoisim.model.codes import NO_CAP
-from aoisim.model.events import NEVER
 from aoisim.model.fleet import Fleet
-from aoisim.model.state import RECEIVER_AGE
 from aoisim.model.timescales import cycle_slots
+from aoisim.slots import accounts as kernels
+from aoisim.slots.accounts import AGE, COSTS, MAX_AGE, POOLED_BITS, SINCE, Accounts
 
 _MOST_BATCHES = 32
 
@@ -83,24 +80,9 @@ def network_means(fleet: Fleet, ages: Array, cost: float) -> Array:
 
 
 def _open_accounts(fleet: Fleet, warmup: int) -> Accounts:
-    kinds = [
-        (
-            k.shape.receiver_cap,
-            curve,
-            k.device.age_cost.deadline or NO_CAP,
-        )
-        for k, curve in zip(fleet.kinds, fleet.curve_of_kind, strict=True)
-    ]
-    books = np.zeros((fleet.size, kernels.BOOK_WIDTH), dtype=np.int64)
-    books[:, kernels.KIND] = fleet.kind_of
-    books[:, kernels.HISTOGRAM_ROW] = rows = histogram_rows(fleet)
-    books[:, AGE] = fleet.shape_row("longest")
-    books[:, kernels.RECEIVER] = fleet.start_state()[RECEIVER_AGE]
-    books[:, kernels.HELD_TRIED] = NEVER
-    sums, ramps = np.zeros((fleet.size, kernels.SUM_WIDTH)), np.zeros((rows[-1] + 1, 0))
-    table = np.array(kinds, dtype=np.int64)
-    pooled, exact_bits = np.zeros((1, 0)), exact_bits_for(len(ramps))
-    return Accounts(books, sums, ramps, exact_bits, table, *fleet.curves, pooled, warmup)
+    accounts, rows = kernels.open_accounts(fleet, warmup), histogram_rows(fleet)
+    accounts.books[:, kernels.HISTOGRAM_ROW], ramps = rows, np.zeros((rows[-1] + 1, 0))
+    return accounts._replace(ramps=ramps, exact_bits=exact_bits_for(len(ramps)))
 
 
 class Ledger:

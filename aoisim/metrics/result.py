@@ -11,7 +11,6 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io.notebook import MOST_ROWS, notebook_block, paragraphs, rows_html
 from aoisim.io.values import checked, whole
-from aoisim.metrics import ledger_kernels as columns
 from aoisim.metrics.diagnosis import diagnose
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.intervals import Figure, Interval
@@ -25,6 +24,7 @@ from aoisim.model.labels import label_columns, label_titles
 from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.policies.gaps import choice_in_run
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.slots import accounts as columns
 
 if TYPE_CHECKING:
     import pandas as pd

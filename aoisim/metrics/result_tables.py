@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aoisim.io.durations import duration
-from aoisim.metrics.ledger_kernels import AGES
 from aoisim.metrics.wording import figure_text, share, with_interval, with_limits
 from aoisim.model.fleet import Fleet
 from aoisim.model.labels import label_titles
 from aoisim.policies.gaps import choice_line
+from aoisim.slots.accounts import AGES
 
 if TYPE_CHECKING:
     from aoisim.metrics.result import Result

@@ -14,7 +14,7 @@ from aoisim.arrays import Array
 from aoisim.metrics.histogram import AgeHistogram, widened
 from aoisim.metrics.intervals import Figure, Interval, half_width
 from aoisim.metrics.ledger import Stretch
-from aoisim.metrics.ledger_kernels import (
+from aoisim.slots.accounts import (
     ALL_DELIVERIES,
     ALL_LATE,
     ALL_PEAKS,

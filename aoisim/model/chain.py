@@ -10,7 +10,6 @@ from aoisim.model.codes import CONTINUE, IDLE, RESTART
 from aoisim.model.law import after, outcome_count, representative, restart_dominates
 from aoisim.model.state import RECEIVER_AGE, Shape, State, cell_of, state_of, states_of
 
-
 CHANNELS = np.array([0.0, 1.0, 1.0])
 
 

@@ -1,6 +1,7 @@
 """A scenario's devices as solvers and engines need them: counted out, named and grouped."""
 
 import functools
+import hashlib
 import itertools
 from collections.abc import Iterable, Sequence
 
@@ -26,11 +27,19 @@ from aoisim.model.kind import Kind, check_grids, kind_of_device
 from aoisim.model.link import Link, LinkChain
 from aoisim.model.names import device_name, device_names, duplicate_name
 from aoisim.model.population import Population
-from aoisim.model.problem import problem_digest
 from aoisim.model.state import Shape, kernel_shapes
 
 _NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset", "update_bytes", "labels")
 _KIND_FIELDS = tuple(name for name in Device.model_fields if name not in _NOT_OF_THE_KIND)
+_PLANNED_FIELDS = (
+    "reliability",
+    "arrival_rate",
+    "duty_cycle",
+    "weight",
+    "sample_every",
+    "queue",
+    "feedback",
+)
 
 
 class Fleet(Population):
@@ -314,5 +323,20 @@ class Fleet(Population):
 
     @functools.cached_property
     def problem(self) -> str:
-        """A digest of what solvers plan on."""
-        return problem_digest(self)
+        """A digest of what solvers plan on. Names, labels, links and run settings are no part."""
+        digest = hashlib.sha256(str(self.channels).encode())
+        described, curves = [], {}
+        for kind, curve in zip(self.kinds, self.curve_of_kind.tolist(), strict=True):
+            if curve not in curves:
+                curves[curve] = hashlib.sha256(self._cost_values(kind)).digest()
+            facts = kind.shape, *(getattr(kind.device, name) for name in _PLANNED_FIELDS)
+            described.append(hashlib.sha256(repr(facts).encode() + curves[curve]).digest())
+        digest.update(np.array(described)[self.kind_of].tobytes())
+        digest.update(self.next_samples(0).tobytes())
+        return digest.hexdigest()
+
+    def _cost_values(self, kind: Kind) -> bytes:
+        cost = kind.device.age_cost
+        if kind.has_cap or cost.function:
+            return self.tabulated(kind).tobytes()
+        return np.array(cost.table).tobytes() if cost.table else repr(cost).encode()

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from aoisim import limits
 from aoisim.errors import AoisimError, shown
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from aoisim.arrays import Array
-    from aoisim.model.device import Device
 
 Label = str | int | float | bool
 PREFIX = "label_"
@@ -43,6 +42,13 @@ class Labels(Mapping[str, Label]):
         return repr(self._values)
 
 
+class Labelled(Protocol):
+    """An entry of a scenario."""
+
+    @property
+    def labels(self) -> Mapping[str, Label] | None: ...
+
+
 def _label(value: Any) -> Label:
     if type(value) in (str, int, bool):
         return value  # type: ignore[no-any-return]
@@ -69,7 +75,7 @@ def as_labels(value: Any) -> Labels | None:
     return Labels({n: _label(each) for n, each in value.items() if each is not None}) or None
 
 
-def label_titles(entries: Sequence["Device"], taken: Collection[str] = ()) -> dict[str, str]:
+def label_titles(entries: Sequence[Labelled], taken: Collection[str] = ()) -> dict[str, str]:
     """Each label's name, with its title in a table that has some other columns."""
     titles = {name: name for entry in entries for name in entry.labels or ()}
     for name in (name for name in titles if name in taken):
@@ -79,7 +85,7 @@ def label_titles(entries: Sequence["Device"], taken: Collection[str] = ()) -> di
 
 
 def label_columns(
-    entries: Sequence["Device"], entry_of: "Array", taken: Collection[str]
+    entries: Sequence[Labelled], entry_of: "Array", taken: Collection[str]
 ) -> dict[str, "pd.Series"]:
     """A column for each label, and a row for each of `entry_of`."""
     import pandas as pd

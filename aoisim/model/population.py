@@ -63,5 +63,5 @@ class Population:
             self.size,
             {name: values[kinds] for name, values in self._supposed.items()} | fields,
         )
-        supposed._curves = self.curves, self.curve_of_kind[kinds]  # noqa: SLF001
+        supposed._curves = self.curves, self.curve_of_kind[kinds]
         return supposed

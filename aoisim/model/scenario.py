@@ -42,7 +42,7 @@ class RunSettings(Settings):
     warmup: Annotated[int, BeforeValidator(whole(0, limits.SLOTS))] = 0
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
     replications: Annotated[int, BeforeValidator(whole(1, limits.REPLICATIONS))] = 1
-    engine: Literal["auto", "simpy", "compiled"] | None = None
+    engine: Literal["auto", "simpy", "compiled"] = "auto"
     precision: Annotated[float, BeforeValidator(between(1e-6, 1))] | None = None
 
     @property

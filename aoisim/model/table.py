@@ -7,7 +7,7 @@ a state stands for.
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ class Table:
     channels: Array
     """[action]"""
     start: int = 0
-    ageing: Ageing = Ageing()
+    ageing: Ageing = field(default_factory=Ageing)
     states: object = None
     """What the states stand for, in the terms of whatever made the table."""
 

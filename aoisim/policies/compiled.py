@@ -15,10 +15,9 @@ from aoisim.errors import AoisimError, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
 from aoisim.jit import stopwatch
 from aoisim.model.caveats import has_exact_mdp, require_exact_mdp
+from aoisim.model.differences import differences
 from aoisim.model.fleet import Fleet
-from aoisim.model.problem import differences
 from aoisim.model.scenario import Scenario
-from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.controller import Controller
 from aoisim.policies.queries import capped_states, joint_states
 from aoisim.policies.resolved import ResolvedPolicy
@@ -48,19 +47,20 @@ class CompiledPolicy(ResolvedPolicy):
     """
 
     builtin_name: ClassVar[str]
+    form: ClassVar[str] = ""
+    """What a file calls this class, if one built-in policy has several."""
     option_names: ClassVar[tuple[str, ...]] = ()
+    sends_repeats: ClassVar[bool] = True
     tabular: ClassVar[bool] = True
     """Whether it rests on tables, and so takes an age past their cap for the cap itself."""
 
     def __init__(self, scenario: Scenario, arrays: Mapping[str, Array], report: Report) -> None:
         self.scenario = scenario
-        self.name = self.maker = self.builtin_name
+        self.name, self.maker = self.builtin_name, type(self)
         """`maker` is the built-in policy that solved it, which may have chosen this form."""
-        self.states, self.iterations = report.states, report.iterations
-        self.converged, self.details = report.converged, dict(report.details)
+        self.states, self._own_details = report.states, dict[str, Any]()
         if self.tabular and not scenario.fleet.is_capped:
-            self.details["table_cap"] = scenario.fleet.table_cap
-        self.warnings = list(report.warnings)
+            self._own_details["table_cap"] = scenario.fleet.table_cap
         self.solve_seconds, self.skips_repeats = 0.0, False
         self.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
         self._arrays, self.report = arrays, report
@@ -84,10 +84,10 @@ class CompiledPolicy(ResolvedPolicy):
         return Effort(tolerance, most, "tolerance" in options)
 
     @classmethod
-    def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
-        """`solve`, on the fleet under the cap for tables if the policy has any."""
+    def solved(cls, scenario: Scenario, effort: Effort, **options: Any) -> "CompiledPolicy":
+        """By default from `solve`, on the fleet under the cap for tables if the policy has any."""
         fleet = scenario.fleet.check_tables() if cls.tabular else scenario.fleet
-        return cls.solve(fleet, effort, **options)
+        return cls(scenario, *cls.solve(fleet, effort, **options))
 
     @classmethod
     def solved_for(cls, scenario: Scenario, options: Mapping[str, Any]) -> "CompiledPolicy":
@@ -97,8 +97,8 @@ class CompiledPolicy(ResolvedPolicy):
         if cls.is_exact:
             require_exact_mdp(scenario.fleet, cls.builtin_name)
         with stopwatch() as watch:
-            policy = cls.from_arrays(scenario, *cls.solution_for(scenario, effort, **own))
-        policy.solve_seconds, policy.options = watch.seconds, options
+            policy = cls.solved(scenario, effort, **own).made_by(cls, options)
+        policy.solve_seconds = watch.seconds
         return policy
 
     @classmethod
@@ -109,17 +109,48 @@ class CompiledPolicy(ResolvedPolicy):
         return cls.solved_for(scenario, options)
 
     def replanned(self, scenario: Scenario) -> "CompiledPolicy":
-        return builtin_policy(self.maker).solved_again(self, scenario).renamed(self.name)
+        return self.maker.solved_again(self, scenario).renamed(self.name)
 
     @classmethod
     def solved_again(cls, old: "CompiledPolicy", scenario: Scenario) -> "CompiledPolicy":
         """What follows a policy that this class made, after a change in mid-run."""
         return cls.solved_for(scenario, old.options)
 
-    def made_by(self, maker: str) -> Self:
-        """Give a new policy the name of the built-in one that chose it."""
-        self.name = self.maker = maker
-        return self
+    def made_by(self, maker: "type[CompiledPolicy]", options: Mapping[str, Any] = {}) -> Self:
+        """The same policy as the choice of a built-in one, under its name and its rules."""
+        twin = self.skipping_repeats(not maker.sends_repeats)
+        twin.name, twin.maker, twin.options = maker.builtin_name, maker, options
+        return twin
+
+    def with_report(self, report: Report) -> Self:
+        """The same policy, with another account of how it was solved."""
+        twin = copy.copy(self)
+        twin.report = report
+        return twin
+
+    def with_details(self, **details: Any) -> Self:
+        """The same policy, with more in its report."""
+        return self.with_report(replace(self.report, details={**self.report.details, **details}))
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """Further figures of its solver."""
+        return {**self.report.details, **self._own_details}
+
+    @property
+    def iterations(self) -> int:
+        """How many its solver took."""
+        return self.report.iterations
+
+    @property
+    def converged(self) -> bool:
+        """Whether its solver reached the tolerance."""
+        return self.report.converged
+
+    @property
+    def warnings(self) -> list[str]:
+        """What its solver wants known."""
+        return list(self.report.warnings)
 
     def skipping_repeats(self, skips: bool = True) -> Self:
         """The same policy, under which a device that gets a channel sends only if it has news."""
@@ -154,13 +185,6 @@ class CompiledPolicy(ResolvedPolicy):
     def for_any_state(self) -> Self:
         """The policy, ready also for states that the paper's model never reaches."""
         return self
-
-    @classmethod
-    def from_arrays(
-        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
-    ) -> "CompiledPolicy":
-        """The policy that some solved or loaded arrays stand for."""
-        return cls(scenario, arrays, report)
 
     @property
     def solution(self) -> Solution:
@@ -248,21 +272,21 @@ class CompiledPolicy(ResolvedPolicy):
             "Solve it again for this one."
         )
 
-    def fitted_to(self, scenario: Scenario) -> "CompiledPolicy":
+    def for_scenario(self, scenario: Scenario) -> "CompiledPolicy":
         """This policy, with the costs that it reports being those of `scenario`."""
         self.check_fits(scenario)
         same_tables = self._solved_for(scenario)
         if same_tables and scenario.fleet.links == self.scenario.fleet.links:
             return self
-        fitted = copy.copy(self)
+        twin = copy.copy(self)
         for cached in ("cost_bounds", "for_any_state"):
-            vars(fitted).pop(cached, None)
-        fitted.scenario, fitted.report = scenario, replace(self.report, cost_bounds=None)
+            vars(twin).pop(cached, None)
         stale = ("bound", "gap", "simulated")
-        fitted.details = {k: v for k, v in self.details.items() if not any(s in k for s in stale)}
+        kept = {k: v for k, v in self.report.details.items() if not any(s in k for s in stale)}
+        twin.scenario, twin.report = scenario, replace(self.report, cost_bounds=None, details=kept)
         if not same_tables:
-            fitted.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
-        return fitted
+            twin.fleet = scenario.fleet.capped if self.tabular else scenario.fleet
+        return twin
 
     @functools.cached_property
     def cost_bounds(self) -> tuple[float, float] | None:
@@ -296,7 +320,8 @@ class CompiledPolicy(ResolvedPolicy):
 
     def save(self, path: PathLike) -> None:
         """Write the policy and its scenario to a file for `load_policy` or `--policy`."""
-        header = {"policy": self.maker, "name": self.name, "report": vars(self.report)}
+        header = {"policy": self.maker.builtin_name, "name": self.name, "report": vars(self.report)}
+        header["form"] = self.form or self.builtin_name
         header["options"] = {key: np.asarray(value).tolist() for key, value in self.options.items()}
         write_policy(path, self.scenario, header, self._arrays)
 

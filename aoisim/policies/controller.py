@@ -1,30 +1,17 @@
-"""One run of a compiled policy: for kernels to drive, and for Python code to ask."""
+"""A compiled policy's kernel and its memory, for one run."""
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.errors import PolicyError
-from aoisim.jit import bound_to_types
-from aoisim.model import clocks as rows
-from aoisim.model.codes import CONTINUE
-from aoisim.model.state import STATE_FIELDS
-from aoisim.policies.protocol import Observation
-from aoisim.policies.queries import query_states
-
-if TYPE_CHECKING:
-    from aoisim.policies.compiled import CompiledPolicy
 
 NO_SCORES = np.zeros((3, 0))
 """The scores of a slot that is not traced."""
 
 BELIEF = 3
 """The row of a traced slot's scores in which a policy says how likely a packet is to arrive."""
-
-Picks = Iterable[tuple[int, int]]
-"""Devices in rising order, each with its action."""
 
 
 class Controller(NamedTuple):
@@ -41,92 +28,3 @@ class Controller(NamedTuple):
     """The arrays of the plan that carry something from one slot to the next."""
     forget: Callable[[], None] = lambda: None
     """Tells the policy that the network may not have done just what it picked."""
-
-
-class PolicyRun:
-    """A controller that is called from Python, and can be copied in mid-run.
-
-    With `any_state`, it is ready for states that the paper's model never reaches.
-    """
-
-    def __init__(
-        self, policy: "CompiledPolicy", seed: int, replication: int, any_state: bool = False
-    ) -> None:
-        self.policy, self._start = policy, (seed, replication, any_state)
-        fleet = policy.scenario.fleet
-        ready = policy.for_any_state if any_state or not fleet.follows_the_paper else policy
-        choose, self._plan, self.memory, self.forget = ready.start(seed, replication)
-        self._shapes, self._picks = (
-            fleet.kernel_shapes,
-            np.zeros((2, fleet.channels), dtype=np.int64),
-        )
-        self._keeps_updates = any_state or fleet.has_feedback.any()
-        clocks = np.zeros((rows.CLOCK_ROWS, 2), dtype=np.int64)
-        self._choose = bound_to_types(
-            choose, self._plan, self._shapes, clocks, 0, self._picks, NO_SCORES
-        )
-        self._slots_used = np.zeros(fleet.size, dtype=np.int64)
-
-    def picks(self, clocks: Array, slot: int, scores: Array = NO_SCORES) -> Picks:
-        """The senders of a slot."""
-        count = self._choose(self._plan, self._shapes, clocks, slot, self._picks, scores)
-        devices, actions = self._picks.tolist()
-        for place, device in enumerate(devices[:count] if self._keeps_updates else ()):
-            # An update that is slower than planned would seem stale, and be restarted for ever.
-            if clocks[rows.KEEP_UNTIL, device] > slot:
-                actions[place] = CONTINUE
-        return zip(devices[:count], actions, strict=False)
-
-    def picks_for(self, seen: Observation) -> Picks:
-        """The senders for an observation, which may come from anywhere."""
-        fleet = self.policy.scenario.fleet
-        if seen.age.shape != (fleet.size,) or seen.channels < fleet.channels:
-            raise PolicyError(
-                f"{self.policy.name} was solved for another scenario. Solve it for this one."
-            )
-        fields = {name: getattr(seen, name) for name in STATE_FIELDS}
-        fields["remaining"] = np.minimum(seen.remaining, fleet.shape_row("longest"))
-        state = query_states(fleet, fields).states[0]
-        clocks = rows.clocks_showing(fleet.shapes, state, seen.age, seen.slot)
-        clocks[rows.DELIVERIES] = seen.deliveries + seen.stale_updates
-        clocks[rows.SLOTS_USED] = self._slots_used
-        clocks[rows.NEXT_SAMPLE] = fleet.next_samples(seen.slot)
-        clocks[rows.READY_AT] = np.maximum(clocks[rows.READY_AT], seen.slot + ~seen.can_send)
-        clocks[rows.QUEUED] = seen.queued
-        unplanned = (seen.remaining >= fleet.shape_row("packets")) | fleet.has_feedback
-        clocks[rows.KEEP_UNTIL] = seen.slot + (seen.under_way & unplanned)
-        clocks[rows.LAST_ANSWER] = rows.answer_codes(
-            seen.slot - seen.slots_since_outcome, seen.last_outcome
-        )
-        self._keeps_updates = True
-        self.forget()
-        picks = list(self.picks(clocks, seen.slot))
-        self._slots_used[[device for device, _ in picks]] += 1
-        return picks
-
-    def succeeded_by(self, policy: "CompiledPolicy") -> "PolicyRun":
-        """A run of another policy from here on. One of the same kind inherits the memory."""
-        run = PolicyRun(policy, *self._start)
-        shapes = [[each.shape for each in one.memory] for one in (self, run)]
-        if type(policy) is type(self.policy) and shapes[0] == shapes[1]:
-            run.remember(self.memory, self._slots_used)
-        run.forget()
-        return run
-
-    def reseed(self, seed: int) -> None:
-        """Go on with the draws of another seed."""
-        run = PolicyRun(self.policy, seed, *self._start[1:])
-        run.remember(self.memory, self._slots_used)
-        vars(self).update(vars(run))
-
-    def remember(self, memory: Iterable[Array], slots_used: Array) -> None:
-        """Take over what another run of such a policy has learnt."""
-        self._slots_used[:] = slots_used
-        for own, given in zip(self.memory, memory, strict=True):
-            own[...] = given
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return PolicyRun, (self.policy, *self._start), (self.memory, self._slots_used)
-
-    def __setstate__(self, state: tuple[Iterable[Array], Array]) -> None:
-        self.remember(*state)

@@ -16,8 +16,8 @@ _UNEQUAL, _GROUPS = 0.005, 16
 
 def keeps_duty_cycles(fleet: Fleet, trial: Trial, favourite: Trial) -> bool:
     """Whether no kind takes more than its duty cycle, or than it took under the favourite."""
-    allowed = np.maximum(fleet.column("duty_cycle", 1.0), favourite.sent.mean(axis=0))
-    used, allowed = (np.bincount(fleet.kind_of, x) for x in (trial.sent.mean(axis=0), allowed))
+    allowed = np.maximum(fleet.column("duty_cycle", 1.0), favourite.busy.mean(axis=0))
+    used, allowed = (np.bincount(fleet.kind_of, x) for x in (trial.busy.mean(axis=0), allowed))
     return bool((used <= allowed * (1 + _DUTY_LEEWAY)).all())
 
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
-from aoisim.kernel_cache import PACKAGE
 from aoisim.model.scenario import Scenario
+from aoisim.version import PACKAGE
 
 GROUP = "aoisim.policies"
 FILE_MODULE_PREFIX = "aoisim_plugin_"

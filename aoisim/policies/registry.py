@@ -10,19 +10,16 @@ from typing import Any, NamedTuple
 from aoisim import progress
 from aoisim.errors import AoisimWarning, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
-from aoisim.io.paths import checked_path
 from aoisim.model.caveats import endless_caveats
 from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.model.stored import restore_scenario
 from aoisim.policies import plugins
 from aoisim.policies.builtin import builtin_names, builtin_policy
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.loading import load_policy
 from aoisim.policies.protocol import Policy
 from aoisim.policies.ranking.user_scores import UserScores
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy, name_of
-from aoisim.policies.solution import Report
 from aoisim.policies.solved import SolvedPolicy
-from aoisim.policies.storage import damaged, read_policy
 
 _OPTIONS = re.compile(r"(.*?):(\s*\w+\s*=[^/\\]*)")
 _PLUGIN = re.compile(r"(.*\.py)(?::(\w*))?")
@@ -54,7 +51,7 @@ class Recipe(NamedTuple):
             return solved.renamed(label or solved.name)
         policy = plugins.instantiate(maker, scenario, options)
         if isinstance(policy, SolvedPolicy):
-            return policy.compiled.fitted_to(scenario)
+            return policy.compiled.for_scenario(scenario)
         decide = getattr(policy, "decide", None)
         if decide is None or getattr(decide, "__func__", None) is Policy.decide:
             if hasattr(policy, "scores"):
@@ -167,47 +164,3 @@ def solve(
     for message in (*solved.notes(), *endless_caveats(scenario.fleet)):
         warnings.warn(message, AoisimWarning, stacklevel=2)
     return SolvedPolicy(solved)
-
-
-def load_policy(path: PathLike, scenario: Scenario | PathLike | None = None) -> SolvedPolicy:
-    """Open a policy that `SolvedPolicy.save` wrote.
-
-    Parameters
-    ----------
-    path : str or os.PathLike
-        The file. Opening it runs no code.
-    scenario : Scenario or path, optional
-        If given, the policy must have been solved for this network.
-
-    Returns
-    -------
-    SolvedPolicy
-        The policy, ready to run or to be asked about states.
-
-    Raises
-    ------
-    PolicyError
-        If the file is damaged, or is for another scenario.
-    """
-    header, arrays = read_policy(path := checked_path("path", path))
-    try:
-        if header["policy"] not in builtin_names():
-            raise KeyError(header["policy"])
-        report = header["report"]
-        bounds = report["cost_bounds"]
-        policy = builtin_policy(header["policy"]).from_arrays(
-            restore_scenario(header["scenario"]),
-            arrays,
-            Report(
-                states=int(report["states"]),
-                iterations=int(report["iterations"]),
-                converged=bool(report["converged"]),
-                cost_bounds=(float(bounds[0]), float(bounds[1])) if bounds else None,
-                warnings=tuple(map(str, report["warnings"])),
-                details=dict(report["details"]),
-            ),
-        )
-        policy.name, policy.options = str(header["name"]), dict(header.get("options", {}))
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise damaged(path) from error
-    return SolvedPolicy(policy if scenario is None else policy.fitted_to(as_scenario(scenario)))

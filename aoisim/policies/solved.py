@@ -11,9 +11,9 @@ from aoisim.io.paths import checked_path
 from aoisim.model.codes import Action
 from aoisim.model.scenario import Scenario
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.controller import PolicyRun
 from aoisim.policies.protocol import Observation, Policy
 from aoisim.policies.queries import query_states
+from aoisim.policies.run import PolicyRun
 from aoisim.policies.table import PolicyTable
 
 if TYPE_CHECKING:

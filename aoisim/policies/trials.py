@@ -7,18 +7,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from aoisim.arrays import Array
-from aoisim.jit import outlined_kernel
 from aoisim.model.caveats import has_measured_links
-from aoisim.model.clocks import NEWEST
-from aoisim.model.codes import DELIVERED, LOST
-from aoisim.model.cost_curves import cost_between
 from aoisim.model.device import Device
-from aoisim.model.events import DEVICE, FRAME_HEIGHT, GENERATED, NEXT_RECEIVER_AGE, OUTCOME, SLOT
+from aoisim.model.events import FRAME_HEIGHT
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import heard_share
-from aoisim.model.state import RECEIVER_AGE
 from aoisim.model.timescales import carried_queues, silences
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.slots import accounts
 from aoisim.slots.loop import SlotLoop
 
 # Users' replications are numbered far below this.
@@ -32,15 +28,12 @@ _WARMUP_SHARE, _WARMUP_CYCLES = 0.05, 3
 _BATCHES, _FEWEST_BATCHES, _BATCH_CYCLES = 20, 6, 3
 _NO_FRAMES, _NO_SCORES = np.zeros((0, FRAME_HEIGHT, 0), np.int64), np.zeros((0, 4, 0))
 
-# The rows of a tally: the slot up to which a device's cost is summed, its receiver age then, the
-# generation slot of its newest update, and its sums.
-_SINCE, _AGE, _NEWEST, _COST, _SENT, _RECEIVED, _DELIVERIES, _TRUE_AGES = range(8)
-
 
 class Trial(NamedTuple):
     """Figures a slot, with a row for each batch and a column for each device."""
 
     costs: Array
+    busy: Array
     sent: Array
     received: Array
     deliveries: Array
@@ -63,31 +56,6 @@ class Estimate(NamedTuple):
         """From each batch's figure."""
         error = batches.std(ddof=1) / math.sqrt(len(batches))
         return cls(float(batches.mean()), float(stdtrit(len(batches) - 1, 0.975) * error))
-
-
-@outlined_kernel
-def _count(events: Array, end: int, forms: Array, sums: Array, curves: Array, tally: Array) -> None:
-    """Take in some events. With an `end` of 0 or more, sum every cost up to that slot."""
-    closing = tally.shape[1] if end >= 0 else 0
-    for row in range(len(events) + closing):
-        device, until, delivers = row - len(events), end, False
-        if row < len(events):
-            device, outcome = events[row, DEVICE], events[row, OUTCOME]
-            tally[_SENT, device] += outcome >= LOST
-            tally[_RECEIVED, device] += outcome > LOST
-            if outcome != DELIVERED:
-                continue
-            until, delivers = events[row, SLOT] + 1, True
-        age = tally[_AGE, device]
-        later = age + until - tally[_SINCE, device]
-        tally[_COST, device] += cost_between(forms, sums, curves[device], age, later)
-        middle = (tally[_SINCE, device] + until - 1) / 2
-        tally[_TRUE_AGES, device] += (later - age) * (middle - tally[_NEWEST, device])
-        tally[_AGE, device] = events[row, NEXT_RECEIVER_AGE] if delivers else later
-        tally[_SINCE, device] = until
-        if delivers and events[row, GENERATED] > tally[_NEWEST, device]:
-            tally[_NEWEST, device] = events[row, GENERATED]
-            tally[_DELIVERIES, device] += 1
 
 
 def _as_tried(device: Device) -> Device:
@@ -127,8 +95,6 @@ class Trials:
         filling = _filling_slots(fleet)
         self.cycle = float(max(*waits, filling.max()))
         """About the longest that a device takes to forget its past."""
-        self._curves = self.fleet.curve_of_kind[self.fleet.kind_of]
-        self._weights = self.fleet.column("weight")
         arrivals = np.count_nonzero(fleet.has_buffer) * (2 if fleet.follows_the_paper else 5)
         busy = fleet.counts @ (fleet.by_kind("arrival_rate", 0.0) + (filling > 0))
         queueing = _NANOSECONDS_AN_ARRIVAL * float(busy)
@@ -145,18 +111,25 @@ class Trials:
         ready = policy.for_any_state if fleet.has_queue.any() else policy
         controller = ready.start(seed, _REPLICATION)
         loop = SlotLoop(fleet, controller.choose, controller.plan, quiet, seed, _REPLICATION)
-        tally, figures = np.zeros((_TRUE_AGES + 1, fleet.size)), []
-        tally[_AGE], tally[_NEWEST] = fleet.start_state()[RECEIVER_AGE], loop.network.clocks[NEWEST]
-        warmup = int(max(_WARMUP_SHARE * slots, _WARMUP_CYCLES * self.cycle))
+        warmup, sums = int(max(_WARMUP_SHARE * slots, _WARMUP_CYCLES * self.cycle)), []
+        books = accounts.open_accounts(fleet, warmup)
         for batch in range(batches + 1):
-            end, tally[_COST:] = warmup + batch * slots, 0
+            end, books.sums[:] = warmup + batch * slots, 0
             while loop.slot < end:
                 stop = min(loop.slot + max(_EVENTS_AT_ONCE // fleet.channels, 1), end)
-                events = loop.run_to(stop, _NO_FRAMES, _NO_SCORES)
-                _count(events, end if loop.slot == end else -1, *fleet.curves, self._curves, tally)
-            figures.append(tally[_COST:] / slots)
-        costs, *counts = np.stack(figures[1:], axis=1)
-        return Trial(costs * self._weights, *counts)
+                accounts.book(books, loop.run_to(stop, _NO_FRAMES, _NO_SCORES))
+            accounts.settle_all(books, end)
+            sums.append(books.sums.T / slots)
+        means = np.stack(sums[1:], axis=1)
+        sent = means[accounts.BUSY] - means[accounts.SAMPLES]
+        return Trial(
+            costs=means[accounts.COSTS] * fleet.column("weight"),
+            busy=means[accounts.BUSY],
+            sent=sent,
+            received=sent - means[accounts.LOSSES],
+            deliveries=means[accounts.DELIVERIES],
+            true_ages=means[accounts.AGES],
+        )
 
     def run_within(self, policy: CompiledPolicy, nanoseconds: float, seed: int) -> Trial | None:
         """A run in batches that are long enough to give an interval, if there is time for one."""

@@ -100,7 +100,9 @@ def raised(bound: Bound, value: float, method: str | None = None) -> Bound:
     return replace(bound, value=value, error=error, method=method or bound.method)
 
 
-def tightened(fleet: Fleet, bound: Bound, wanted: bool | None = None, exactly: bool = True) -> Bound:
+def tightened(
+    fleet: Fleet, bound: Bound, wanted: bool | None = None, exactly: bool = True
+) -> Bound:
     """The bound with forced waits counted or, `exactly`, the exact solver's if that is quick.
 
     Unless told, it tries where updates of unequal sizes compete for channels under true age.

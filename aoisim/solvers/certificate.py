@@ -33,7 +33,8 @@ def negligible_cost(costs: Iterable[Array]) -> float:
 def tie_margin(kinds: Iterable[Kind]) -> float:
     """A difference in value that is only rounding, even where the values themselves are near 0."""
     return max(
-        max(1e3 * negligible_cost([k.costs]), 1e-9 * k.costs[k.shape.start.receiver_age]) for k in kinds
+        max(1e3 * negligible_cost([k.costs]), 1e-9 * k.costs[k.shape.start.receiver_age])
+        for k in kinds
     )
 
 

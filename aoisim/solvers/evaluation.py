@@ -14,8 +14,8 @@ from scipy.sparse import csgraph, linalg
 from aoisim import limits, progress
 from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
-from aoisim.model.table import Table
 from aoisim.model.state import RECEIVER_AGE, states_of
+from aoisim.model.table import Table
 from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost
 from aoisim.solvers.tables.past_cap import buffer_allowance, surcharges
 
@@ -189,9 +189,7 @@ def long_run(
             at_cap = (cells % (caps + 1) == caps) & (
                 fleet.origin.shape_row("receiver_cap")[:, None] > caps
             )
-            blind = (
-                high[1] + capped[1] * mean_from_start(moves, at_cap.any(axis=0) * 1.0, 1e-10)[1]
-            )
+            blind = high[1] + capped[1] * mean_from_start(moves, at_cap.any(axis=0) * 1.0, 1e-10)[1]
         limited = np.flatnonzero(fleet.column("duty_cycle", 1.0) < 1).tolist()
         duty = {k: sum(mean_from_start(moves, uses[:, k], 1e-12)) / 2 for k in limited}
     converged = is_closed(capped, 100 * TOLERANCE, negligible) and math.isfinite(bounds[1])

@@ -26,6 +26,7 @@ DEFAULT_TOLERANCE = 1e-8
 MAX_PRICES = 200
 HIGHEST_PRICE = 1e200
 PRICES = "prices"
+_STRIDES = tuple(1.15 ** (2**n) for n in range(7))
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Search(NamedTuple):
 
     guess: float
     """It is 0 if the devices cannot fill the channels."""
-    strides: Sequence[float] = tuple(1.15 ** (2**n) for n in range(7))
+    strides: Sequence[float] = _STRIDES
     """The factors by which to move until the peak is enclosed. Below the last comes the price 0."""
     precision: float = 1e-14
     """Prices that differ by this share are not told apart."""
@@ -185,7 +186,7 @@ def best_price(
 class Relaxation(ABC):
     """A solver of a network's devices, each alone."""
 
-    channels: float
+    channels: int
     search: Search
 
     @abstractmethod

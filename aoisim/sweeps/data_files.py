@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from aoisim.kernel_cache import PACKAGE
+from aoisim.version import PACKAGE
 
 FIELD = "data_files"
 """The field of a record that has a digest for each path, as the code spelled it."""

@@ -111,7 +111,7 @@ class _Hasher:
         if isinstance(thing, SolvedPolicy):
             return [thing.compiled]
         if isinstance(thing, CompiledPolicy):
-            self.policies |= {thing.maker, thing.builtin_name} & set(builtin_names())
+            self.policies |= {thing.maker.builtin_name, thing.builtin_name} & set(builtin_names())
             return [thing.builtin_name, thing.__reduce__()[1], thing.name]
         if isinstance(thing, types.MethodType):
             return [thing.__func__, thing.__self__]

@@ -27,24 +27,27 @@ def _exact(policy: Optimal, most: int) -> dict[str, Any] | None:
     """The solved values, as `solvers/joint/greedy.py` looks ahead on them."""
     look, fleet = policy.lookahead, policy.fleet
     shapes = [Shape(*column) for column in fleet.shapes.T.tolist()]
-    if look.values.size > most or sum(shape.size for shape in shapes) > _CELLS_A_VALUE * most:
+    if (
+        look.choice.values.size > most
+        or sum(shape.size for shape in shapes) > _CELLS_A_VALUE * most
+    ):
         return None
     devices = []
     for device, shape in enumerate(shapes):
         states = states_of(shape, np.arange(shape.size))
-        dropped = (states[DEVICE_AGE] >= look.drops_at[device]) & look.tidies
+        dropped = (states[DEVICE_AGE] >= look.drops_at[device]) & look.choice.sorts
         states[DEVICE_AGE, dropped], states[REMAINING, dropped] = 0, shape.longest
         numbers = look.numbers[look.offsets[device] + cells_of(shape, states)]
         devices.append({"tops": shape.highest, "strides": shape.strides, "numbers": numbers})
-    places, binomials = look.numbering
+    places, binomials = look.choice.numbering
     return {
         "devices": devices,
         "places": places.tolist(),
         "binomials": [row.astype(float) for row in binomials],
-        "width": look.values.shape[1],
-        "values": _narrowed(look.values),
-        "actions": look.terms.actions.tolist(),
-        "prices": look.prices.tolist(),
+        "width": look.choice.values.shape[1],
+        "values": _narrowed(look.choice.values),
+        "actions": look.choice.terms.actions.tolist(),
+        "prices": look.choice.prices.tolist(),
     }
 
 

@@ -14,8 +14,8 @@ from aoisim.io.files import PathLike
 from aoisim.io.values import checked, whole
 from aoisim.model.codes import ACTIONS, RESTART
 from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, STATE_FIELDS
+from aoisim.policies.loading import load_policy
 from aoisim.policies.queries import query_states
-from aoisim.policies.registry import load_policy
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.views.figure_parts import axes_or_new
 from aoisim.views.plot_layout import finish

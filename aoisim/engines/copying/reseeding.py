@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoisim.policies.controller import PolicyRun
+from aoisim.policies.run import PolicyRun
 
 
 def reseed(things: Iterable[Any], seed: int) -> None:

@@ -15,10 +15,11 @@ from aoisim.errors import AoisimError, PolicyError
 from aoisim.model import streams
 from aoisim.model.codes import Action
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.controller import BELIEF, PolicyRun
+from aoisim.policies.controller import BELIEF
 from aoisim.policies.plugins import blamed_on, policy_failure
 from aoisim.policies.protocol import Observation
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
+from aoisim.policies.run import PolicyRun
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network

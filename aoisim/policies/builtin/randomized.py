@@ -17,6 +17,7 @@ from aoisim.policies.ranking.keys import Lookup, key_of
 from aoisim.policies.solution import Effort, Evaluation, Solution
 from aoisim.solvers.tables.base_policy import solve_base
 from aoisim.solvers.tables.device import DeviceSolver
+from aoisim.solvers.tables.values import scheduled
 
 
 class DrawPlan(NamedTuple):
@@ -84,7 +85,8 @@ class Randomized(BaseValuePolicy):
         duty: dict[str, float] = {}
         for members, device in zip(self._members, self._devices, strict=True):
             if (device.kind.device.duty_cycle or 1) < 1:
-                usage = float(DeviceSolver(device.kind).solve(chance=device.chance).usage)
+                table = scheduled(device.kind.table(), device.chance or 0.0)
+                usage = float(DeviceSolver(table).solve().usage)
                 duty |= {fleet.names[member]: usage for member in members}
         return Evaluation(sum(bounds) / 2, bounds, self.converged, self.states, duty)
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from aoisim import progress
 from aoisim.arrays import Array
+from aoisim.model.chain import reachable_cells
 from aoisim.model.fleet import Fleet
 from aoisim.model.kind import Kind, check_grids
 from aoisim.model.state import cells_of, states_of
 from aoisim.policies.ranking.lookup import LookupPolicy
 from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
-from aoisim.model.chain import reachable_cells
 from aoisim.solvers.tables.whittle import MAX_PRICES, Indices, whittle_indices
 from aoisim.threads import thread_map
 

@@ -21,7 +21,9 @@ class BaseValuePolicy(ValuePolicy):
     def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
         chances = scheduling_chances(fleet, options.get("probabilities"))
         base = solve_base(fleet, chances, effort.max_iterations or MAX_SCANS)
-        closed = is_closed(base.bounds, effort.tolerance, negligible_cost(fleet.kinds))
+        closed = is_closed(
+            base.bounds, effort.tolerance, negligible_cost(kind.costs for kind in fleet.kinds)
+        )
         finite = math.isfinite(base.bounds[1])
         report = Report(
             states=sum(len(device.values) for device in base.devices),

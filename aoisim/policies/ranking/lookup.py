@@ -10,6 +10,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
+from aoisim.model.chain import chain_of, reachable_cells
 from aoisim.model.codes import IDLE
 from aoisim.model.kind import Kind, check_grids
 from aoisim.model.state import REMAINING, Shape, cells_of, states_of
@@ -17,8 +18,7 @@ from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.base import RankingPolicy
 from aoisim.policies.ranking.keys import Lookup, fill_keys, look_up, pick_top, strides_of
 from aoisim.policies.storage import expect
-from aoisim.model.chain import chain_of, reachable_cells
-from aoisim.solvers.tables.device import DeviceValues
+from aoisim.solvers.tables.values import DeviceValues
 
 
 class LookupPlan(NamedTuple):

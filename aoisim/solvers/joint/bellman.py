@@ -66,9 +66,10 @@ def _inner(space: JointSpace, price: float) -> kernels.Inner:
     outcome = np.concatenate(list(map(np.resize, outcomes, counts)))
     real = np.concatenate([np.arange(n) < len(x) for x, n in zip(outcomes, counts, strict=True)])
     chances = table.chances[:, action, outcome] * real
-    by_column = targets[:, action, outcome], chances[profiles[: 1 if is_plain else None]], costs
     return kernels.Inner(
-        *(np.ascontiguousarray(each.T) for each in by_column),
+        targets=np.ascontiguousarray(targets[:, action, outcome].T),
+        chances=np.ascontiguousarray(chances[profiles[:1] if is_plain else profiles].T),
+        costs=np.ascontiguousarray(costs.T),
         first_term=np.cumsum([0, *counts]),
         channels=table.channels,
         plain_price=price if is_plain else -1.0,

@@ -58,7 +58,9 @@ def link_rows(
                     profile = rows.profile_of[state]
                     outer.costs[row, action] += rows.action_costs[profile, own]
                     for term in range(first_term[action], first_term[action + 1]):
-                        outer.chances[row, term] *= rows.chances[profile, own, outcomes[term, place]]
+                        outer.chances[row, term] *= rows.chances[
+                            profile, own, outcomes[term, place]
+                        ]
             if not allowed:
                 outer.targets[row, first_term[action]] = -1
                 continue
@@ -135,7 +137,9 @@ def _two_terms(
 ) -> None:
     one, other, a, b = steps[term], steps[term + 1], chances[term], chances[term + 1]
     for column in range(len(out)):
-        out[column] = base[column] + a[column] * mixed[one[column]] + b[column] * mixed[other[column]]
+        out[column] = (
+            base[column] + a[column] * mixed[one[column]] + b[column] * mixed[other[column]]
+        )
 
 
 @inline_kernel

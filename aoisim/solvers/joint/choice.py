@@ -41,7 +41,8 @@ def choice_on(values: JointValues[JointSpace], sorts: bool) -> Choice:
     room = devices, *np.max([table.targets.shape[1:] for table in space.tables], axis=0)
     chances = np.zeros(room)
     for k, table in enumerate(space.tables):
-        chances[(k, *map(slice, table.chances.shape[1:]))] = table.chances[0]
+        actions, outcomes = table.chances.shape[1:]
+        chances[k, :actions, :outcomes] = table.chances[0]
     return Choice(
         values=values.matrix,
         numbering=space.numbering,

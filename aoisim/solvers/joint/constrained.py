@@ -22,8 +22,8 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError
 from aoisim.model.fleet import Fleet
 from aoisim.solvers.joint.exact import solve_exact
-from aoisim.solvers.joint.highs import linear_program
 from aoisim.solvers.joint.fleet_space import FleetSpace, refuse_hopeless
+from aoisim.solvers.joint.highs import linear_program
 from aoisim.solvers.joint.space import USE_AUTO, JointSpace, JointValues, Space
 
 # A cost is steep if it reaches so many times its mean, or its low values.

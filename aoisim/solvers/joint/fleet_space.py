@@ -47,7 +47,9 @@ class FleetSpace(JointSpace):
 
     def __init__(self, fleet: Fleet, group_of: Array | None = None) -> None:
         refuse_hopeless(fleet, limits.EXACT_BYTES // BYTES_PER_STATE)
-        limits.require(fleet.size, limits.EXACT_DEVICES, "The exact problem has {} devices", USE_AUTO)
+        limits.require(
+            fleet.size, limits.EXACT_DEVICES, "The exact problem has {} devices", USE_AUTO
+        )
         check_grids(fleet.kinds)
         self.fleet, self.kinds = fleet, [fleet.kinds[kind] for kind in fleet.kind_of]
         self.chains = [kind.chain() for kind in self.kinds]

@@ -12,10 +12,22 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
 from aoisim.model.chain import Chain
-from aoisim.model.fleet import Fleet
 from aoisim.model.codes import AT_WILL, CONTINUE, IDLE
+from aoisim.model.fleet import Fleet
 from aoisim.model.law import after, outcome_count, representative, restart_dominates
-from aoisim.model.state import DEVICE_AGE, REMAINING, STATE_FIELDS, Shape, State, cell_of, cells_of, states_of, set_state, shape_at, state_at
+from aoisim.model.state import (
+    DEVICE_AGE,
+    REMAINING,
+    STATE_FIELDS,
+    Shape,
+    State,
+    cell_of,
+    cells_of,
+    set_state,
+    shape_at,
+    state_at,
+    states_of,
+)
 from aoisim.solvers.joint.choice import Choice, choice_on, sort_equals
 from aoisim.solvers.joint.fleet_space import FleetValues
 
@@ -90,7 +102,9 @@ def fill_steps(look: Lookahead) -> None:
         for action in range(3):
             usable = action == IDLE or own.remaining <= shape.packets
             # A tidy state may stand for one whose update is stale, and only RESTART replaces that.
-            usable &= not (look.choice.sorts and action == CONTINUE and restart_dominates(shape, own))
+            usable &= not (
+                look.choice.sorts and action == CONTINUE and restart_dominates(shape, own)
+            )
             for outcome in range(outcome_count(shape)):
                 number = number_of(look, k, after(shape, own, action, outcome))
                 look.choice.steps[k, action, outcome] = number if usable else -1

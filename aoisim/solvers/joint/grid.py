@@ -13,6 +13,7 @@ import numpy as np
 from aoisim import limits, progress
 from aoisim.arrays import Array
 from aoisim.jit import kernel
+from aoisim.model.chain import successors_of
 from aoisim.model.codes import IDLE, RESTART
 from aoisim.model.fleet import Fleet
 from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, states_of
@@ -28,7 +29,6 @@ from aoisim.solvers.joint.bellman import Bellman, aligned
 from aoisim.solvers.joint.exact import ExactSolution
 from aoisim.solvers.joint.fleet_space import FleetSpace
 from aoisim.solvers.joint.space import JointValues, joint_terms
-from aoisim.model.chain import successors_of
 
 MINIMISE, USE_STRUCTURE, KEEP_POLICY = range(3)
 _DAMPING = 0.7

@@ -8,11 +8,11 @@ one for each device.
 import numpy as np
 
 from aoisim.arrays import Array
+from aoisim.model.chain import representatives, successors_of
 from aoisim.model.codes import IDLE
 from aoisim.model.state import REMAINING, states_of
 from aoisim.solvers.certificate import TIE
 from aoisim.solvers.joint.fleet_space import FleetSpace, FleetValues
-from aoisim.model.chain import representatives, successors_of
 
 _TERMS_AT_ONCE = 2_000_000
 
@@ -54,7 +54,9 @@ def values_at(joint: FleetValues, cells: Array) -> Array:
         layers.append((values, ~solved, unsolved, place))
         cells = _successors(space, unsolved)
     for earlier, mask, unsolved, place in reversed(layers):
-        cost = sum(each.costs[unsolved[:, k] % len(each.costs)] for k, each in enumerate(space.kinds))
+        cost = sum(
+            each.costs[unsolved[:, k] % len(each.costs)] for k, each in enumerate(space.kinds)
+        )
         earlier[mask] = (cost - joint.gain + _expected(joint, unsolved, values).min(axis=1))[place]
         values = earlier
     return values

@@ -11,7 +11,14 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
 from aoisim.solvers.joint.choice import Choice, cheapest, choice_on, sort_equals
-from aoisim.solvers.joint.space import DEVICE, DeviceRows, JointSpace, JointValues, device_rows, row_of
+from aoisim.solvers.joint.space import (
+    DEVICE,
+    DeviceRows,
+    JointSpace,
+    JointValues,
+    device_rows,
+    row_of,
+)
 
 
 class Reached(NamedTuple):

@@ -81,7 +81,8 @@ def joint_terms(tables: Sequence[Table], channels: int) -> Terms:
             for action, taken in enumerate(table.channels.astype(int).tolist())
             if taken <= spare
         ]
-    actions, first_term, outcomes = [own for *_, own in sorted(joint)], [0], []
+    actions, first_term = [own for *_, own in sorted(joint)], [0]
+    outcomes: list[tuple[int, ...]] = []
     possible = [[np.flatnonzero(row).tolist() for row in table.possible] for table in tables]
     for action in actions:
         outcomes += itertools.product(*map(list.__getitem__, possible, action))
@@ -91,7 +92,7 @@ def joint_terms(tables: Sequence[Table], channels: int) -> Terms:
 
 
 class DeviceRows(NamedTuple):
-    """Some devices' tables end to end, as kernels take them. A device's states begin at its offset."""
+    """Some devices' tables end to end, for kernels. A device's states begin at its offset."""
 
     offsets: Array
     targets: Array
@@ -255,14 +256,15 @@ class JointSpace:
         return TableRelaxation(tables, counts, np.ones(len(tables)), self.channels), places
 
 
-Space = TypeVar("Space", bound=JointSpace, covariant=True)
+Space = TypeVar("Space", bound=JointSpace)
+Space_co = TypeVar("Space_co", bound=JointSpace, covariant=True)
 
 
 @dataclass(frozen=True)
-class JointValues(Generic[Space]):
+class JointValues(Generic[Space_co]):
     """Values on a space, at what each device pays for a channel slot."""
 
-    space: Space
+    space: Space_co
     matrix: Array
     gain: float
     prices: Array

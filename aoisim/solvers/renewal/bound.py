@@ -25,12 +25,21 @@ from aoisim.arrays import Array
 from aoisim.model.codes import NO_CAP
 from aoisim.model.cost_curves import FLAT_COST
 from aoisim.model.costs import AgeCost
-from aoisim.model.population import Population
 from aoisim.model.kind import Kind, kind_of_device
+from aoisim.model.population import Population
 from aoisim.model.timescales import service_slots
 from aoisim.solvers.price import Bound, Relaxation
 from aoisim.solvers.renewal.bound_kernels import Attempt, certified_gain, fill_arrival_floors
-from aoisim.solvers.renewal.plan import LEAST_RATE, Plan, Planner, check_costs, cycle_costs, cycles_of, rare_ages, thresholds_at
+from aoisim.solvers.renewal.plan import (
+    LEAST_RATE,
+    Plan,
+    Planner,
+    check_costs,
+    cycle_costs,
+    cycles_of,
+    rare_ages,
+    thresholds_at,
+)
 from aoisim.solvers.renewal.plan_kernels import Cycles
 from aoisim.solvers.tables.device import DeviceSolver
 from aoisim.threads import thread_map
@@ -215,7 +224,11 @@ class RenewalRelaxation(Planner, Relaxation):
     plan: Plan
 
     def __init__(
-        self, fleet: Population, at_will: bool = False, tables: bool = False, tolerance: float = 1e-8
+        self,
+        fleet: Population,
+        at_will: bool = False,
+        tables: bool = False,
+        tolerance: float = 1e-8,
     ) -> None:
         super().__init__(fleet, cycles_of(fleet, at_will), tolerance=tolerance)
         waits = not at_will and (fleet.by_kind("arrival_rate", 1.0) < 1).any()

@@ -138,7 +138,9 @@ def thresholds_at(
     return best
 
 
-def _tolls(fleet: Population, cycles: Cycles, price: float, thresholds: Array) -> tuple[Array, Array]:
+def _tolls(
+    fleet: Population, cycles: Cycles, price: float, thresholds: Array
+) -> tuple[Array, Array]:
     """The tolls that would make each kind choose a threshold that its limits force on it."""
     indices, duty = np.empty(len(thresholds)), fleet.by_kind("duty_cycle", 1.0)
     kernels.fill_indices(cycles, np.maximum(np.ceil(thresholds - 1e-9) - 1, 1), indices)

@@ -15,7 +15,15 @@ from aoisim.model.fleet import Fleet
 from aoisim.model.kind import check_grids
 from aoisim.model.table import Table
 from aoisim.solvers.certificate import negligible_cost
-from aoisim.solvers.price import DEFAULT_TOLERANCE, MAX_PRICES, Answer, Bound, Relaxation, Search, best_price
+from aoisim.solvers.price import (
+    DEFAULT_TOLERANCE,
+    MAX_PRICES,
+    Answer,
+    Bound,
+    Relaxation,
+    Search,
+    best_price,
+)
 from aoisim.solvers.tables.device import DeviceSolver
 from aoisim.solvers.tables.values import DeviceValues
 from aoisim.threads import thread_map

@@ -6,19 +6,16 @@ from typing import Any
 import numpy as np
 
 from aoisim import limits
-from aoisim.arrays import Array
 from aoisim.model.caveats import endless_costs, has_exact_mdp
 from aoisim.model.cost_curves import FLAT_FROM
 from aoisim.model.fleet import Fleet
 from aoisim.model.memo import Memo
 from aoisim.model.scenario import Scenario
 from aoisim.model.timescales import cycle_slots, service_slots
-from aoisim.policies.builtin import builtin_names, builtin_policy
-from aoisim.policies.builtin.auto.exact import exact_policy, fair_optimum
+from aoisim.policies.builtin.auto.exact import fair_optimum
 from aoisim.policies.builtin.auto.rivals import rivals, rules_of_thumb
 from aoisim.policies.builtin.cut_in.policy import (
     as_chosen,
-    labelled,
     planned_form,
     solved_lagrangian,
     tuned,
@@ -28,7 +25,7 @@ from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.gaps import SCREENING_SEED, gap_to_optimum
 from aoisim.policies.race import LEVEL, race
-from aoisim.policies.solution import Effort, Report, Solution
+from aoisim.policies.solution import Effort, Solution
 from aoisim.policies.trials import Estimate, Trials, can_try
 from aoisim.solvers.joint.quick import QUICK
 
@@ -42,7 +39,7 @@ _FEW_DEVICES = 8
 _BRIEF, _THOROUGH = 2e7, 6e8
 _AT_A_CHANGE = QUICK._replace(most_work=10_000_000)
 
-CHOSEN: Memo[Solution] = Memo(4)
+CHOSEN: Memo[tuple[type[CompiledPolicy], Solution]] = Memo(4)
 
 
 def _may_cut_in(fleet: Fleet) -> bool:
@@ -100,12 +97,12 @@ def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
     tunes = not is_close and fleet.size > fleet.channels and (thorough or not alike)
     first_try = tuned(base, 1.0 if thorough else _FIRST_TRY) if tunes else []
     best = _race([*forms, *first_try, *rivals(base)], trials)
-    if tunes and not thorough and best.maker != base.maker:
+    if tunes and not thorough and best.name != base.name:
         return _race([best, *tuned(base)], trials)
     return best
 
 
-def _choose(scenario: Scenario, effort: Effort) -> Solution:
+def _choose(scenario: Scenario, effort: Effort) -> CompiledPolicy:
     aim = QUICK
     if effort.insists:
         aim = aim._replace(tolerance=effort.tolerance, enough=effort.tolerance)
@@ -121,47 +118,33 @@ def _choose(scenario: Scenario, effort: Effort) -> Solution:
     if not best.is_exact:
         return as_chosen(best, base, _BRIEF)
     assert best.report.cost_bounds is not None
-    details = {**base.report.details, **gap_to_optimum(best.report.cost_bounds)}
-    return labelled(best, **details, chosen="optimal")
+    gap = gap_to_optimum(best.report.cost_bounds)
+    return best.with_details(**base.report.details, **gap, chosen=best.name)
 
 
 class Auto(CompiledPolicy):
-    """Its arrays are those of the policy that it chose."""
+    """It hands over to the policy that it chose, which its details name."""
 
     builtin_name = "auto"
-    tabular = False
+    sends_repeats = False
 
     @classmethod
-    def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
+    def solved(cls, scenario: Scenario, effort: Effort, **options: Any) -> CompiledPolicy:
+        def choose() -> tuple[type[CompiledPolicy], Solution]:
+            chosen = _choose(scenario, effort)
+            return type(chosen), chosen.solution
+
         fleet = scenario.fleet
-        # A stored scenario brings its own cap for tables, which thousands of kinds never use.
+        # A stored scenario brings its own cap for tables, which many kinds never use.
         terms = effort, len(fleet.kinds) <= limits.EXACT_DEVICES and fleet.table_cap
-        return CHOSEN.answer(fleet, terms, lambda: _choose(scenario, effort))
-
-    @classmethod
-    def from_arrays(
-        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
-    ) -> CompiledPolicy:
-        chosen = report.details["chosen"]
-        if chosen == cls.builtin_name or chosen not in builtin_names():
-            raise KeyError(chosen)
-        maker = exact_policy if chosen == "optimal" else builtin_policy(chosen).from_arrays
-        return maker(scenario, dict(arrays), report).made_by(cls.builtin_name).skipping_repeats()
-
-    @classmethod
-    def _holding(
-        cls, chosen: CompiledPolicy, options: Mapping[str, Any], **details: Any
-    ) -> CompiledPolicy:
-        solution = labelled(chosen, **details, chosen=chosen.maker)
-        policy = cls.from_arrays(chosen.scenario, *solution)
-        policy.options = options
-        return policy
+        form, solution = CHOSEN.answer(fleet, terms, choose)
+        return form(scenario, *solution)
 
     @classmethod
     def solved_beside_parts(cls, scenario: Scenario, options: Mapping[str, Any]) -> CompiledPolicy:
         """Neither the exact MDP nor a trial run knows such parts."""
-        base = solved_lagrangian(scenario, cls.effort_in(options))
-        return cls._holding(_forms(base)[0], options, own_parts=True)
+        best = _forms(solved_lagrangian(scenario, cls.effort_in(options)))[0]
+        return best.with_details(chosen=best.name, own_parts=True).made_by(cls, options)
 
     @classmethod
     def solved_again(cls, old: CompiledPolicy, scenario: Scenario) -> CompiledPolicy:
@@ -169,10 +152,10 @@ class Auto(CompiledPolicy):
         if "own_parts" in old.details:
             return cls.solved_beside_parts(scenario, old.options)
         effort = cls.effort_in(old.options)
-        if best := fair_optimum(scenario, effort, _AT_A_CHANGE):
-            return cls._holding(best, old.options)
-        for rule in (x for x in rules_of_thumb(scenario) if x.maker == old.details["chosen"]):
-            if not scenario.fleet.has_duty_limits:
-                return cls._holding(rule, old.options)
-        base = _forms(solved_lagrangian(scenario, effort))[0]
-        return cls._holding(with_dials_of(old, base), old.options)
+        rules = [] if scenario.fleet.has_duty_limits else rules_of_thumb(scenario)
+        best = (
+            fair_optimum(scenario, effort, _AT_A_CHANGE)
+            or next((rule for rule in rules if rule.name == old.details["chosen"]), None)
+            or with_dials_of(old, _forms(solved_lagrangian(scenario, effort))[0])
+        )
+        return best.with_details(chosen=best.name).made_by(cls, old.options)

@@ -2,8 +2,6 @@
 
 from contextlib import suppress
 
-import numpy as np
-
 from aoisim.errors import TooLargeError
 from aoisim.model.caveats import has_exact_mdp
 from aoisim.model.scenario import Scenario
@@ -12,9 +10,9 @@ from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.builtin.lagrangian.overdue import unheard_chances
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.builtin.max_weight import MaxWeight
+from aoisim.policies.builtin.round_robin import RoundRobin
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.solution import Report
-from aoisim.solvers.tables.relaxation import relax
 
 # The most states, over all tables, that each takes a few tenths of a second for.
 _TABLE_STATES = {"lagrangian": 200_000, "decomposed": 500_000, "whittle": 10_000, "greedy": 500_000}
@@ -25,15 +23,7 @@ _MOST_DEVICES_A_CHANNEL, _MOST_KINDS = 150, 20
 def rules_of_thumb(scenario: Scenario) -> list[CompiledPolicy]:
     """The rivals that need no solver. Neither drops an update from a queue that can be carried."""
     keeps = {"keeps": carried_queues(scenario.fleet) * 1.0}
-    turns = builtin_policy("round-robin").solved_for(scenario, {})
-    return [MaxWeight(scenario, keeps, Report()), turns]
-
-
-def _from_tables(base: CompiledPolicy) -> CompiledPolicy:
-    fleet = base.scenario.fleet
-    arrays = PricedTables.arrays_of(capped := fleet.check_tables(), relax(capped, 1e-4))
-    arrays |= {} if fleet.is_capped else {"rescues": np.ones(1)}
-    return PricedTables(base.scenario, arrays, base.report)
+    return [MaxWeight(scenario, keeps, Report()), RoundRobin(scenario, {}, Report())]
 
 
 def rivals(base: CompiledPolicy) -> list[CompiledPolicy]:
@@ -55,5 +45,5 @@ def rivals(base: CompiledPolicy) -> list[CompiledPolicy]:
             if name != "lagrangian":
                 found.append(builtin_policy(name).solved_for(scenario, {}))
             elif not isinstance(base, PricedTables):
-                found.append(_from_tables(base))
+                found.append(PricedTables.beside(base, 1e-4))
     return found

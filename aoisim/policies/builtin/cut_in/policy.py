@@ -4,7 +4,6 @@ The tuned policy then races `lagrangian` on fresh draws, and is kept only if it 
 """
 
 import functools
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,29 +14,26 @@ from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin.cut_in.dials import DIALS, turned
 from aoisim.policies.builtin.cut_in.tuning import tuned_dials
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
-from aoisim.policies.builtin.lagrangian.policy import Lagrangian
-from aoisim.policies.builtin.lagrangian.steady import Steady
+from aoisim.policies.builtin.lagrangian.policy import Lagrangian, bound_details
+from aoisim.policies.builtin.max_weight import MaxWeight
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.gaps import REPORT_SEED, gap_to_bound
 from aoisim.policies.race import race
-from aoisim.policies.solution import Effort, Report, Solution
+from aoisim.policies.solution import Effort
 from aoisim.policies.storage import expect
 from aoisim.policies.trials import Trials, can_try
-from aoisim.solvers.renewal.plan import MAX_PRICES, serving_all
-from aoisim.solvers.tighter import Tight, tightened, tightens_unasked
+from aoisim.solvers.bound import tightened
+from aoisim.solvers.price import MAX_PRICES, Bound
+from aoisim.solvers.renewal.plan import serving_all
 
 _REPORT_NANOSECONDS, _LONGEST_REPORT = 3e8, 6e8
 
 
 def solved_lagrangian(scenario: Scenario, effort: Effort, exactly: bool = False) -> CompiledPolicy:
     """`lagrangian`, with a tighter bound. With `exactly`, that may take a quick exact solve."""
-    arrays, report = Lagrangian.solve(scenario.fleet, effort)
-    details = dict(report.details)
-    if tightens_unasked(scenario.fleet):
-        priced = Tight(details["lower_bound"], details["lower_bound_error"])
-        bound = tightened(scenario.fleet, priced, exactly)
-        details |= {"lower_bound": bound.value, "lower_bound_error": bound.error}
-    return Lagrangian.from_arrays(scenario, arrays, replace(report, details=details))
+    base = Lagrangian.solved(scenario, effort)
+    priced = Bound(base.details["lower_bound"], base.details["lower_bound_error"])
+    return base.with_details(**bound_details(tightened(scenario.fleet, priced, exactly=exactly)))
 
 
 def planned_form(base: CompiledPolicy) -> CompiledPolicy:
@@ -52,18 +48,12 @@ def planned_form(base: CompiledPolicy) -> CompiledPolicy:
 def with_dials(planned: CompiledPolicy, dials: Array) -> CompiledPolicy:
     """A planned policy under dials with a row a kind."""
     arrays = turned(planned.fleet, planned.solution.arrays, dials)
-    return type(planned)(planned.scenario, arrays, planned.report).made_by("cut-in")
-
-
-def labelled(policy: CompiledPolicy, **details: Any) -> Solution:
-    """What a policy is made from, with more details in its report."""
-    report = replace(policy.report, details={**policy.report.details, **details})
-    return Solution(policy.solution.arrays, report)
+    return type(planned)(planned.scenario, arrays, planned.report).renamed(CutIn.builtin_name)
 
 
 def tuned(base: CompiledPolicy, share: float = 1.0) -> list[CompiledPolicy]:
     """`lagrangian` after a share of the tuning, or nothing where it cannot be tuned."""
-    if not can_try(base.scenario.fleet) or isinstance(base, Steady):
+    if not can_try(base.scenario.fleet) or isinstance(base, MaxWeight):
         return []
     planned = planned_form(base)
     build = functools.partial(with_dials, planned)
@@ -71,16 +61,15 @@ def tuned(base: CompiledPolicy, share: float = 1.0) -> list[CompiledPolicy]:
     return [] if dials is None else [build(dials)]
 
 
-def as_chosen(best: CompiledPolicy, base: CompiledPolicy, nanoseconds: float) -> Solution:
-    """A choice, with the bound that `base` found, and its cost on draws that chose nothing."""
-    trial, details = None, {**base.report.details, "chosen": best.maker}
+def as_chosen(best: CompiledPolicy, base: CompiledPolicy, nanoseconds: float) -> CompiledPolicy:
+    """A choice, with the report of `base`, and its cost on draws that chose nothing."""
+    trial, details = None, {"chosen": best.name}
     if not best.scenario.fleet.has_feedback.any():
         trials = Trials(best)
         nanoseconds = max(nanoseconds, min(trials.least_nanoseconds, _LONGEST_REPORT))
         trial = trials.run_within(best, nanoseconds, REPORT_SEED)
-    details |= gap_to_bound(best, details["lower_bound"], trial)
-    report = replace(base.report, states=best.report.states, details=details)
-    return Solution(best.solution.arrays, report)
+    details |= gap_to_bound(best, base.details["lower_bound"], trial)
+    return best.with_report(replace(base.report, states=best.report.states)).with_details(**details)
 
 
 def with_dials_of(old: CompiledPolicy, base: CompiledPolicy) -> CompiledPolicy:
@@ -96,24 +85,15 @@ class CutIn(CompiledPolicy):
     """Its arrays are those of `lagrangian`, with "cutting" and "dials" if tuning helped."""
 
     builtin_name = "cut-in"
-    tabular = False
 
     @classmethod
-    def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
+    def solved(cls, scenario: Scenario, effort: Effort, **options: Any) -> CompiledPolicy:
         base = solved_lagrangian(scenario, effort)
         best = race([base, *tuned(base)], Trials(planned_form(base)))
         return as_chosen(best, base, _REPORT_NANOSECONDS)
 
     @classmethod
-    def from_arrays(
-        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
-    ) -> CompiledPolicy:
-        return Lagrangian.from_arrays(scenario, arrays, report).made_by(cls.builtin_name)
-
-    @classmethod
     def solved_again(cls, old: CompiledPolicy, scenario: Scenario) -> CompiledPolicy:
         """Changes may come every few slots, so nothing is tuned anew."""
         best = with_dials_of(old, solved_lagrangian(scenario, old.effort_in(old.options)))
-        policy = cls.from_arrays(scenario, *labelled(best, chosen=best.maker))
-        policy.options = old.options
-        return policy
+        return best.with_details(chosen=best.name).made_by(cls, old.options)

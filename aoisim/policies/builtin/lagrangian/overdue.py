@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from aoisim.arrays import Array
 from aoisim.model.caveats import require_exact_mdp
-from aoisim.model.fleet import Fleet
 from aoisim.model.kind import check_grids, heard_share
+from aoisim.model.population import Population
 from aoisim.model.timescales import carried_queues, service_slots
 from aoisim.policies.builtin.lagrangian import overdue_kernels as kernels
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
@@ -25,7 +25,6 @@ from aoisim.policies.ranking.formula import FormulaPolicy, Rules
 from aoisim.policies.storage import expect
 from aoisim.policies.table import ASK_INSTEAD
 from aoisim.solvers.renewal.plan import Plan, check_costs, cycle_costs, cycles_of, plan_cycles
-from aoisim.solvers.tables.relaxation import relax
 
 # A delay's cost alone would let long cycles drift into clumps that crowd the short ones out. So
 # lateness counts in proportion to the cycle, and this many times more than a pause. The factors
@@ -40,13 +39,13 @@ _BACKLOG_WEIGHT = 0.15
 _LONG_QUEUE = 100
 
 
-def _fifo_sizes(fleet: Fleet) -> Array:
+def _fifo_sizes(fleet: Population) -> Array:
     """For each kind, the size of its FIFO queue, or 0."""
     queues = [kind.device.queue for kind in fleet.kinds]
     return np.array([q.size or np.inf if q and q.order == "fifo" else 0 for q in queues])
 
 
-def unheard_chances(fleet: Fleet) -> Array:
+def unheard_chances(fleet: Population) -> Array:
     """For each kind, the chance that an unanswered packet was a whole update, and has arrived."""
     chances = np.zeros(len(fleet.kinds))
     for index, device in enumerate(kind.device for kind in fleet.kinds):
@@ -57,7 +56,7 @@ def unheard_chances(fleet: Fleet) -> Array:
     return chances
 
 
-def plan_with_queues(fleet: Fleet, max_prices: int) -> Plan:
+def plan_with_queues(fleet: Population, max_prices: int) -> Plan:
     """A plan for devices beyond the paper's.
 
     A backlog ages with every slot's delay, so it adds to its device's weight. FIFO queues that load
@@ -73,7 +72,7 @@ def plan_with_queues(fleet: Fleet, max_prices: int) -> Plan:
     return plan
 
 
-def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
+def plan_arrays(fleet: Population, plan: Plan) -> dict[str, Array]:
     """The arrays that the policy is made from, each with an entry a kind."""
     cycles, slots = plan.cycles, plan.cycle_slots
     due = np.where(plan.duty_tolls > 0, plan.thresholds, plan.unlimited)
@@ -104,7 +103,7 @@ def plan_arrays(fleet: Fleet, plan: Plan) -> dict[str, Array]:
     }
 
 
-def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
+def kind_table(fleet: Population, arrays: Mapping[str, Array]) -> Array:
     """What the kernels know of each kind, from `plan_arrays`."""
     due, slopes, prices, peaks, ages, releases, pauses = (
         expect(arrays[name], (len(fleet.kinds),)) for name in _ARRAYS
@@ -152,7 +151,7 @@ def kind_table(fleet: Fleet, arrays: Mapping[str, Array]) -> Array:
 class MostOverdue(FormulaPolicy):
     """Made from `plan_arrays`."""
 
-    builtin_name = "lagrangian"
+    builtin_name, form = "lagrangian", "plan"
     repays_duty = True
     score_kernel, seat_kernel = kernels.overdue_score, kernels.overdue_seat
 
@@ -184,9 +183,8 @@ class MostOverdue(FormulaPolicy):
 
     @functools.cached_property
     def _tables(self) -> PricedTables:
-        check_grids((fleet := self.fleet.capped).kinds, ASK_INSTEAD)
-        fleet.check_tables()
-        return PricedTables(self.scenario, PricedTables.arrays_of(fleet, relax(fleet)), self.report)
+        check_grids(self.fleet.capped.kinds, ASK_INSTEAD)
+        return PricedTables.beside(self)
 
     def values_in(self, states: Array) -> Array:
         """A plan has no value function, so this is that of tables, solved when first asked for."""

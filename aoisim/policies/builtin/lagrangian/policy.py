@@ -1,83 +1,90 @@
 """Put the lower bound's price on channel time, and serve who is worth it."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from aoisim import limits
-from aoisim.arrays import Array
-from aoisim.model.caveats import bound_model
+from aoisim.model.caveats import bound_model, has_measured_links
+from aoisim.model.codes import AT_WILL, NO_CAP
+from aoisim.model.costs import AgeCost
 from aoisim.model.fleet import Fleet
 from aoisim.model.scenario import Scenario
+from aoisim.model.state import Shape
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.builtin.lagrangian.probing import Probing, probing_arrays
-from aoisim.policies.builtin.lagrangian.steady import Steady, differ_only_in_steady_links
+from aoisim.policies.builtin.max_weight import MaxWeight
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.solution import Effort, Report, Solution
-from aoisim.solvers.bound import Relaxed, relax_fleet
-from aoisim.solvers.renewal.plan import serving_all
-from aoisim.solvers.tables.relaxation import DEFAULT_TOLERANCE, MAX_PRICES
+from aoisim.policies.solution import Effort, Report
+from aoisim.solvers.bound import relax
+from aoisim.solvers.price import DEFAULT_TOLERANCE, MAX_PRICES, Bound
+from aoisim.solvers.renewal.plan import Plan, serving_all
+from aoisim.solvers.tables.relaxation import FleetTables
 
 
-def _tables_serve_all(fleet: Fleet, relaxed: Relaxed) -> bool:
+def _differ_only_in_steady_links(fleet: Fleet) -> bool:
+    """Whether all devices are the paper's and alike, on measured links that show no outages.
+
+    There the plan and max-weight nearly agree: both serve by age times the root of the reliability.
+    In simulation max-weight is about as good, and on some small networks a little better.
+    """
+    if not has_measured_links(fleet) or not fleet.follows_the_paper or fleet.has_duty_limits:
+        return False
+    first = fleet.kinds[0].device
+    plain = Shape(AT_WILL, first.packets, first.packets, 0, NO_CAP, NO_CAP), first.weight, AgeCost()
+    alike = all((k.shape, k.device.weight, k.device.age_cost) == plain for k in fleet.kinds)
+    decays = (chain.modes()[0][1:] for chain in fleet.by_link.chains)
+    return alike and first.weight > 0 and all((each <= 0).all() for each in decays)
+
+
+def _tables_serve_all(fleet: Fleet, tables: FleetTables, plan: Plan) -> bool:
     """Whether tables can stand in for true age: they keep every device well below their cap."""
     # A plan keeps duty cycles as well as tolls on tables do, and tight ones better.
-    if relaxed.tables is None or relaxed.plan is None or fleet.has_duty_limits:
+    if fleet.has_duty_limits:
         return False
-    kinds, plan = fleet.capped.kinds, relaxed.plan
+    kinds = fleet.capped.kinds
     worthless = any(
         kind.costs[-1] <= kind.costs[min(kind.shape.longest, kind.shape.receiver_cap)]
         for kind in kinds
     )
-    if (worthless and fleet.size > fleet.channels) or relaxed.tables.abandoned(fleet.capped).any():
+    if (worthless and fleet.size > fleet.channels) or tables.abandoned().any():
         return False
     peaks = plan.thresholds + plan.cycles.mean_lead
     flat = np.array([kind.costs[-1] <= kind.costs[-2] for kind in kinds])
     return bool((np.where(flat, 1, 1.5) * peaks <= [k.shape.receiver_cap for k in kinds]).all())
 
 
+def bound_details(bound: Bound) -> dict[str, Any]:
+    """A bound, as a policy's details give it."""
+    return {"lower_bound": bound.value, "lower_bound_error": min(bound.error, limits.COST)}
+
+
 class Lagrangian(CompiledPolicy):
-    """Solves the relaxed problem, and hands over to the policy that follows its solution."""
+    """Solves the relaxed problem, and hands over to the form that follows its solution."""
 
     builtin_name = "lagrangian"
-    tabular = False
 
     @classmethod
-    def solve(cls, fleet: Fleet, effort: Effort, **options: Any) -> Solution:
-        max_prices = effort.max_iterations or MAX_PRICES
+    def solved(cls, scenario: Scenario, effort: Effort, **options: Any) -> CompiledPolicy:
+        fleet, max_prices = scenario.fleet, effort.max_iterations or MAX_PRICES
         # Unless told otherwise, the prices are those of the lower bound.
         tolerance = effort.tolerance if effort.insists else DEFAULT_TOLERANCE
-        relaxed = relax_fleet(fleet, tolerance, max_prices)
-        if differ_only_in_steady_links(fleet):
-            arrays, states = {"steady": np.ones(1)}, 0
-        elif fleet.has_fading:
-            arrays, states = probing_arrays(fleet.by_link, relaxed.price, max_prices), 0
-        elif not fleet.follows_the_paper:
-            arrays, states = (
-                plan_arrays(fleet, serving_all(fleet, plan_with_queues(fleet, max_prices))),
-                0,
-            )
-        elif relaxed.tables and (fleet.is_capped or _tables_serve_all(fleet, relaxed)):
-            arrays = PricedTables.arrays_of(fleet, relaxed.tables)
-            arrays |= {} if fleet.is_capped else {"rescues": np.ones(1)}
-            states = sum(len(device.values) for device in relaxed.tables.devices)
-        else:
-            assert relaxed.plan is not None
-            arrays, states = plan_arrays(fleet, serving_all(fleet, relaxed.plan)), 0
-        details: dict[str, Any] = {"lower_bound": relaxed.value, "price": relaxed.price}
-        details["lower_bound_error"] = min(relaxed.error, limits.COST)
+        bound, tables, plan = relax(fleet, tolerance, max_prices)
+        details = bound_details(bound) | {"price": bound.price}
+        details |= {"bound_model": bound_model(fleet)} if fleet.has_fading else {}
+        report = Report(0, bound.iterations, bound.converged, details=details)
+        if _differ_only_in_steady_links(fleet):
+            return MaxWeight(scenario, {}, report).made_by(cls)
         if fleet.has_fading:
-            details["bound_model"] = bound_model(fleet)
-        return Solution(
-            arrays, Report(states, relaxed.iterations, relaxed.converged, details=details)
-        )
-
-    @classmethod
-    def from_arrays(
-        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
-    ) -> CompiledPolicy:
-        makers = {"steady": Steady, "links": Probing, "thresholds": MostOverdue}
-        maker = next((maker for name, maker in makers.items() if name in arrays), PricedTables)
-        return maker(scenario, arrays, report)
+            return Probing(scenario, probing_arrays(fleet.by_link, bound.price, max_prices), report)
+        if not fleet.follows_the_paper:
+            plan = plan_with_queues(fleet, max_prices)
+        elif tables and (plan is None or _tables_serve_all(fleet, tables, plan)):
+            report = replace(report, states=sum(each.table.size for each in tables.solvers))
+            return PricedTables(
+                scenario, PricedTables.arrays_of(fleet, tables, bound.price), report
+            )
+        assert plan is not None
+        return MostOverdue(scenario, plan_arrays(fleet, serving_all(fleet, plan)), report)

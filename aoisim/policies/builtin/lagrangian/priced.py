@@ -21,13 +21,14 @@ from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.keys import look_up, pick_top, rescored, score_of, with_rank
 from aoisim.policies.ranking.lookup import LookupPlan, ValuePolicy, value_arrays
 from aoisim.policies.storage import expect
-from aoisim.solvers.tables.relaxation import Relaxation
+from aoisim.solvers.price import DEFAULT_TOLERANCE
+from aoisim.solvers.tables.relaxation import FleetTables
 
 # The rows of `budgets`.
 _LIMIT, _TOLL, _SCALE, _SERVICE, _LAST_TOLL = range(5)
 # Scores that only order the devices with no advantage lie below any real one.
 _SPARE = 1e-200
-_RESCUE = 1e100
+_LATE_FIRST = 1e100
 _SHORT_CYCLE = 10
 
 
@@ -104,16 +105,23 @@ def highest_after_tolls(
 
 
 class PricedTables(ValuePolicy):
-    """Made from `arrays_of`, and from "rescues" if the cap is only the tables'."""
+    """Made from `arrays_of`."""
 
-    builtin_name = "lagrangian"
+    builtin_name, form = "lagrangian", "priced tables"
     repays_duty = True
 
     @staticmethod
-    def arrays_of(fleet: Fleet, relaxed: Relaxation) -> dict[str, Array]:
+    def arrays_of(fleet: Fleet, tables: FleetTables, price: float) -> dict[str, Array]:
         """The arrays that the policy is made from."""
-        arrays = value_arrays(relaxed.devices, fleet.kind_of)
-        return {**arrays, "tolls": arrays["prices"] - relaxed.price}
+        arrays = value_arrays(tables.devices(), fleet.kind_of)
+        return {**arrays, "tolls": arrays["prices"] - price}
+
+    @classmethod
+    def beside(cls, other: CompiledPolicy, tolerance: float = DEFAULT_TOLERANCE) -> "PricedTables":
+        """This form of a `lagrangian` that has another."""
+        tables = FleetTables(fleet := other.scenario.fleet.check_tables())
+        arrays = cls.arrays_of(fleet, tables, tables.solve(tolerance).price)
+        return cls(other.scenario, arrays, other.report)
 
     def _prepare(self) -> None:
         super()._prepare()
@@ -138,10 +146,10 @@ class PricedTables(ValuePolicy):
         restarting = worth(buffer_age, shape.packets + making, shape.packets + making)
         spare = _SPARE * np.array([worth(device_age, remaining, remaining), restarting])
         idle = (advantages.max(axis=0) == 0) & (age < shape.receiver_cap)
-        if "rescues" in self._arrays and kind.costs[-1] <= kind.costs[-2]:
+        if not self.scenario.fleet.is_capped and kind.costs[-1] <= kind.costs[-2]:
             # Under a cost that has gone flat, nothing else would bring a late device back.
             advantages = np.where(
-                (age == shape.receiver_cap) & (advantages > 0), advantages * _RESCUE, advantages
+                (age == shape.receiver_cap) & (advantages > 0), advantages * _LATE_FIRST, advantages
             )
         return np.ascontiguousarray(np.where(idle & (advantages == 0), spare, advantages))
 

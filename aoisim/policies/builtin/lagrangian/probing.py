@@ -14,6 +14,7 @@ from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
 from aoisim.model.link_belief import link_rows, row_width
+from aoisim.model.population import Population
 from aoisim.model.timescales import cycle_slots, service_slots
 from aoisim.policies.builtin.lagrangian import overdue_kernels
 from aoisim.policies.builtin.lagrangian import probing_kernels as kernels
@@ -60,7 +61,7 @@ def held_tries(fleet: Fleet) -> Array:
     return np.asarray(np.sqrt(np.minimum(packets, typical)) * np.minimum(1.35, 7 / crowd))
 
 
-def slot_prices(fleet: Fleet, arrays: Mapping[str, Array], least: float = 0.0) -> Array:
+def slot_prices(fleet: Population, arrays: Mapping[str, Array], least: float = 0.0) -> Array:
     """What a slot is worth for each kind. Even where the price is 0, others may be waiting."""
     if fleet.size > fleet.channels:
         rates = fleet.counts / np.maximum(cycle_slots(fleet), arrays["thresholds"])
@@ -123,7 +124,7 @@ def _checked(links: Array, kinds: int) -> Array:
 class Probing(MostOverdue):
     """Made from `probing_arrays`, which have an entry for each kind of `Fleet.by_link`."""
 
-    has_beliefs = True
+    form, has_beliefs = "plan with beliefs", True
     score_kernel, seat_kernel = kernels.probing_score, kernels.probing_seat
     belief_kernel = kernels.chance_of_answer
 

@@ -16,6 +16,7 @@ from aoisim.arrays import Array
 from aoisim.model.fleet import Fleet
 from aoisim.model.link import Link
 from aoisim.model.link_belief import link_rows
+from aoisim.model.population import Population
 from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin.lagrangian import probing_kernels as probing
 from aoisim.policies.builtin.lagrangian.overdue import kind_table, plan_arrays, plan_with_queues
@@ -30,7 +31,8 @@ from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.formula import FormulaPolicy, Rules
 from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
-from aoisim.solvers.renewal.plan import MAX_PRICES, growth_rates, serving_all
+from aoisim.solvers.price import MAX_PRICES
+from aoisim.solvers.renewal.plan import growth_rates, serving_all
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +52,7 @@ def _unknown(fleet: Fleet) -> Fleet:
     return fleet.with_entries(link=None, reliability=kernels.PRIOR)
 
 
-def _ladder(fleet: Fleet, reliabilities: Array) -> Fleet:
+def _ladder(fleet: Fleet, reliabilities: Array) -> Population:
     """Each kind at each reliability."""
     kinds, typical = np.arange(len(fleet.kinds)), reliabilities >= _TYPICAL
     return fleet.supposing(
@@ -117,8 +119,8 @@ class Learning(FormulaPolicy):
         if _unknown(scenario.fleet).problem != self.fleet.problem:
             super().check_fits(scenario)
 
-    def fitted_to(self, scenario: Scenario) -> CompiledPolicy:
-        if (fitted := super().fitted_to(scenario)) is not self:
+    def for_scenario(self, scenario: Scenario) -> CompiledPolicy:
+        if (fitted := super().for_scenario(scenario)) is not self:
             fitted.fleet = _unknown(scenario.fleet)
         return fitted
 

@@ -4,25 +4,26 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.solvers.evaluation import Choices
-from aoisim.solvers.joint.lookahead import JointValues, first_best
+from aoisim.solvers.joint.fleet_space import FleetValues
+from aoisim.solvers.joint.lookahead import action_costs, first_best, numbers_of
 
 
-def action_chances(values: JointValues, mixture: Array, cells: Array) -> Array:
+def action_chances(values: FleetValues, mixture: Array, cells: Array) -> Array:
     """The chance of each joint action: the program's in the states that it uses, else the best."""
     chances = np.zeros((len(cells), mixture.shape[1]))
     if len(mixture):
-        numbers = values.numbers(cells)
+        numbers = numbers_of(values.space, cells)
         solved = (numbers >= 0).all(axis=1)
         rows, columns = values.space.locate(numbers[solved])
         chances[solved] = mixture[rows * values.space.columns + columns]
     if len(open_rows := np.flatnonzero(~chances.any(axis=1))):
-        chances[open_rows, first_best(values.action_costs(cells[open_rows]), values.tie_margin)] = (
-            1.0
-        )
+        chances[
+            open_rows, first_best(action_costs(values, cells[open_rows]), values.tie_margin)
+        ] = 1.0
     return chances
 
 
-def choices_of(values: JointValues, mixture: Array, cells: Array) -> Choices:
+def choices_of(values: FleetValues, mixture: Array, cells: Array) -> Choices:
     """The same, as an exact evaluation takes them."""
     chances = action_chances(values, mixture, cells)
     rows, actions = np.nonzero(chances)

@@ -8,7 +8,8 @@ from aoisim.model.clocks import DELIVERIES, read_states
 from aoisim.model.codes import IDLE
 from aoisim.model.state import state_at
 from aoisim.model.streams import uniform
-from aoisim.solvers.joint.greedy import Lookahead, cheapest, fill_steps, number_of, tidy
+from aoisim.solvers.joint.choice import cheapest
+from aoisim.solvers.joint.greedy import Lookahead, fill_steps, number_of, tidy
 from aoisim.solvers.joint.space import DEVICE, row_of
 
 
@@ -24,7 +25,7 @@ class JointPlan(NamedTuple):
 def _drawn(plan: JointPlan, slot: int) -> int:
     """An action by the linear program's chances, or -1 in a state that it does not use."""
     look, mixture = plan.look, plan.mixture
-    (places, binomials), local = look.numbering, look.local
+    (places, binomials), local = look.choice.numbering, look.choice.local
     for place in range(len(places)):
         k = places[place, DEVICE]
         local[place] = number_of(look, k, state_at(look.state, k))
@@ -44,19 +45,19 @@ def best_joint_action(
 ) -> int:
     look = plan.look
     read_states(look.shapes, clocks, slot, look.state)
-    if look.tidies:
-        for device in range(len(look.turns)):
-            look.turns[device] = clocks[DELIVERIES, device]
+    if look.choice.sorts:
+        for device in range(len(look.choice.turns)):
+            look.choice.turns[device] = clocks[DELIVERIES, device]
         tidy(look)
     action = _drawn(plan, slot) if len(plan.mixture) else -1
     if action < 0:
         fill_steps(look)
-        action = cheapest(look)
+        action = cheapest(look.choice)
     for device in range(scores.shape[1]):
         scores[IDLE, device] = 0.0
-    chosen, count = look.local, 0
+    chosen, count = look.choice.local, 0
     for column in range(len(chosen)):
-        chosen[look.order[column]] = look.terms.actions[action, column]
+        chosen[look.choice.order[column]] = look.choice.terms.actions[action, column]
     for device in range(len(chosen)):
         if chosen[device] != IDLE:
             picks[0, count], picks[1, count] = device, chosen[device]

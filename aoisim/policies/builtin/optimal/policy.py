@@ -1,9 +1,8 @@
 """The optimal policy: one step of lookahead on the exact values."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,12 +19,13 @@ from aoisim.policies.builtin.optimal.solving import METHODS, solve_optimal
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import Controller
 from aoisim.policies.queries import capped_states, joint_cells
-from aoisim.policies.solution import Effort, Evaluation, Report, Solution
+from aoisim.policies.solution import Effort, Evaluation
 from aoisim.policies.storage import expect
 from aoisim.solvers.evaluation import Choices
+from aoisim.solvers.joint.fleet_space import FleetSpace
 from aoisim.solvers.joint.greedy import Lookahead, lookahead_on, tidied
-from aoisim.solvers.joint.lookahead import JointValues, distinct_rows, first_best
-from aoisim.solvers.joint.space import JointSpace
+from aoisim.solvers.joint.lookahead import action_costs, distinct_rows, first_best, values_at
+from aoisim.solvers.joint.space import JointValues
 from aoisim.solvers.joint.true_cost import TidyPolicy
 
 
@@ -42,15 +42,11 @@ class Optimal(CompiledPolicy):
     builtin_name = "optimal"
     option_names = ("method",)
     is_exact = True
+    tidies: ClassVar[bool] = False
 
     @classmethod
-    def solution_for(cls, scenario: Scenario, effort: Effort, **options: Any) -> Solution:
-        return solve_optimal(scenario.fleet, effort, options.get("method") or METHODS[0])
-
-    @classmethod
-    def from_arrays(
-        cls, scenario: Scenario, arrays: Mapping[str, Array], report: Report
-    ) -> CompiledPolicy:
+    def solved(cls, scenario: Scenario, effort: Effort, **options: Any) -> CompiledPolicy:
+        arrays, report = solve_optimal(scenario.fleet, effort, options.get("method") or METHODS[0])
         return (OnGrownTables if "caps" in arrays else Optimal)(scenario, arrays, report)
 
     def _prepare(self) -> None:
@@ -58,7 +54,7 @@ class Optimal(CompiledPolicy):
         groups = expect(arrays["groups"], (fleet.size,), 0, fleet.size - 1)
         _, first, group = np.unique(groups, return_index=True, return_inverse=True)
         expect(fleet.shapes[:, first[group]] - fleet.shapes, fleet.shapes.shape, 0, 0)
-        space = JointSpace(fleet, groups)
+        space = FleetSpace(fleet, groups)
         matrix = expect(arrays["values"], (space.rows, space.width))
         prices = expect(arrays["prices"], (fleet.size,), 0)
         self._joint = JointValues(space, matrix, float(arrays["gain"][0]), prices)
@@ -82,7 +78,7 @@ class Optimal(CompiledPolicy):
     @property
     def lookahead(self) -> Lookahead:
         """What one thread needs to follow the values."""
-        return lookahead_on(self._joint, tidies="caps" in self._arrays)
+        return lookahead_on(self._joint, tidies=self.tidies)
 
     def start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
@@ -98,23 +94,25 @@ class Optimal(CompiledPolicy):
         return actions
 
     def values_in(self, states: Array) -> Array:
-        return self._joint.at(joint_cells(self.fleet, states))
+        return values_at(self._joint, joint_cells(self.fleet, states))
 
     def scores_in(self, states: Array) -> Array:
         cells, place = distinct_rows(joint_cells(self.fleet, states))
-        advantages = _advantages(self._joint.action_costs(cells), self._joint.space.terms.actions)
+        advantages = _advantages(action_costs(self._joint, cells), self._joint.space.terms.actions)
         return np.asarray(advantages[place])
 
 
 class OnGrownTables(Optimal):
     """Follows the values of `solvers/joint/growing.py`, in tidy states."""
 
+    form, tidies = "optimal on grown tables", True
+
     def _prepare(self) -> None:
         fleet = self.scenario.fleet
         caps = expect(self._arrays["caps"], (len(fleet.kinds), 2), 1, 2 * limits.AGE_CAP)
         self.fleet = fleet.under(caps.astype(np.int64))
         if not fleet.is_capped:
-            self.details["table_cap"] = int(caps[:, 0].max())
+            self._own_details["table_cap"] = int(caps[:, 0].max())
         super()._prepare()
 
     def check_fits(self, scenario: Scenario) -> None:
@@ -135,7 +133,7 @@ class OnGrownTables(Optimal):
         look = self.lookahead
         states, order = tidied(look, capped_states(self.fleet, states))
         cells, place = distinct_rows(joint_cells(self.fleet, states))
-        costs, actions = self._joint.action_costs(cells)[place], look.terms.actions
+        costs, actions = action_costs(self._joint, cells)[place], look.choice.terms.actions
         unbegun = states[:, REMAINING] == self.fleet.shape_row("packets")
         unbegun &= states[:, DEVICE_AGE] >= states[:, BUFFER_AGE]
         unbegun &= self.fleet.shape_row("source") != GENERATION

@@ -12,14 +12,13 @@ from aoisim.model.caveats import endless_costs
 from aoisim.model.fleet import Fleet
 from aoisim.policies.builtin.optimal.choices import choices_of
 from aoisim.policies.solution import Effort, Report, Solution
-from aoisim.solvers.certificate import is_closed, negligible_cost
+from aoisim.solvers.certificate import is_closed
 from aoisim.solvers.evaluation import long_run
 from aoisim.solvers.joint.exact import MAX_ITERATIONS, ExactSolution, solve_exact
+from aoisim.solvers.joint.fleet_space import FleetSpace, FleetValues, refuse_hopeless
 from aoisim.solvers.joint.grid import grid_sizes, solve_on_grid
 from aoisim.solvers.joint.growing import ENOUGH, Aim, caps_of, first_caps, solve_growing
-from aoisim.solvers.joint.lookahead import JointValues
 from aoisim.solvers.joint.refusal import cap_remedy
-from aoisim.solvers.joint.space import JointSpace, refuse_hopeless
 from aoisim.solvers.joint.true_cost import TidyPolicy
 
 METHODS = (
@@ -34,7 +33,7 @@ _QUICK_PROGRAM_STATES = 5_000
 _SMALL_TOLERANCE = 1e-6
 
 
-def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, Array]:
+def _arrays_of(values: FleetValues, mixture: Array | None = None) -> dict[str, Array]:
     return {
         "groups": values.space.group_of,
         "values": values.matrix,
@@ -45,15 +44,15 @@ def _arrays_of(values: JointValues, mixture: Array | None = None) -> dict[str, A
 
 
 def _solve_with_limits(fleet: Fleet, effort: Effort) -> Solution:
-    from aoisim.solvers.joint.constrained import solve_constrained
+    from aoisim.solvers.joint.constrained import program_space, solve_constrained
 
-    values, mixture, low, iterations = solve_constrained(fleet, *_terms(effort))
+    space, limits = program_space(fleet), fleet.column("duty_cycle", 1.0)
+    values, mixture, low, iterations = solve_constrained(space, limits, *_terms(effort))
     # The program's answer is only a claim until the policy that it gives has been evaluated.
     run = long_run(fleet, lambda cells: choices_of(values, mixture, cells))
-    limits = fleet.column("duty_cycle", 1.0)
     keeps = all(share <= limits[k] * (1 + 1e-4) for k, share in run.duty_cycles.items())
     bounds = (min(low, run.bounds[0]), run.bounds[1])
-    closed = is_closed(bounds, effort.tolerance, negligible_cost(fleet.kinds))
+    closed = is_closed(bounds, effort.tolerance, space.negligible)
     warning = (
         "The optimum shares time between cycles that never meet, which no stationary policy can "
         "do, so this one misses a duty cycle. Use auto, or reliabilities below 1."
@@ -70,7 +69,7 @@ def _terms(effort: Effort) -> tuple[float, int]:
     return effort.tolerance, effort.max_iterations or MAX_ITERATIONS
 
 
-def _plain_solution(solved: ExactSolution, states: int, **details: int) -> Solution:
+def _plain_solution(solved: ExactSolution[FleetSpace], states: int, **details: int) -> Solution:
     values, bounds, converged, iterations = solved
     return Solution(_arrays_of(values), Report(states, iterations, converged, bounds, (), details))
 
@@ -79,7 +78,7 @@ def _solve_capped(fleet: Fleet, effort: Effort, method: str) -> Solution:
     if fleet.has_duty_limits:
         return _solve_with_limits(fleet, effort)
     if method == METHODS[0]:
-        space = JointSpace(fleet)
+        space = FleetSpace(fleet)
         return _plain_solution(solve_exact(space, *_terms(effort)), space.size)
     structured, evaluate = "structured" in method, "policy" in method
     solved, grid = solve_on_grid(fleet, *_terms(effort), structured=structured, evaluate=evaluate)
@@ -88,17 +87,17 @@ def _solve_capped(fleet: Fleet, effort: Effort, method: str) -> Solution:
 
 def _solve_at_table_cap(fleet: Fleet, effort: Effort) -> Solution | None:
     """The solution under the cap for tables, unless the ages past that cap matter."""
-    space = JointSpace(fleet.check_tables())
+    space = FleetSpace(fleet.check_tables())
     solved = solve_exact(space, *_terms(effort))
     if solved.converged and not endless_costs(fleet).any():
         with suppress(TooLargeError):
             true = solved.bounds[0], TidyPolicy(solved.values).estimate
-            if not is_closed(true, effort.tolerance + ENOUGH, negligible_cost(space.fleet.kinds)):
+            if not is_closed(true, effort.tolerance + ENOUGH, space.negligible):
                 return None
     return _plain_solution(solved, space.size)
 
 
-def tidy_solution(solved: ExactSolution, aim: Aim) -> Solution:
+def tidy_solution(solved: ExactSolution[FleetSpace], aim: Aim) -> Solution:
     """The arrays of values on grown tables, to be followed in tidy states."""
     values, bounds, converged, iterations = solved
     warnings: tuple[str, ...] = ()
@@ -115,7 +114,7 @@ def is_quick_under_one_cap(fleet: Fleet) -> bool:
         if limited:
             refuse_hopeless(capped, _QUICK_PROGRAM_STATES, symmetric=False)
         refuse_hopeless(capped, _TABLE_CAP_STEPS // 4)
-        space = JointSpace(capped)
+        space = FleetSpace(capped)
         small_program = not limited or space.size <= _QUICK_PROGRAM_STATES
         return small_program and space.steps <= _TABLE_CAP_STEPS
     return False
@@ -126,8 +125,8 @@ def _size_check(fleet: Fleet, method: str) -> Callable[[Fleet], object]:
     from aoisim.solvers.joint.constrained import program_space
 
     if method != METHODS[0]:
-        return lambda capped: (grid_sizes(capped, ""), JointSpace(capped, np.arange(capped.size)))
-    return program_space if fleet.has_duty_limits else JointSpace
+        return lambda capped: (grid_sizes(capped, ""), FleetSpace(capped, np.arange(capped.size)))
+    return program_space if fleet.has_duty_limits else FleetSpace
 
 
 def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:

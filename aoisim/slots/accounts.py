@@ -6,7 +6,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.codes import DELIVERED, DUPLICATE, LOST, NOTHING, RECEIVED, SAMPLED, STALE
+from aoisim.model.codes import DELIVERED, DUPLICATE, LOST, NO_CAP, NOTHING, RECEIVED, SAMPLED, STALE
 from aoisim.model.cost_curves import cost_between
 from aoisim.model.events import (
     DEVICE,
@@ -14,6 +14,7 @@ from aoisim.model.events import (
     GENERATED,
     GIVEN_UP,
     LAST_TRIED,
+    NEVER,
     NEXT_RECEIVER_AGE,
     OUTCOME,
     REPEATED,
@@ -22,6 +23,8 @@ from aoisim.model.events import (
     UPDATE,
     WHOLE,
 )
+from aoisim.model.fleet import Fleet
+from aoisim.model.state import RECEIVER_AGE
 
 # The columns of `books`: the device's rows in other tables, where it stands, and its latest try.
 KIND, HISTOGRAM_ROW, SINCE, AGE, RECEIVER, TRIES, SENDING, HELD_PACKETS = range(8)
@@ -34,8 +37,8 @@ CAP, CURVE, DEADLINE = range(3)
 
 # The columns of `sums`.
 AGES, COSTS, CAPPED_AGES, PEAKS, AT_CAP, LATE, BUSY, DELIVERIES, DROPS, WASTE, LOSSES = range(11)
-MAX_AGE = 11
-SUM_WIDTH = 12
+MAX_AGE, SAMPLES = 11, 12
+SUM_WIDTH = 13
 
 # The network's counts.
 ALL_SLOTS, ALL_PEAKS, ALL_DELIVERIES, ALL_LATE = range(4)
@@ -50,12 +53,28 @@ class Accounts(NamedTuple):
     sums: Array
     ramps: Array
     exact_bits: int
+    """It is 0 if no histogram of ages is kept."""
     kinds: Array
     cost_forms: Array
     cost_sums: Array
     pooled: Array
     """One row of ramps for all devices together, with `POOLED_BITS` at any size."""
     warmup: int
+
+
+def open_accounts(fleet: Fleet, warmup: int) -> Accounts:
+    """The accounts at the start of a run, with no histogram."""
+    kinds = [
+        (kind.shape.receiver_cap, curve, kind.device.age_cost.deadline or NO_CAP)
+        for kind, curve in zip(fleet.kinds, fleet.curve_of_kind, strict=True)
+    ]
+    books = np.zeros((fleet.size, BOOK_WIDTH), dtype=np.int64)
+    books[:, KIND], books[:, AGE] = fleet.kind_of, fleet.shape_row("longest")
+    books[:, RECEIVER], books[:, HELD_TRIED] = fleet.start_state()[RECEIVER_AGE], NEVER
+    # Arrays of the ledger's own layout spare compiling the kernels twice.
+    sums, ramps = np.zeros((fleet.size, SUM_WIDTH)), np.zeros((2, 2), order="F")
+    table = np.array(kinds, dtype=np.int64)
+    return Accounts(books, sums, ramps, 0, table, *fleet.curves, np.zeros((1, 0)), warmup)
 
 
 @kernel
@@ -104,8 +123,9 @@ def _settle(accounts: Accounts, device: int, until: int) -> None:
         sums[device, COSTS] += _unsettled_cost(accounts, device, slots)
         sums[device, LATE] += _late_slots(age, slots, kinds[kind, DEADLINE])
         sums[device, MAX_AGE] = max(sums[device, MAX_AGE], age + slots - 1)
-        _climb(ramps, books[device, HISTOGRAM_ROW], exact_bits, age, slots)
-        _climb(pooled, 0, POOLED_BITS, age, slots)
+        if exact_bits:
+            _climb(ramps, books[device, HISTOGRAM_ROW], exact_bits, age, slots)
+            _climb(pooled, 0, POOLED_BITS, age, slots)
         books[device, SINCE], books[device, AGE] = until, age + slots
         books[device, RECEIVER] = receiver + climbing
 
@@ -196,6 +216,7 @@ def book(accounts: Accounts, events: Array) -> None:
         if flags & REPLACED:
             _put_aside(accounts, device)
         if outcome in (NOTHING, SAMPLED):
+            sums[device, SAMPLES] += outcome == SAMPLED
             events[row, UPDATE] = -1
             continue
         if not (books[device, SENDING] or flags & REPEATED):

@@ -1,15 +1,11 @@
-"""What solvers plan on: its digest, and the first place in which two networks differ in it."""
+"""The first places in which two networks differ, in what solvers plan on."""
 
-import hashlib
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from aoisim.model.kind import Kind
-
-if TYPE_CHECKING:
-    from aoisim.model.fleet import Fleet
+from aoisim.model.fleet import Fleet
 
 _KEYS = (
     "packets",
@@ -25,44 +21,13 @@ _KEYS = (
 _MOST_LISTED = 3
 
 
-def _cost_values(fleet: "Fleet", kind: Kind) -> bytes:
-    cost = kind.device.age_cost
-    if kind.has_cap or cost.function:
-        return fleet.tabulated(kind).tobytes()
-    return np.array(cost.table).tobytes() if cost.table else repr(cost).encode()
-
-
-def problem_digest(fleet: "Fleet") -> str:
-    """Names, labels, links and run settings are no part of it."""
-    digest = hashlib.sha256(str(fleet.channels).encode())
-    described, curves = [], {}
-    for kind, curve in zip(fleet.kinds, fleet.curve_of_kind.tolist(), strict=True):
-        if curve not in curves:
-            curves[curve] = hashlib.sha256(_cost_values(fleet, kind)).digest()
-        device = kind.device
-        facts = (
-            kind.shape,
-            device.reliability,
-            device.arrival_rate,
-            device.duty_cycle,
-            device.weight,
-            device.sample_every,
-            device.queue,
-            device.feedback,
-        )
-        described.append(hashlib.sha256(repr(facts).encode() + curves[curve]).digest())
-    digest.update(np.array(described)[fleet.kind_of].tobytes())
-    digest.update(fleet.next_samples(0).tobytes())
-    return digest.hexdigest()
-
-
 def _word(value: Any) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return "not set" if value is None else str(value)
 
 
-def _settings(fleets: tuple["Fleet", "Fleet"], index: int) -> Iterator[tuple[str, Any, Any]]:
+def _settings(fleets: tuple[Fleet, Fleet], index: int) -> Iterator[tuple[str, Any, Any]]:
     """Each key of a device, with its value in either fleet."""
     then, now = (fleet.entry(index) for fleet in fleets)
     for key in _KEYS:
@@ -82,14 +47,14 @@ def _settings(fleets: tuple["Fleet", "Fleet"], index: int) -> Iterator[tuple[str
     yield f"age_cost at age {age}", float(old[age]), float(new[age])
 
 
-def _caps(fleets: tuple["Fleet", "Fleet"], index: int) -> Iterator[tuple[str, Any, Any]]:
+def _caps(fleets: tuple[Fleet, Fleet], index: int) -> Iterator[tuple[str, Any, Any]]:
     then, now = (fleet.kinds[fleet.kind_of[index]].caps for fleet in fleets)
     # The other caps follow age_cap unless they are set.
     keys = ["age_cap"] if then["age_cap"] != now["age_cap"] else list(then)
     yield from ((key, then[key], now[key]) for key in keys)
 
 
-def differences(solved: "Fleet", given: "Fleet", unknown: Collection[str] = ()) -> str:
+def differences(solved: Fleet, given: Fleet, unknown: Collection[str] = ()) -> str:
     """The keys in which a scenario differs from a policy's, but for those `unknown` to it."""
 
     def told(what: str, then: Any, now: Any) -> str:
