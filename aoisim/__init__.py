@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from aoisim.model.codes import Action
     from aoisim.model.device import Device
     from aoisim.model.scenario import Scenario
+    from aoisim.pages.play import Game, play
+    from aoisim.pages.viewer import View, view
     from aoisim.policies.protocol import Observation, Policy, ScorePolicy, States
     from aoisim.policies.registry import load_policy, solve
     from aoisim.policies.solution import Evaluation
@@ -34,8 +36,6 @@ if TYPE_CHECKING:
     from aoisim.policies.table import PolicyTable
     from aoisim.sweeps.sweep import sweep
     from aoisim.traces.trace import Trace, load_trace
-    from aoisim.views.play import Game, play
-    from aoisim.views.viewer import View, view
 
 __all__ = [
     "Action",
@@ -91,7 +91,7 @@ _HOMES = {
     "Comparison": "experiments.comparison",
     "Device": "model.device",
     "Evaluation": "policies.solution",
-    "Game": "views.play",
+    "Game": "pages.play",
     "LinkLog": "logs.link_log",
     "MeasuredLink": "logs.measured_link",
     "Observation": "policies.protocol",
@@ -108,19 +108,19 @@ _HOMES = {
     "Step": "engines.simpy.step",
     "TooLargeError": "errors",
     "Trace": "traces.trace",
-    "View": "views.viewer",
+    "View": "pages.viewer",
     "compare": "experiments.compare",
     "evaluate": "experiments.solved_costs",
     "load_policy": "policies.registry",
     "load_trace": "traces.trace",
     "lower_bound": "experiments.solved_costs",
     "make_env": "gym.make_env",
-    "play": "views.play",
+    "play": "pages.play",
     "read_links": "logs.read",
     "simulate": "experiments.simulate",
     "solve": "policies.registry",
     "sweep": "sweeps.sweep",
-    "view": "views.viewer",
+    "view": "pages.viewer",
 }
 
 if not TYPE_CHECKING:

@@ -23,7 +23,7 @@ def command(
         from aoisim.experiments.solved_costs import lower_bound
         from aoisim.model.scenario import Scenario
         from aoisim.solvers.tighter import PRICES
-        from aoisim.views.terminal import say, warn
+        from aoisim.terminal.text import say, warn
 
         network = Scenario.load(scenario)
         bound = lower_bound(

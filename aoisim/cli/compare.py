@@ -51,14 +51,15 @@ def command(
         from aoisim.experiments.compare import compare
         from aoisim.io.file_names import paths_for
         from aoisim.model.scenario import Scenario
-        from aoisim.views import reports, terminal
+        from aoisim.terminal.results import show_comparison
+        from aoisim.terminal.text import say
 
         network = Scenario.load(scenario)
         note_inputs(policies=policy)
         if plot:
-            from aoisim.views import figure_parts, study_plots
+            from aoisim.plots import comparisons, figures
 
-            figure_parts.check_figure_path(plot)
+            figures.check_figure_path(plot)
         claim(plot, "plot of a comparison")
         if trace:
             claim_traces(trace, _sure_to_run(network, policy))
@@ -77,16 +78,16 @@ def command(
         )
         shown_later += comparison.warnings
         if plot:
-            height = figure_parts.rows_height(len(comparison.results))
-            figure = figure_parts.offscreen_figure(height=height)
-            study_plots.comparison(
+            height = figures.rows_height(len(comparison.results))
+            figure = figures.offscreen_figure(height=height)
+            comparisons.comparison(
                 comparison, ax=figure.add_subplot(title=str(comparison.scenario))
             )
-            figure_parts.save_figure(figure, plot)
+            figures.save_figure(figure, plot)
     if as_json:
         print_json(comparison.to_dict())
         return
-    reports.show_comparison(comparison)
+    show_comparison(comparison)
     traces = paths_for(trace, list(comparison.results)) if trace else []
     for path in filter(None, [plot, *traces]):
-        terminal.say(f"Wrote {path}")
+        say(f"Wrote {path}")

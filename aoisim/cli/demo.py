@@ -23,14 +23,15 @@ def command(
     """Compare the policies on an example, or take a lesson."""
     with working(force) as shown_later:
         from aoisim.experiments.compare import compare
-        from aoisim.views.lessons import builtin_lesson, builtin_lessons
-        from aoisim.views.reports import show_comparison
-        from aoisim.views.terminal import say, show_table
+        from aoisim.pages.lessons import builtin_lesson, builtin_lessons
+        from aoisim.terminal.results import show_comparison
+        from aoisim.terminal.tables import show_table
+        from aoisim.terminal.text import say
 
         if lesson is None:
             comparison = compare(_STARTER, slots=slots)
         else:
-            from aoisim.views.viewer import view
+            from aoisim.pages.viewer import view
 
             taken = builtin_lesson(lesson)
             out = out or Path(f"{lesson}.html")

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Write a scenario file to start from."""
     with working(force):
-        from aoisim.views.terminal import say
+        from aoisim.terminal.text import say
 
         file = file / "scenario.toml" if file.is_dir() else file
         text = (Path(__file__).parent / "starter.toml").read_text("utf-8")

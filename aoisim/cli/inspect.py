@@ -19,8 +19,8 @@ _USUAL_LIMIT = 100
 
 
 def _show_heading(part: "Trace") -> None:
+    from aoisim.terminal.text import say
     from aoisim.traces.sentences import change_sentences
-    from aoisim.views.terminal import say
 
     say(f"{part}\n{part.scenario}\n", "bold")
     changes = list(change_sentences(part.header.changes, range(part.slot_range.stop)).values())
@@ -64,9 +64,11 @@ def command(
     """Summarise a trace, find its worst episodes, list its slots, or follow one update."""
     most = limit or _USUAL_LIMIT
     with working():
+        from aoisim.terminal import traces
+        from aoisim.terminal.episodes import show_episodes
+        from aoisim.terminal.text import say
+        from aoisim.traces.episode_records import episode_records
         from aoisim.traces.trace import load_trace
-        from aoisim.views import episode_reports, trace_reports
-        from aoisim.views.terminal import say
 
         if worst and (timeline or only or update is not None):
             raise AoisimError("--worst lists episodes. Leave out --timeline, --only and --update.")
@@ -75,14 +77,14 @@ def command(
         if worst:
             rows = part.worst_episodes(min(worst, limits.EPISODES), skip_repeats=skip_repeats)
         elif update is not None:
-            life, rows = trace_reports.update_life(part, update)
+            life, rows = traces.update_life(part, update)
             rows, more = rows.head(most), len(rows) > most
         elif timeline or only:
-            rows, more = trace_reports.timeline(part, only, most)
+            rows, more = traces.timeline(part, only, most)
         else:
             key, rows = "devices", part.summary()
     if as_json and worst:
-        _print_json(part, more, episodes=episode_reports.episode_records(rows))
+        _print_json(part, more, episodes=episode_records(rows))
     elif as_json:
         own = {key: json.loads(rows.to_json(orient="records", double_precision=15))}
         _print_json(
@@ -91,10 +93,10 @@ def command(
     else:
         _show_heading(part)
         if life is not None:
-            say(trace_reports.life_sentence(life) + "\n")
+            say(traces.life_sentence(life) + "\n")
         if worst:
-            episode_reports.show_episodes(episode_reports.episode_records(rows))
+            show_episodes(episode_records(rows))
         elif key == "devices":
-            trace_reports.show_summary(part, rows, limit)
+            traces.show_summary(part, rows, limit)
         else:
-            trace_reports.show_rows(part, rows, more)
+            traces.show_rows(part, rows, more)

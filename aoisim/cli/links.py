@@ -39,17 +39,17 @@ def command(
     with working(force) as shown_later:
         from aoisim.logs import export
         from aoisim.logs.read import read_links
-        from aoisim.views import link_reports
-        from aoisim.views.terminal import say, say_wrapped
+        from aoisim.terminal.links import show_links
+        from aoisim.terminal.text import say, say_wrapped
 
         if replay and not out:
             raise AoisimError("--replay chooses what --out writes. Add --out net.toml.")
         is_scenario = out is not None and export.check_ending(out) == ".toml"
         guard().reads(log, "the log itself")
         if plot:
-            from aoisim.views import figure_parts, link_plots
+            from aoisim.plots import figures, links
 
-            figure_parts.check_figure_path(plot)
+            figures.check_figure_path(plot)
         claim(out, "scenario of links" if is_scenario else "link table")
         claim(export.table_beside(out) if out and is_scenario and replay else None, "link table")
         claim(plot, "plot of links")
@@ -57,14 +57,14 @@ def command(
         shown_later += found.warnings
         files = found.save(out, replay=replay) if out else []
         if plot:
-            figure_parts.save_figure(link_plots.overview(found), plot)
+            figures.save_figure(links.overview(found), plot)
             files.append(plot)
     dead = [link.name for link in found.links if link.reliability < export.LEAST_RELIABILITY]
     left_out = dead if is_scenario else []
     if as_json:
         print_json({**found.to_dict(), "files": list(map(str, files)), "left_out": left_out})
         return
-    link_reports.show_links(found, limit)
+    show_links(found, limit)
     if files:
         say()
     for path in files:

@@ -29,8 +29,8 @@ def command(
     """Write a page on which you are the scheduler, against the best policy and greedy."""
     out = out or Path(f"{source.stem}-play.html")
     with working(force):
-        from aoisim.views.play import play
-        from aoisim.views.terminal import say
+        from aoisim.pages.play import play
+        from aoisim.terminal.text import say
 
         note_inputs(source, policies=policy)
         note_tables(source, out)

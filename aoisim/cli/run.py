@@ -23,7 +23,8 @@ def command(
     with working(force) as shown_later:
         from aoisim.experiments.simulate import simulate
         from aoisim.model.scenario import Scenario
-        from aoisim.views import reports, terminal
+        from aoisim.terminal.results import show_result
+        from aoisim.terminal.text import say
 
         network = Scenario.load(scenario)
         note_inputs(policies=[policy or network.run.policy])
@@ -44,6 +45,6 @@ def command(
         classes, devices = result.class_rows(deadline), result.device_rows(deadline)
         print_json(result.headline(deadline), classes=classes, devices=devices)
         return
-    reports.show_result(result, deadline)
+    show_result(result, deadline)
     if trace:
-        terminal.say(f"Wrote {trace}")
+        say(f"Wrote {trace}")

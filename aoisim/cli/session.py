@@ -22,7 +22,8 @@ def working(force: bool = False, interrupted: str = "Stopped.") -> Iterator[list
 
     Whatever a plug-in prints goes to standard error, which keeps --json clean.
     """
-    from aoisim.views import terminal
+    from aoisim.terminal.bars import progress_on_stderr
+    from aoisim.terminal.text import say, warn
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
@@ -32,24 +33,24 @@ def working(force: bool = False, interrupted: str = "Stopped.") -> Iterator[list
         try:
             with (
                 redirect_stdout(sys.stderr),
-                terminal.progress_on_stderr(),
+                progress_on_stderr(),
                 guarded(force) as guard,
                 hearing(guard.reads),
             ):
                 yield shown_later
         except AoisimError as error:
-            terminal.say(f"Error: {error}", "red", stderr=True)
+            say(f"Error: {error}", "red", stderr=True)
             raise typer.Exit(2) from None
         except MemoryError:
             message = "Error: out of memory. Use fewer devices, or a policy with no table."
-            terminal.say(message, "red", stderr=True)
+            say(message, "red", stderr=True)
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
-            terminal.say(interrupted, stderr=True)
+            say(interrupted, stderr=True)
             raise typer.Exit(130) from None
     known = "\n".join(shown_later)
     raised = dict.fromkeys(str(warning.message) for warning in caught)
-    terminal.warn((text for text in raised if text.split(": ", 1)[-1] not in known), stderr=True)
+    warn((text for text in raised if text.split(": ", 1)[-1] not in known), stderr=True)
 
 
 def print_json(figures: dict[str, Any], **lists: Iterable[Any]) -> None:

@@ -18,7 +18,7 @@ _METHODS = (
 def _show(scenario: object, figures: dict[str, Any]) -> None:
     from aoisim.metrics.wording import with_interval
     from aoisim.policies.gaps import choice_line
-    from aoisim.views.terminal import say, warn
+    from aoisim.terminal.text import say, warn
 
     say(f"{figures['policy']} on {scenario}", "bold")
     if chose := choice_line(figures["policy"], figures):
@@ -65,7 +65,7 @@ def command(
         from aoisim.io.files import write_csv
         from aoisim.model.scenario import Scenario
         from aoisim.policies.registry import solve
-        from aoisim.views.terminal import say
+        from aoisim.terminal.text import say
 
         network = Scenario.load(scenario)
         note_inputs(policies=[policy or network.run.policy])

@@ -23,11 +23,11 @@ def _failures(table: "pd.DataFrame") -> list[str]:
 
 
 def _draw(table: "pd.DataFrame", path: Path) -> None:
-    from aoisim.views import figure_parts, sweep_plots
+    from aoisim.plots import figures, sweeps
 
-    figure = figure_parts.offscreen_figure(9, 5)
-    sweep_plots.sweep(table, ax=figure.subplots())
-    figure_parts.save_figure(figure, path)
+    figure = figures.offscreen_figure(9, 5)
+    sweeps.sweep(table, ax=figure.subplots())
+    figures.save_figure(figure, path)
 
 
 def command(
@@ -57,7 +57,7 @@ def command(
     out = out or Path(f"{file.stem}-results")
     with working(interrupted=_RESUME):
         from aoisim.sweeps.plan import make_plan
-        from aoisim.views.terminal import say
+        from aoisim.terminal.text import say
 
         run = {"slots": slots, "seed": seed, "replications": replications}
         plan = make_plan(file, None, policy or None, None, scheduler is not None, **run)

@@ -34,8 +34,8 @@ def command(
     out = out or Path(f"{sources[0].stem}.html")
     with working(force):
         from aoisim.io.file_names import paths_for
-        from aoisim.views.terminal import say
-        from aoisim.views.viewer import view
+        from aoisim.pages.viewer import view
+        from aoisim.terminal.text import say
 
         note_inputs(*sources, policies=policy)
         note_tables(sources[0], out, trace)

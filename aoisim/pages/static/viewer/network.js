@@ -1,0 +1,111 @@
+// The picture of one slot: buffers, packets, channels, the destination and its answers.
+
+import { clamp, widthOf } from "../common/elements.js";
+import { ageAfter } from "../common/sentence.js";
+import { shortened } from "../common/words.js";
+
+const TOP = 24;
+const MOST_SQUARES = 10;
+// The left edges of the columns on a phone, and on anything wider.
+const NARROW = { name: 0, buffer: 76, packets: 112, sender: 184, channel: 212, exit: 252, receiver: 300, end: 400 };
+const WIDE = { name: 0, buffer: 128, packets: 178, sender: 318, channel: 400, exit: 464, receiver: 540, end: 660 };
+
+function columnsFor(svg) {
+  const share = clamp((widthOf(svg) - NARROW.end) / (WIDE.end - NARROW.end), 0, 1);
+  return Object.fromEntries(Object.entries(NARROW).map(([name, x]) => [name, x + share * (WIDE[name] - x)]));
+}
+
+function draw(parent, tag, attributes, text = "") {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.textContent = text;
+  return parent.appendChild(node);
+}
+
+function drawPackets(group, X, row, y) {
+  const { packets } = row;
+  if (row.generating) {
+    draw(group, "text", { x: X.packets, y, class: "heading" }, `ready in ${row.remaining - packets}`);
+    return;
+  }
+  const before = row.action === "restart" ? 0 : packets - row.remaining;
+  const sends = row.outcome !== "none" && row.outcome !== "sampled";
+  const filled = before + (sends && row.outcome !== "lost" ? 1 : 0);
+  const [fill, room] = [row.device.colour, X.sender - X.packets - 6];
+  group.dataset.filled = filled;
+  if (packets > MOST_SQUARES) {
+    draw(group, "rect", { x: X.packets, y: y - 9, width: room, height: 18, class: "box" });
+    draw(group, "rect", { x: X.packets, y: y - 9, width: (room * filled) / packets, height: 18, fill });
+    draw(group, "text", { x: X.packets + room / 2, y, class: "middle halo" }, `${filled} of ${packets}`);
+    return;
+  }
+  const step = Math.min(26, room / packets);
+  for (let packet = 0; packet < packets; packet += 1) {
+    const square = { x: X.packets + packet * step, y: y - 9, width: step - 4, height: 18 };
+    const classes = `packet${sends && packet === before ? " current" : ""}`;
+    draw(group, "rect", { ...square, fill: packet < filled ? fill : "#fff", stroke: "#555", class: classes });
+  }
+}
+
+function drawDevice(group, X, row, y) {
+  const active = row.action !== "idle" ? "bold" : "";
+  draw(group, "text", { x: X.name, y, class: active }, shortened(row.device.name, Math.floor(X.buffer / 9)));
+  const [known, room] = [!Number.isNaN(row.remaining), X.packets - X.buffer - 6];
+  if (known && row.device.buffered) {
+    draw(group, "rect", { x: X.buffer, y: y - 10, width: room, height: 20, class: row.arrival ? "arrival" : "box" });
+    draw(group, "text", { x: X.buffer + room / 2, y, class: "middle" }, row.device.queue ? `${row.queued}${row.arrival ? "+1" : ""}` : row.arrival ? "new" : row.buffer_age);
+  }
+  if (known && (!row.device.queue || row.queued > 0 || row.channel >= 0)) drawPackets(group, X, row, y);
+  const delivered = row.outcome === "delivered";
+  const age = delivered ? `${row.age} → ${ageAfter(row)}` : `age ${row.age}`;
+  draw(group, "text", { x: X.receiver + 8, y, class: delivered ? "bold" : "" }, age);
+}
+
+function drawFlight(group, X, row, y, channelY) {
+  const [stroke, exit] = [row.device.colour, X.exit];
+  draw(group, "path", { d: `M${X.sender} ${y}L${X.channel} ${channelY}`, stroke, class: "flight" });
+  if (row.outcome === "sampled") {
+    draw(group, "text", { x: exit + 6, y: channelY, class: "heading" }, "no packet");
+    return;
+  }
+  const lost = row.outcome === "lost";
+  if (lost) draw(group, "text", { x: exit + 4, y: channelY - 4, class: "lost halo" }, "✕ lost");
+  else draw(group, "path", { d: `M${exit} ${channelY}L${X.receiver} ${y}`, stroke, class: "flight" });
+  // The trace does not say whether a doubtful acknowledgement arrived, only what came to be known.
+  const doubtful = row.known_age !== undefined;
+  if (lost && doubtful) return;
+  const low = channelY + 17;
+  const back = `M${X.receiver} ${y + 8}L${exit} ${low}H${X.channel}L${X.sender} ${y + 8}`;
+  draw(group, "path", { d: `${back}m7 -4l-7 4l7 4`, class: "answer" });
+  const label = { x: (X.channel + X.exit) / 2, y: low + 2, class: "heading middle halo answer-text" };
+  draw(group, "text", label, lost ? "NACK" : `ACK${doubtful ? " sent" : ""}`);
+}
+
+export function drawNetwork(svg, run, rows) {
+  const X = columnsFor(svg);
+  const used = rows.map((row) => row.channel).filter((channel) => channel >= 0);
+  const channels = run.channels <= 8 ? [...Array(run.channels).keys()] : [...new Set(used)];
+  const height = Math.max(rows.length * (rows.length > 8 ? 24 : 40), channels.length * 40, 60);
+  const picture = document.createDocumentFragment();
+  const headings = { name: "device", packets: "packets", channel: "channel", receiver: "destination" };
+  if (rows.some((row) => row.device.buffered)) headings.buffer = rows.some((row) => row.device.queue) ? "queue" : "buffer";
+  for (const [column, text] of Object.entries(headings)) {
+    draw(picture, "text", { x: X[column] - (column === "buffer" ? 8 : 0), y: 9, class: "heading" }, text);
+  }
+  draw(picture, "rect", { x: X.receiver, y: TOP, width: X.end - X.receiver - 1, height, rx: 6, class: "box" });
+  const channelY = (channel) => TOP + (height * (channels.indexOf(channel) + 0.5)) / channels.length - 4;
+  for (const channel of channels) {
+    const y = channelY(channel);
+    const classes = used.includes(channel) ? "box current" : "box";
+    draw(picture, "rect", { x: X.channel, y: y - 10, width: X.exit - X.channel, height: 20, rx: 10, class: classes });
+    draw(picture, "text", { x: (X.channel + X.exit) / 2, y, class: "middle" }, channel);
+  }
+  for (const [place, row] of rows.entries()) {
+    const y = TOP + (height * (place + 0.5)) / rows.length - (rows.length > 8 ? 0 : 4);
+    const group = draw(picture, "g", { class: "device" });
+    drawDevice(group, X, row, y);
+    if (row.channel >= 0) drawFlight(group, X, row, y, channelY(row.channel));
+  }
+  svg.setAttribute("viewBox", `0 0 ${X.end} ${TOP + height + 4}`);
+  svg.replaceChildren(picture);
+}

@@ -1,0 +1,99 @@
+"""The map of a policy's actions."""
+
+import os
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from matplotlib.ticker import FixedLocator, FuncFormatter
+from numpy.typing import ArrayLike
+
+from aoisim import limits
+from aoisim.io.files import PathLike
+from aoisim.io.values import checked, whole
+from aoisim.model.codes import ACTIONS, RESTART
+from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, STATE_FIELDS
+from aoisim.plots.figures import axes_or_new
+from aoisim.plots.labels import as_text
+from aoisim.plots.layout import finish
+from aoisim.plots.legend import Key
+from aoisim.plots.sources import refusal
+from aoisim.plots.ticks import add_seconds
+from aoisim.policies.queries import query_states
+from aoisim.policies.registry import load_policy
+from aoisim.policies.solved import SolvedPolicy
+
+_FILLS = ("#f0f0f0", "#9ecae1", "#e69f00")
+
+
+def _age_at(place: float, _: int | None = None) -> str:
+    return f"{int(place)}"
+
+
+def policy_map(
+    policy: SolvedPolicy | PathLike,
+    device: int | str = 0,
+    *,
+    max_age: int = 40,
+    ax: Axes | None = None,
+    **state: ArrayLike,
+) -> Axes:
+    """Plot a device's action over its device age and receiver age, with the restart threshold.
+
+    Parameters
+    ----------
+    policy : SolvedPolicy or a policy file's path
+        The policy to draw.
+    device : int or str, default 0
+        The device's index or name.
+    max_age : int, default 40
+        Where both axes end.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+    **state : int or array_like
+        The rest of the state, as for `SolvedPolicy.action`. By default the device has one packet
+        left, and the others have just delivered.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    if isinstance(policy, str | os.PathLike) and os.path.isfile(policy):  # noqa: PTH113
+        policy = load_policy(policy)
+    if not isinstance(policy, SolvedPolicy):
+        raise refusal(policy, "Pass what aoisim.solve(scenario, policy) returns, or a policy file.")
+    fleet, max_age = policy.compiled.fleet, checked("max_age", max_age, whole(0, limits.SLOTS))
+    k, start = fleet.index(device), fleet.start_state()
+    start[REMAINING, k] = 1
+    fixed = query_states(fleet, {**dict(zip(STATE_FIELDS, start, strict=True)), **state}).states[0]
+    shape = fleet.kinds[fleet.kind_of[k]].shape
+    width, height = min(shape.device_cap, max_age) + 1, min(shape.receiver_cap, max_age) + 1
+    cells = width * height * fleet.size
+    limits.require(cells, limits.GRID_STATES, "The map needs {} device states", "Lower max_age.")
+    states = np.tile(fixed, (height * width, 1, 1))
+    states[:, RECEIVER_AGE, k], states[:, DEVICE_AGE, k] = np.divmod(np.arange(len(states)), width)
+    actions = policy.compiled.actions_in(states)[:, k].reshape(height, width)
+    ax = axes_or_new(ax, 5)
+    lines = 0.5 * (max(width, height) <= 25)
+    fills = ListedColormap(_FILLS)
+    ax.pcolormesh(actions, vmin=0, vmax=2, cmap=fills, edgecolors="white", linewidth=lines)
+    restarts = actions == RESTART
+    least = np.where(restarts.any(axis=1), restarts.argmax(axis=1), np.nan)
+    edge = ax.plot(np.repeat(least, 2), np.arange(1, 2 * height + 1) // 2, color="black", lw=2)
+    ax.set(xlabel="device age", ylabel="receiver age", xlim=(0, width), ylim=(0, height))
+    for axis, count in ((ax.xaxis, width), (ax.yaxis, height)):
+        axis.set_major_locator(FixedLocator((np.arange(count) + 0.5).tolist()))
+        axis.set_major_formatter(FuncFormatter(_age_at))
+        add_seconds(axis, axis.get_label_text(), policy.scenario.slot_seconds, zero=0.5)
+    ax.set_title(f"{as_text(policy.name)}, {as_text(fleet.names[k])}, {fixed[REMAINING, k]} left")
+    keys: list[Key] = [
+        (Patch(color=fill), word) for fill, word in zip(_FILLS, ACTIONS, strict=True)
+    ]
+    notes = [
+        f"Ages up to {max_age:,}; choose with max_age=N."
+        * (max(shape.device_cap, shape.receiver_cap) > max_age),
+        f"One of {fleet.size:,} devices; choose with device=NAME." * (fleet.size > 1),
+    ]
+    return finish(ax, [*keys, (edge[0], "threshold")], notes)

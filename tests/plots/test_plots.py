@@ -1,0 +1,168 @@
+import numpy as np
+import pandas as pd
+import pytest
+from figure_faults import faults
+from helpers import classes, may_warn, network
+from matplotlib import pyplot
+
+import aoisim
+from aoisim import plots
+from aoisim.traces.cause_names import CAUSES
+
+LONG = "north wing cold room temperature and humidity sensor"
+RUN = {"engine": "compiled", "warmup": 0}
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    entries = (20, 1, 0.9, {"name": "meter"}), (5, 4, 0.7, {"name": "camera"})
+    scenario = classes(*entries, channels=3, slot_seconds=0.5)
+    return aoisim.simulate(scenario, "lagrangian", slots=2500, trace=True, **RUN)
+
+
+@pytest.fixture(scope="module")
+def compared():
+    policies = {f"{LONG} {n}": "lagrangian" for n in range(2)} | {"turns": "round-robin"}
+    scenario = network((1, 0.9), (3, 0.5), age_cap=6, slot_seconds=0.002)
+    return aoisim.compare(scenario, policies, slots=2000, rank_by="age_p99", **RUN)
+
+
+def swept(policies, **grid):
+    index = pd.MultiIndex.from_product([*grid.values(), policies], names=[*grid, "policy"])
+    costs = np.arange(len(index)) + 2.0
+    return pd.DataFrame({"cost": costs, "lower_bound": 1.0, "feasible": True}, index).reset_index()
+
+
+def words(ax):
+    return " ".join(" ".join(text.get_text() for text in ax.texts).split())
+
+
+def legend(ax):
+    return [" ".join(text.get_text().split()) for text in ax.get_legend().texts]
+
+
+@pytest.mark.parametrize(
+    "figure", [None, {}, {"figsize": (5, 9), "layout": "tight"}], ids=["ours", "plain", "narrow"]
+)
+def test_a_sweeps_whole_legend_shows(figure):
+    policies = [f"{LONG} {n}" for n in range(11)]
+    table = swept(policies, reliability=[0.5, 0.7], channels=[1, 2], arrival_rate=[0.125])
+    ax = plots.sweep(table, ax=None if figure is None else pyplot.subplots(**figure)[1])
+    assert faults(ax.figure) == []
+    assert legend(ax) == [*policies, "channels 1", "channels 2", "lower bound"]
+
+
+def test_a_sweep_says_what_it_cannot_show():
+    table = swept(["a"], rate=[0.1], size=range(5), channels=range(5))
+    table.loc[0, "cost"] = np.nan
+    ax = plots.sweep(table, "rate", ax=pyplot.subplots(figsize=(4, 3))[1])
+    assert "1 of 25 runs have no cost" in words(ax) and "first 20 of 24 settings" in words(ax)
+    *shown, last = legend(ax)
+    assert last == f"{22 - len(shown)} more: enlarge the figure" and faults(ax.figure) == []
+
+
+def test_a_large_fleets_sawtooth_has_a_mean_and_range_for_each_class(fleet):
+    ax = plots.sawtooth(fleet)
+    rows = fleet.trace.slots.query("slot < 100")
+    ages = rows[rows["device"].str.startswith("camera")].groupby("slot")["age"]
+    assert legend(ax)[:2] == ["meter (20 devices)", "camera (5 devices)"]
+    assert ax.lines[1].get_ydata() == pytest.approx(ages.mean().to_numpy())
+    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*ages.min(), *ages.max()}
+    assert "Slots 0 to 99 of the trace's 0 to 2,499; choose with slots=" in words(ax)
+    assert faults(ax.figure) == []
+    time, age = ax.child_axes
+    assert time.get_xlabel() == "time (s)"
+    assert time.get_xlim() == pytest.approx(np.multiply(ax.get_xlim(), 0.5))
+    assert age.get_ylim() == pytest.approx(np.multiply(ax.get_ylim(), 0.5))
+
+
+def test_a_long_sawtooth_pools_slots_across_blocks(fleet, monkeypatch):
+    monkeypatch.setattr("aoisim.traces.trace._BLOCK_ROWS", 25 * 333)
+    ax = plots.sawtooth(fleet, slots=(1, 2500))
+    rows = fleet.trace.slots.query("slot >= 1 and device.str.startswith('meter')")
+    expected = rows.groupby((rows["slot"] - 1) // 2)["age"].mean().to_numpy()
+    assert ax.lines[0].get_ydata() == pytest.approx(expected) and "spans 2 slots" in words(ax)
+
+
+def test_the_timeline_colours_each_packet_by_its_class(fleet):
+    ax = plots.channel_timeline(fleet, slots=(40, 60))
+    sent = fleet.trace.slots.query("40 <= slot < 60").dropna(subset="channel")
+    camera = ax.get_legend().legend_handles[1].get_facecolor()
+    painted = (ax.collections[0].get_facecolors() == camera).all(axis=1)
+    assert painted.any() and painted.tolist() == sent["device"].str.startswith("camera").tolist()
+
+
+def test_the_channel_timeline_tells_stale_updates_from_deliveries():
+    rare = network((1, 0.8, {"arrival_rate": 0.03}), (2, 0.8, {"sample_every": 25}))
+    trace = aoisim.simulate(rare, "round-robin", slots=100, trace=True).trace
+    dots = [line for line in plots.channel_timeline(trace).lines if line.get_marker() == "o"]
+    for line, outcome in zip(dots, ["delivered", "stale"], strict=True):
+        slots = trace.slots["slot"][trace.slots["outcome"] == outcome]
+        assert list(line.get_xdata()) == list(slots + 0.5)
+    assert [line.get_fillstyle() for line in dots] == ["full", "none"]
+
+
+def test_the_tail_of_a_class_is_the_same_from_a_result_a_file_and_the_rows(fleet, here):
+    fleet.trace.save("t.parquet")
+    ages = fleet.trace.slots.query("device.str.startswith('camera')")["age"]
+    for source in (fleet, "t.parquet"):
+        x, y = plots.age_tail(source).lines[1].get_data()
+        assert len(x) > 5 and list(y) == pytest.approx([(ages > age).mean() for age in x])
+
+
+@may_warn("cap")
+def test_a_comparisons_tails_and_ranked_figure_fit_a_users_grid(compared):
+    figure, (above, below) = pyplot.subplots(2, figsize=(7, 7))
+    assert legend(plots.age_tail(compared, ax=above)) == list(compared.results)
+    for line, result in zip(above.lines, compared.results.values(), strict=True):
+        assert line.get_ydata()[3] == result.age_distribution()["tail"][3]
+    plots.comparison(compared, ax=below)
+    drawn = [[*bar.lines[2][0].get_segments()[0][:, 0]] for bar in below.containers]
+    assert drawn == compared.summary()[["age_p99_low", "age_p99_high"]].to_numpy().tolist()
+    figure.tight_layout()
+    assert faults(figure) == []
+
+
+def test_a_policy_maps_ticks_stay_apart_and_name_their_cells():
+    policy = aoisim.solve(network((3, 0.8), age_cap=30), "lagrangian")
+    ax = plots.policy_map(policy, max_age=25, ax=pyplot.subplots(figsize=(3.4, 4))[1])
+    assert faults(ax.figure) == [] and "Ages up to 25" in words(ax)
+    labels = {text.get_text(): text.get_position()[0] for text in ax.get_xticklabels()}
+    assert len(labels) > 2 and all(int(age) + 0.5 == place for age, place in labels.items())
+
+
+def test_an_episodes_bar_is_its_causes_end_to_end(fleet):
+    frame = fleet.trace.worst_episodes(30)
+    ax = plots.episodes(frame, ax=pyplot.subplots(figsize=(6, 3))[1])
+    shown = frame.head(count := len(ax.containers[0]))
+    assert f"first {count} of 30 episodes" in words(ax) and faults(ax.figure) == []
+    causes = {label: cause for cause, label in CAUSES.items()}
+    for label, bars in zip(legend(ax), ax.containers, strict=True):
+        assert [bar.get_width() for bar in bars] == shown[causes[label]].tolist()
+    assert [bar.get_x() + bar.get_width() for bar in bars] == shown["peak_age"].tolist()
+
+
+def test_the_check_for_faults_finds_them():
+    figure, ax = pyplot.subplots(figsize=(3, 3))
+    ax.set_xticks([0.5, 0.51], ["one", "two"])
+    ax.set_yticks([0.5], [LONG])
+    assert faults(figure) == [f"clipped: {LONG!r}", "overprinted: 'one' and 'two'"]
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_what_a_plot_cannot_draw_is_refused_with_a_remedy(name, compared, here):
+    untraced = compared.results["turns"]
+    wrong = [None, 3, [], {}, "missing.parquet", compared.scenario, pd.DataFrame({"a": [1]})]
+    wrong += [untraced] * (not name.startswith("age"))
+    wrong += [compared] * (not name.startswith(("age", "comparison")))
+    for thing in wrong:
+        with pytest.raises(aoisim.AoisimError, match=r"Pass|Run with|Check the path") as refusal:
+            getattr(plots, name)(thing)
+        assert not isinstance(refusal.value, AttributeError)
+    assert pyplot.get_fignums() == []
