@@ -35,14 +35,13 @@ def _has_ended(pid: int) -> bool:
     return False
 
 
-def _is_abandoned(path: Path, target: Path) -> bool:
-    match = _DRAFT.fullmatch(path.name)
+def _is_abandoned(path: Path) -> bool:
+    if not (match := _DRAFT.fullmatch(path.name)):
+        return False
     # On Windows, the signal 0 is Ctrl-C.
-    if match and match["machine"] == _machine() and os.name == "posix":
+    if match["machine"] == _machine() and os.name == "posix":
         return _has_ended(int(match["pid"]))
-    # Up to release 1.1 a draft named no writer, so only its target tells it from a user's file.
-    unsigned = re.fullmatch(rf"\.{re.escape(target.name[:60])}\.[0-9a-f]{{8}}\.part", path.name)
-    return bool(match or unsigned) and time.time() - path.stat().st_mtime > _DAY_SECONDS
+    return time.time() - path.stat().st_mtime > _DAY_SECONDS
 
 
 def clear_drafts(target: Path) -> None:
@@ -50,5 +49,5 @@ def clear_drafts(target: Path) -> None:
     with suppress(OSError):
         for path in target.parent.glob(".*.part"):
             with suppress(OSError):
-                if _is_abandoned(path, target):
+                if _is_abandoned(path):
                     path.unlink()

@@ -1,13 +1,11 @@
 """The one path from a user's file to text, and from TOML text to a mapping."""
 
-import codecs
 import functools
 import gzip
 import io
 import re
 import tomllib
 import unicodedata
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,52 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from aoisim import limits
-from aoisim.errors import AoisimError, AoisimWarning, shown
+from aoisim.errors import AoisimError, shown
+from aoisim.io.decoding import decoded, not_text
 from aoisim.io.files import PathLike
 from aoisim.io.guard import guard
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _STRING_OR_COMMENT = re.compile(r"\"(?:[^\"\\\n]|\\.)*\"?|'[^'\n]*'?|#.*")
 # Values that TOML forbids but people type: 0,8 and 80%.
 _BARE_NUMBER = re.compile(
     r"^([^=#\n{\[]+=[ \t]*)(\d+,\d+|\d+(?:[.,]\d+)? ?%)([ \t]*(?:#.*)?)$", re.MULTILINE
 )
-
-
-def marked_encoding(data: bytes) -> str:
-    """The encoding that a file's first bytes show, if they show one."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > min(even, odd) * 2:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return ""
-
-
-def _decode(data: bytes, path: PathLike) -> str:
-    if encoding := marked_encoding(data):
-        return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        text = data.decode("cp1252")
-        if "\0" not in text:
-            line = data.count(b"\n", 0, error.start) + 1
-            warnings.warn(
-                f"{path}, line {line}: not UTF-8, so read as Windows-1252. "
-                "If names look wrong, save the file as UTF-8.",
-                AoisimWarning,
-                stacklevel=2,
-            )
-        return text
 
 
 @contextmanager
@@ -101,12 +63,9 @@ def read_text(path: PathLike, limit: int) -> str:
 
 def as_text(data: bytes, path: PathLike) -> str:
     """`read_text` for bytes that were read already."""
-    try:
-        text = _decode(data, path)
-    except UnicodeDecodeError:
-        text = "\0"
+    text = "".join(decoded([data], path))
     if "\0" in text:
-        raise AoisimError(f"{path} is not text in a known encoding. Save it as UTF-8 text.")
+        raise not_text(path)
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
     return plain_line_ends(text).replace("\xa0", " ")
 

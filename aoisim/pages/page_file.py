@@ -22,7 +22,7 @@ _IMPORT = re.compile(r'^import [^;]* from "([\w./]+)";\n', re.MULTILINE)
 
 
 def _packed(values: Any) -> dict[str, str]:
-    """An array as static/common/unpack.js reads it. Bytes of like significance compress best together."""
+    """An array as unpack.js reads it. Bytes of like significance compress best together."""
     array = np.asarray(values)
     kind = {"b": "u1", "i": "i4"}.get(array.dtype.kind, array.dtype.str[1:])
     raw = np.ascontiguousarray(array, f"<{kind}").reshape(-1, 1).view(np.uint8).T.tobytes()

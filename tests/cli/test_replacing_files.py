@@ -287,7 +287,7 @@ def test_the_draft_of_a_killed_run_is_cleared_and_that_of_a_live_one_is_not():
 def test_a_draft_whose_writer_is_unknown_goes_after_a_day(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(drafts, "_machine", lambda: "0" * 8)
-        ours = [drafts.draft_for(Path("other")), Path(".t.csv.0123abcd.part")]
+        ours = [drafts.draft_for(Path("other"))]
     mine = [Path(name) for name in (".t.csv.part", ".notes.20240101.part", "t.csv.0123abcd.part")]
     for path in ours + mine:
         path.write_text("half")
