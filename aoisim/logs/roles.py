@@ -8,8 +8,8 @@ from aoisim.errors import AoisimError, listed, shown
 from aoisim.io.headers import TIME, bare, is_named
 from aoisim.logs import columns
 from aoisim.logs.columns import Asked, Roles, Sample
+from aoisim.logs.patterns import ColumnPatterns
 from aoisim.logs.record import Reading
-from aoisim.logs.shapes import Shapes
 
 _CYCLE = 80
 """A column that keeps falling back and stays under this is likelier a channel's number."""
@@ -21,7 +21,7 @@ _NO_SENDER = re.compile(
 class _Chooser:
     def __init__(self, reading: Reading, sample: Sample, headed: bool, nested: bool) -> None:
         self.reading, self.sample, self.headed, self.nested = reading, sample, headed, nested
-        self.shapes = Shapes(sample)
+        self.patterns = ColumnPatterns(sample)
         self.device: str | None = None
         self.may_split = True
 
@@ -30,7 +30,7 @@ class _Chooser:
         if self.device or not self.may_split:
             return [self.device] if self.device else []
         names = [name for name in self.sample if not _NO_SENDER.fullmatch(bare(name))]
-        return self.shapes.devices_of(counter, names, repeats)
+        return self.patterns.devices_of(counter, names, repeats)
 
     def rising(self, names: list[str]) -> list[str]:
         """Those that count up most like a counter: by 1, and not round a short cycle.
@@ -42,10 +42,10 @@ class _Chooser:
         gaps: dict[str, bool] = {}
         for name in names:
             device = next(iter(self.splits(name) or self.splits(name, repeats=True)), None)
-            if self.shapes.counts_up(name, device):
-                steps = self.shapes.steps(name, device)
+            if self.patterns.counts_up(name, device):
+                steps = self.patterns.steps(name, device)
                 by_one = (steps == 1).sum() > np.count_nonzero(steps) / 50
-                cycles = (steps < 0).sum() > 1 and self.shapes.numbers(name).max() < _CYCLE
+                cycles = (steps < 0).sum() > 1 and self.patterns.numbers(name).max() < _CYCLE
                 found.setdefault(steps.tobytes(), (int(by_one) - 2 * int(cycles), name))
                 moves[name], gaps[name] = int(np.count_nonzero(steps)), bool((steps > 1).any())
         best = max((merit for merit, _ in found.values()), default=0)
@@ -58,14 +58,14 @@ class _Chooser:
         """The counter, and whether its name leaves no doubt."""
         reading, sample = self.reading, self.sample
         for place, names in columns.counter_names(sample, self.nested):
-            names = [name for name in names if (self.shapes.numbers(name) >= 0).any()]
+            names = [name for name in names if (self.patterns.numbers(name) >= 0).any()]
             if place > 0:
                 names = self.rising([name for name in names if name != self.device])
             if len({tuple(sample[name]) for name in names}) > 1:
                 raise columns.ambiguous(reading, "counter", names, sample)
             if names:
                 return names[0], place == 0
-        whole = [name for name in self.shapes.whole_columns() if name != self.device]
+        whole = [name for name in self.patterns.whole_columns() if name != self.device]
         names = self.rising([name for name in whole if not is_named(name, TIME)])
         if not names:
             raise AoisimError(
@@ -82,7 +82,7 @@ class _Chooser:
             raise columns.ambiguous(reading, "counter", names, sample)
         return names[0], False
 
-    def device_by_shape(self, counter: str) -> str | None:
+    def device_by_pattern(self, counter: str) -> str | None:
         """The device, where no column is named like one."""
         names = self.splits(counter)
         if not names and not self.headed and (names := self.splits(counter, repeats=True)):
@@ -90,7 +90,7 @@ class _Chooser:
                 f"column {names[0]} was taken to name devices. If it names gateways that heard "
                 f"one device, pass --device {columns.NO_DEVICE}."
             )
-        if len({self.shapes.labels(name).tobytes() for name in names}) > 1:
+        if len({self.patterns.labels(name).tobytes() for name in names}) > 1:
             raise columns.ambiguous(self.reading, "device", names, self.sample)
         return next(iter(names), None)
 
@@ -111,7 +111,7 @@ def choose_roles(
     counter, sure = (counter, True) if counter else chooser.counter()
     if counter == chooser.device:
         raise AoisimError(f"{shown(counter)} cannot be both the counter and the device. Name two.")
-    device = chooser.device or chooser.device_by_shape(counter)
+    device = chooser.device or chooser.device_by_pattern(counter)
     roles = columns.roles_beside(counter, device, sample, nested)
 
     def title(name: str) -> str:

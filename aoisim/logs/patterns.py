@@ -17,7 +17,7 @@ _NO_LABEL = re.compile(r"-\d.*|\d*[.,]\d+|(gw|gateway|ch(an(nel)?)?|sf)([\W_\d].
 _FALL_BITS, _REPEAT_BITS, _DEVICE_BITS = 4, 3, 4
 
 
-class Shapes:
+class ColumnPatterns:
     """The columns of a sample as numbers and as labels."""
 
     def __init__(self, sample: Sample) -> None:
