@@ -19,7 +19,7 @@ from aoisim.plots.sources import (
     runs_of,
     slot_seconds_of,
 )
-from aoisim.plots.ticks import add_seconds, log_ticks, whole_ticks
+from aoisim.plots.ticks import add_seconds, log_ticks, plain_ticks
 from aoisim.traces.trace import Devices, Trace
 
 _MOST_DOTS = 100
@@ -66,7 +66,7 @@ def _plot(source: Source, devices: Devices, column: str, ax: Axes | None) -> Axe
     else:
         ax.set(ylabel="share of slots", ylim=(0, None))
     ax.set_xlabel("true age (slots)")
-    whole_ticks(ax.xaxis)
+    plain_ticks(ax.xaxis, whole=True)
     add_seconds(ax.xaxis, "true age", slot_seconds_of(runs.values()))
     return finish(ax, list(zip(lines, labels, strict=True)), notes)
 

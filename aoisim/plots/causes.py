@@ -8,10 +8,9 @@ from matplotlib.patches import Patch
 from aoisim.errors import AoisimError, listed
 from aoisim.plots.figures import COLOURS, axes_or_new, colours, rows_height
 from aoisim.plots.labels import as_text
-from aoisim.plots.layout import Names, finish, names_that_fit
-from aoisim.plots.legend import Key
+from aoisim.plots.layout import LegendEntry, Names, finish, names_that_fit
 from aoisim.plots.sources import Source, only_trace, slot_seconds_in
-from aoisim.plots.ticks import add_seconds, whole_ticks
+from aoisim.plots.ticks import add_seconds, plain_ticks
 from aoisim.traces.cause_names import CAUSES
 
 _COLUMNS = ("device", "start", "end", "peak_age", "delivered", *CAUSES)
@@ -55,13 +54,13 @@ def episodes(frame: "pd.DataFrame | Source", *, ax: Axes | None = None) -> Axes:
     rows = table.head(names_that_fit(ax))
     if len(rows) < len(table):
         notes = [f"The first {len(rows):,} of {len(table):,} episodes; a taller figure shows more."]
-    keys: list[Key] = []
+    legend: list[LegendEntry] = []
     places, left = np.arange(len(rows)), np.zeros(len(rows))
     palette = [colours(COLOURS)[place] for place in _FILLS]
     for (cause, label), colour in zip(CAUSES.items(), palette, strict=True):
         if (slots := rows[cause].to_numpy(float)).any():
             ax.barh(places, slots, 0.7, left, color=colour, linewidth=0)
-            keys.append((Patch(color=colour), label))
+            legend.append((Patch(color=colour), label))
             left = left + slots
     names = [
         f"slots {row.start:,} to {row.end:,}{' (undelivered)' * (not row.delivered)}, "
@@ -70,6 +69,6 @@ def episodes(frame: "pd.DataFrame | Source", *, ax: Axes | None = None) -> Axes:
     ]
     ax.set(xlabel="peak age (slots)", ylim=(len(rows) - 0.4, -0.6))
     ax.set_xlim(0, 1.03 * max(left.max(), 1))
-    whole_ticks(ax.xaxis)
+    plain_ticks(ax.xaxis, whole=True)
     add_seconds(ax.xaxis, "peak age", slot_seconds)
-    return finish(ax, keys, notes, Names(ax.yaxis, names))
+    return finish(ax, legend, notes, Names(ax.yaxis, names))

@@ -11,7 +11,7 @@ from aoisim.plots.figures import axes_or_new, colours, rows_height
 from aoisim.plots.labels import as_text
 from aoisim.plots.layout import Names, finish, names_that_fit
 from aoisim.plots.sources import refusal
-from aoisim.plots.ticks import add_seconds
+from aoisim.plots.ticks import add_seconds, plain_ticks
 
 AGES = {
     "mean_age": "mean age",
@@ -96,9 +96,10 @@ def comparison(
         )
     label = metric_label(metric, bool(np.isfinite(ends).any()), comparison.deadline)
     ax.set(xlabel=label, ylim=(len(rows) - 0.4, -0.6))
+    plain_ticks(ax.xaxis)
     ax.grid(axis="y", color="0.92")
     marks = {"lower bound": (comparison.lower_bound, "--"), "optimum": (comparison.optimum, ":")}
-    keys = [
+    legend = [
         (
             ax.axvline(value, color="black", linestyle=dashes, linewidth=1.2),
             bound_label(name, comparison.bound_model),
@@ -111,4 +112,4 @@ def comparison(
     if metric in AGES:
         add_seconds(ax.xaxis, AGES[metric], comparison.scenario.slot_seconds)
     cut = f"The best {len(rows):,} of {len(table):,} policies; a taller figure shows more."
-    return finish(ax, keys, [cut * (len(rows) < len(table))], Names(ax.yaxis, names, figures))
+    return finish(ax, legend, [cut * (len(rows) < len(table))], Names(ax.yaxis, names, figures))

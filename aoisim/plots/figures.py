@@ -32,6 +32,14 @@ def axes_or_new(ax: Axes | None, height: float = 4) -> Axes:
     return ax
 
 
+def room_of(ax: Axes) -> tuple[float, float]:
+    """About the width and height, in points, that the axes may fill together with their text."""
+    # Until a figure is laid out, matplotlib's margins leave axes 0.78 of their part of it.
+    width, height = (min(share / 0.78, 1) for share in ax.get_position(original=True).size)
+    box, to_points = ax.figure.bbox, 72 / ax.figure.dpi
+    return width * box.width * to_points, height * box.height * to_points
+
+
 def rows_height(rows: int, pitch: float = 0.4) -> float:
     """The inches for a figure with so many named rows. Many rows stand closer."""
     return 1.8 + min(pitch * rows, 4 + 0.18 * min(rows, 200))

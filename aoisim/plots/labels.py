@@ -9,11 +9,9 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 SMALLEST_FONT = 6.0
-LINE = 1.3
-"""The height of a line, as a multiple of the font's size."""
-TIE = "\N{NO-BREAK SPACE}"
-# Text on a screen is fitted to its pixels, which makes it a little wider than its outline.
-_HINTING = 1.06
+LINE, LETTER = 1.25, 0.58
+"""The height of a line and the usual width of a letter, as multiples of the font's size."""
+NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def as_text(name: object) -> str:
@@ -28,45 +26,33 @@ def points_of(size: float | str) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def _advance(letter: str, font: FontProperties) -> float:
-    measure = text_to_path.get_text_width_height_descent
-    return measure(f"|{letter}|", font, False)[0] - measure("||", font, False)[0]
+def _letter_width(text: str) -> float:
+    """That of the text's mean letter, and no less than `LETTER`."""
+    line, font = text.replace("\n", " "), FontProperties(size=100)
+    width = text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
+    return max(width / 100 / max(len(text), 1), LETTER)
 
 
-def width_of(text: str, size: float) -> float:
-    """The width of a text's longest line, in points. Adding up its letters is quick."""
-    font = FontProperties(size=100)
-    widths = {letter: _advance(letter, font) for letter in set(text) - {"\n"}}
-    return (
-        _HINTING * size / 100 * max(sum(map(widths.__getitem__, line)) for line in text.split("\n"))
-    )
+def _lines(text: str, width: float, most: int) -> str:
+    """The `width` is a multiple of the font's size."""
+    letters, most = max(int(width / _letter_width(text)), 8), max(most, 1)
+    # A line may not end between a dollar sign and its escape.
+    text = text.replace(r"\$", "$")
+    lines, kept = textwrap.wrap(text, letters), min(len(text), letters * most) // 2
+    while len(lines) > most:
+        lines = textwrap.wrap(f"{text[:kept]}…{text[len(text) - kept :]}", letters)
+        kept -= 1
+    return "\n".join(lines).replace("$", r"\$")
 
 
-def wrapped(text: str, size: float, width: float) -> str:
-    """The text in lines of at most `width` points."""
-    lines, letters = text, len(text)
-    while (found := width_of(lines, size)) > width and letters > 1:
-        longest = max(map(len, lines.split("\n")))
-        letters = max(min(int(longest * width / found), letters - 1), 1)
-        lines = textwrap.fill(text, letters)
-    return lines
-
-
-def _elided(text: str, size: float, width: float, lines: int) -> str:
-    shown, kept = wrapped(text, size, width), len(text)
-    while (found := shown.count("\n") + 1) > lines and kept > 2:
-        kept = max(min(int(kept * (lines + 0.5) / found), kept * 9 // 10), 2)
-        shown = wrapped(f"{text[: kept - kept // 2]}…{text[-(kept // 2) :]}", size, width)
-    return shown
-
-
-def fitted(texts: Sequence[str], size: float, width: float, lines: int) -> list[str]:
-    """Each text in at most so many lines. Longer ones lose their middle, or else a shared start."""
-    shown = [_elided(text, size, width, lines) for text in texts]
-    for clash in {each for each in shown if shown.count(each) > 1}:
-        places = [place for place, each in enumerate(shown) if each == clash]
-        if len(own := {texts[place] for place in places}) > 1:
-            shared = len(os.path.commonprefix(list(own)))  # noqa: RUF071
-            for place in places:
-                shown[place] = _elided("…" + texts[place][max(shared - 2, 0) :], size, width, lines)
-    return shown
+def wrapped(texts: Sequence[str], size: float, width: float, lines: int) -> list[str]:
+    """Each text in at most so many lines of about `width` points. Longer ones lose their middle."""
+    labels = [_lines(text, width / size, lines) for text in texts]
+    # Names that differ only in the middle lose the start that they share instead.
+    for label in set(labels):
+        alike = {text for text, own in zip(texts, labels, strict=True) if own == label}
+        if len(alike) > 1:
+            shared = max(len(os.path.commonprefix(list(alike))) - 2, 0)  # noqa: RUF071
+            for place in (place for place, text in enumerate(texts) if text in alike):
+                labels[place] = _lines(f"…{texts[place][shared:]}", width / size, lines)
+    return labels

@@ -1,8 +1,9 @@
-"""Fits a finished plot into its part of a figure, so that no text is clipped or overprinted.
+"""A plot's legend, notes and names, for which matplotlib's layout engine then makes room.
 
-Lengths are in points. On a user's figure, only the given axes and those aligned with them move.
+Lengths are in points.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,20 +11,26 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.legend import Legend
-from matplotlib.text import Annotation, Text
+from matplotlib.layout_engine import PlaceHolderLayoutEngine
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox, offset_copy
 
-from aoisim.plots.figures import OwnFigure
-from aoisim.plots.labels import LINE, SMALLEST_FONT, fitted, points_of, wrapped
-from aoisim.plots.legend import Key, Space, fit_legend, size_of
-from aoisim.plots.room import in_points, is_managed, keep_margins, room_of
-from aoisim.plots.ticks import name_ticks, thin_ticks
+from aoisim.plots.figures import OwnFigure, room_of
+from aoisim.plots.labels import LETTER, LINE, SMALLEST_FONT, points_of, wrapped
 
-_GAP = 7.0
+LegendEntry = tuple[Any, str]
+"""An artist, and the label that stands beside it."""
+
 _NOTE = "aoisim-note"
-_OWN_LEGEND = Space(230, 500, beside=True)
-_OWN_AXES_WIDTH = 330
+_GAP = 7
+# What the ticks and the label of one axis take, and what a legend may take in our own figure.
+_AXIS = 45
+_OWN_LEGEND = (460, 500)
+_OWN_LABEL = 200
+_NARROW = 300
+_HANDLE = 4.4
+"""The width of a legend's handle with the space around it, as a multiple of the font's size."""
 
 
 class Names(NamedTuple):
@@ -36,128 +43,151 @@ class Names(NamedTuple):
 
 def names_that_fit(ax: Axes, across: bool = False) -> int:
     """How many named rows, or columns if `across`, the axes can show legibly."""
-    room, text = room_of(ax), points_of(rcParams["axes.labelsize"])
-    length = 0.5 * room.width if across else 0.75 * room.height - 8 * text
+    width, height = room_of(ax)
+    length = 0.45 * width if across else 0.75 * height - 1.8 * _AXIS
     return max(int(length / (LINE * SMALLEST_FONT)), 1)
 
 
-class _Layout:
-    """Text decides how large the axes can be, and that how text wraps, so this takes turns."""
+def _font_sizes(setting: Any) -> list[float]:
+    """The usual size, and then the smaller ones to try."""
+    usual = points_of(setting)
+    return [min(max(share * usual, SMALLEST_FONT), usual) for share in (1, 0.8, 0.6)]
 
-    def __init__(self, ax: Axes, names: Names | None) -> None:
-        self._ax, self._names, self._room = ax, names, room_of(ax)
-        # An engine makes neighbours equally large, so their text may take from these axes too.
-        self._sure = 0.7 if is_managed(ax) and len(ax.figure.axes) > 1 else 1
-        self._under = 0.0
-        self._legend: Legend | None = None
-        self._note: Annotation | None = None
-        self._beside = True
-        self._texts: list[tuple[Text, str, bool]] = [(ax.title, ax.get_title(), True)]
-        for each in (ax, *ax.child_axes):
-            for axis in (each.xaxis, each.yaxis):
-                self._texts.append((axis.label, axis.label.get_text(), axis is each.xaxis))
-                if not names or axis is not names.axis:
-                    thin_ticks(axis)
 
-    def _box(self) -> Bbox:
-        return in_points(self._ax, self._ax.bbox)
+def _add_names(ax: Axes, names: Names, width: float, height: float) -> None:
+    """Label the places. Names under narrow columns are turned upright."""
+    across = names.axis is ax.xaxis
+    pitch = (0.45 * width if across else height - _AXIS) / len(names.labels)
+    usual = _font_sizes(rcParams["xtick.labelsize" if across else "ytick.labelsize"])
+    longest_word = max(len(word) for label in names.labels for word in label.split() or [""])
+    upright = across and pitch < LETTER * usual[0] * (longest_word + 1)
+    depth = 0.3 * height if across else 0.33 * width
+    length, thickness = (pitch, depth) if across and not upright else (depth, pitch)
+    for size in (min(size, thickness / LINE) for size in usual):
+        labels = wrapped(names.labels, size, length, int(thickness / (LINE * size) - 0.3))
+        if not any("…" in label for label in labels):
+            break
+    names.axis.set_ticks(range(len(labels)), labels, size=size, rotation=90 * upright)
+    for text in names.others:
+        text.set_fontsize(size)
 
-    def _wrap(self) -> None:
-        box = self._box()
-        for text, words, level in self._texts:
-            if words:
-                size = points_of(text.get_fontsize())
-                length = max(box.width if level else self._sure * box.height, 7 * size)
-                text.set_text(fitted([words], size, length, 3)[0])
-        if self._names:
-            axis, names, others = self._names
-            depth = 0.3 * self._room.height if axis is self._ax.xaxis else 0.4 * self._room.width
-            name_ticks(axis, names, depth, others)
 
-    def _note_height(self) -> float:
-        return (
-            in_points(self._ax, self._note.get_window_extent()).height + _GAP if self._note else 0
-        )
+def _with_ticks(ax: Axes, renderer: Any) -> Bbox:
+    boxes = (axis.get_tightbbox(renderer) for axis in (ax.xaxis, ax.yaxis))
+    return Bbox.union([ax.bbox, *filter(None, boxes)])
 
-    def settle(self) -> None:
-        """Wrap the text, hang the legend and the note outside it, and give the axes the rest."""
-        ax = self._ax
-        self._wrap()
-        hung = [each for each in (self._legend, self._note) if each]
-        for each in hung:
-            each.set_in_layout(False)
-        outer, box = in_points(ax, ax.get_tightbbox()), self._box()
-        for each in hung:
-            each.set_in_layout(True)
-        left, bottom, right, top = np.abs(np.subtract(box.extents, outer.extents))
-        self._under = bottom
-        if self._legend:
-            width, height = size_of(self._legend)
-            if self._beside:
-                corner, shift, right = (1, 1), (right + _GAP, 0), right + _GAP + width
-            else:
-                corner, shift, bottom = (0, 0), (-left, -bottom - _GAP), bottom + _GAP + height
-            anchor = offset_copy(ax.transAxes, ax.figure.figure, *shift, units="points")
-            self._legend.set_bbox_to_anchor(corner, anchor)
-        if self._note:
-            self._note.xyann = (-left, -bottom - _GAP)
-            bottom += self._note_height()
-        if not is_managed(ax) and not ax.get_title():  # users often add one afterwards
-            top += 2 * points_of(rcParams["axes.titlesize"]) * (top > 2 * _GAP)
-        keep_margins(ax, left, bottom, right, top)
 
-    def add_note(self, words: str) -> None:
-        """Small text under everything else."""
-        size, width = points_of("small"), 0.95 * self._room.width
-        if not is_managed(self._ax):
-            width = 0.95 * (self._room.x1 - in_points(self._ax, self._ax.get_tightbbox()).x0)
-        if (wrapped(words, size, width).count("\n") + 1) * size * LINE > 0.15 * self._room.height:
-            size = max(0.75 * size, SMALLEST_FONT)
-        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-        self._note = self._ax.annotate(
-            wrapped(words, size, width), (0, 0), (0, 0), va="top", size=size, alpha=0.75, **place
-        )
-        self._note.set_gid(_NOTE)
+def _add_note(ax: Axes, words: str, width: float) -> float:
+    """Small text under everything else. Returns the height that it takes."""
+    size = _font_sizes("small")[0 if width > _NARROW else 1]
+    # matplotlib would wrap it only at the figure's edge, across any neighbouring plot.
+    (text,) = wrapped([words], size, 0.95 * width, len(words))
+    place: dict[str, Any] = {"xycoords": functools.partial(_with_ticks, ax), "va": "top"}
+    ax.annotate(
+        text, (0, 0), (0, -_GAP), textcoords="offset points", size=size, alpha=0.75, **place
+    ).set_gid(_NOTE)
+    return _GAP + LINE * size * (text.count("\n") + 1)
 
-    def add_legend(self, keys: Sequence[Key]) -> None:
-        """Beside the axes or under them. A figure of our own grows to make room."""
-        ax, box, room = self._ax, self._box(), self._room
-        height = box.height - self._note_height()
-        if isinstance(figure := ax.figure, OwnFigure) and len(figure.axes) == 1:
-            self._legend, _ = fit_legend(ax, keys, [_OWN_LEGEND, _OWN_LEGEND._replace(width=460)])
-            wide, tall = size_of(self._legend)
-            lacking = np.maximum([_OWN_AXES_WIDTH + wide - box.width, tall - height], 0)
-            figure.set_size_inches(*(figure.get_size_inches() + lacking / 72))
-            self._room = room_of(ax)
-            return
-        outer = in_points(ax, ax.get_tightbbox())
-        spare = 0 if is_managed(ax) else room.x1 - outer.x1
-        beside = Space(0.42 * (box.width + spare), self._sure * height + 0.6 * self._under, True)
-        below = Space(0.96 * (outer.width + spare), 0.5 * self._sure * height, False)
-        spaces = [beside, below] if room.width > 1.1 * room.height else [below, beside]
-        self._legend, space = fit_legend(ax, keys, spaces)
-        self._beside = space.beside
+
+def _columns(labels: list[str], size: float, width: float, height: float) -> int:
+    """The fewest columns in which a legend fits, or 0 if it does not."""
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    heights = [size * (LINE * label.count("\n") + 1.5) for label in labels]
+    for count in range(1, max(int(width / size / (LETTER * longest + _HANDLE)), 1) + 1):
+        if max(map(sum, np.array_split(heights, count))) <= height:
+            return count
+    return 0
+
+
+def _fullest_legend(
+    entries: Sequence[LegendEntry], width: float, height: float
+) -> tuple[list[Any], list[str], float, int]:
+    """The handles, labels, font size and columns of the fullest legend that fits."""
+    texts = [label for _, label in entries]
+    sizes = _font_sizes(rcParams["legend.fontsize"])
+    attempts = [(size, len(texts), 4) for size in sizes] + [(sizes[-1], len(texts), 2)]
+    attempts += [(sizes[-1], count, 1) for count in range(min(len(texts), 200), -1, -1)]
+    for size, count, lines in attempts:
+        length = min(width - _HANDLE * size, _OWN_LABEL)
+        handles = [handle for handle, _ in entries[:count]]
+        labels = wrapped(texts[:count], size, length, lines)
+        if count < len(texts):
+            handles.append(Line2D([], [], linestyle=""))
+            labels += wrapped([f"{len(texts) - count:,} more: enlarge the figure"], size, length, 4)
+        if columns := _columns(labels, size, width, height):
+            break
+    return handles, labels, size, max(columns, 1)
+
+
+def _add_legend(ax: Axes, entries: Sequence[LegendEntry], width: float, height: float) -> None:
+    """Outside the axes, on their right. A figure of our own grows to make room."""
+    figure = ax.figure
+    is_own = isinstance(figure, OwnFigure) and len(figure.axes) == 1
+    space = _OWN_LEGEND if is_own else (0.4 * width, height)
+    handles, labels, size, columns = _fullest_legend(entries, *space)
+    if not _is_laid_out(ax):  # so nothing would make room outside
+        ax.legend(handles, labels, fontsize=size, ncols=columns)
+        return
+    to_points = 72 / figure.dpi
+    anchor = offset_copy(
+        ax.transAxes, figure.figure, _right_margin(ax) * to_points + _GAP, units="points"
+    )
+    style = {"frameon": False, "borderaxespad": 0, "borderpad": 0, "columnspacing": 1.2}
+    style |= {"handlelength": 2.6, "handletextpad": 0.6, "fontsize": size, "ncols": columns}
+    legend = ax.legend(handles, labels, loc="upper left", **style)
+    legend.set_bbox_to_anchor((1, 1), anchor)
+    if is_own and isinstance(figure, OwnFigure):
+        wide, tall = np.multiply(legend.get_window_extent().size, to_points)
+        lacking = np.maximum([wide - 0.2 * width, tall - height], 0)
+        figure.set_size_inches(*(figure.get_size_inches() + lacking / 72))
+
+
+def _right_margin(ax: Axes) -> float:
+    """The pixels that a second y axis, or that of a twin, takes on the right."""
+    twins = [each for each in ax.figure.axes if each.bbox.bounds == ax.bbox.bounds]
+    others: list[Any] = [*ax.child_axes, *twins]
+    boxes = (each.get_tightbbox() for each in others if each.yaxis.get_label_position() == "right")
+    return float(max((box.x1 - ax.bbox.x1 for box in boxes if box), default=0))
+
+
+def _is_laid_out(ax: Axes) -> bool:
+    """Whether a layout engine makes room around the axes."""
+    engine = ax.figure.figure.get_layout_engine()
+    return bool(ax.get_subplotspec()) and not isinstance(engine, PlaceHolderLayoutEngine | None)
+
+
+def _ensure_layout(ax: Axes) -> None:
+    """Give the figure a layout engine if it has none, unless some axes were placed by hand."""
+    figure = ax.figure.figure
+    if not _is_laid_out(ax) and all(each.get_subplotspec() for each in (ax, *figure.axes)):
+        # Constrained layout cannot take over a colour bar, nor give way to `tight_layout`.
+        figure.set_layout_engine("constrained" if figure.subfigs else "tight")
 
 
 def finish(
-    ax: Axes, keys: Sequence[Key] = (), notes: Sequence[str] = (), names: Names | None = None
+    ax: Axes,
+    legend: Sequence[LegendEntry] = (),
+    notes: Sequence[str] = (),
+    names: Names | None = None,
 ) -> Axes:
-    """Add a plot's legend and notes, and fit it all. Users' text must have been through `as_text`.
+    """Add a plot's legend, notes and names. Users' text must have been through `as_text`.
 
     `notes` are sentences on what the plot leaves out. Empty ones are skipped.
     """
     for earlier in (ax.get_legend(), *(text for text in ax.texts if text.get_gid() == _NOTE)):
         if earlier:
             earlier.remove()
-    layout = _Layout(ax, names)
-    layout.settle()
+    _ensure_layout(ax)
+    width, height = room_of(ax)
+    has_top_axis = any(each.xaxis.get_label_position() == "top" for each in ax.child_axes)
+    height -= 2 * _GAP + _AXIS * has_top_axis + 0.5 * _AXIS * bool(ax.get_title())
     if words := " ".join(filter(None, notes)):
-        layout.add_note(words)
-    if keys:
-        layout.add_legend(keys)
-    for _ in range(4):
-        before = np.array(ax.bbox.extents)
-        layout.settle()
-        if np.abs(ax.bbox.extents - before).max() < 1:
-            break
+        height -= _add_note(ax, words, width)
+    height = max(height, 1.5 * _AXIS)
+    if names:
+        _add_names(ax, names, width, height)
+    if legend:
+        _add_legend(ax, legend, width, height - 0.5 * _AXIS)
+    for text in (ax.title, ax.xaxis.label, ax.yaxis.label):
+        text.set_wrap(True)
     return ax

@@ -17,11 +17,10 @@ from aoisim.logs.measured_link import MeasuredLink
 from aoisim.logs.read import read_links
 from aoisim.model.link_fit import run_lengths
 from aoisim.plots.figures import COLOURS, axes_or_new, colours, offscreen_figure, rows_height
-from aoisim.plots.labels import as_text, wrapped
-from aoisim.plots.layout import Names, finish, names_that_fit
-from aoisim.plots.legend import Key
+from aoisim.plots.labels import as_text
+from aoisim.plots.layout import LegendEntry, Names, finish, names_that_fit
 from aoisim.plots.sources import refusal
-from aoisim.plots.ticks import log_ticks, whole_ticks
+from aoisim.plots.ticks import log_ticks, plain_ticks
 
 Links = str | Iterable[str] | None
 
@@ -83,7 +82,7 @@ def link_timeline(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | No
             edges, [row - 0.4, row + 0.4], [lost], cmap="cividis_r", vmin=0, vmax=1, rasterized=True
         )
     ax.set(xlabel="packet", xlim=(0, longest), ylim=(len(drawn) - 0.5, -0.5))
-    whole_ticks(ax.xaxis)
+    plain_ticks(ax.xaxis, whole=True)
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     bar = ax.inset_axes((1.02, 0, 0.02, 1))
     ax.figure.colorbar(strip, cax=bar, ticks=[0, 0.5, 1], label="share lost")
@@ -122,14 +121,14 @@ def outage_tail(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | None
     drawn = _worst(broken, _MOST_CURVES if links is None else COLOURS)
     reach = 2 * max((link.longest_burst for link in drawn), default=5)
     grid = np.unique(np.geomspace(1, reach, 200).round())
-    keys: list[Key] = [
+    legend: list[LegendEntry] = [
         (Line2D([], [], color="0.3", marker="o", markersize=4, linestyle=""), "measured"),
         (Line2D([], [], color="0.3", linewidth=1.2), "fitted model"),
     ]
     for link, colour in zip(drawn, colours(len(drawn)), strict=False):
         lengths, counts = np.unique(run_lengths(~link.receptions), return_counts=True)
         tail = np.cumsum(counts[::-1])[::-1] / link.outages
-        keys.append(
+        legend.append(
             (ax.plot(lengths, tail, "o", color=colour, markersize=4)[0], as_text(link.name))
         )
         ax.plot(grid, _model_tail(link, grid), color=colour, linewidth=1.2)
@@ -142,7 +141,9 @@ def outage_tail(log: LinkLog | PathLike, *, links: Links = None, ax: Axes | None
         ax.text(0.5, 0.5, "no outage to show", ha="center", transform=ax.transAxes)
     rest = len(chosen) - len(broken)
     steady = f"Not shown: {rest:,} link{'s' * (rest > 1)} that lost no packet, or all."
-    return finish(ax, keys * bool(drawn), [_cut_note(len(drawn), len(broken)), steady * bool(rest)])
+    return finish(
+        ax, legend * bool(drawn), [_cut_note(len(drawn), len(broken)), steady * bool(rest)]
+    )
 
 
 def overview(log: LinkLog) -> Figure:
@@ -153,5 +154,5 @@ def overview(log: LinkLog) -> Figure:
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     link_timeline(log, ax=above.subplots())
     outage_tail(log, ax=below.subplots())
-    figure.suptitle(wrapped(as_text(log.path.name), 12, 600), size=12)
+    figure.suptitle(as_text(log.path.name), size=12, wrap=True)
     return figure

@@ -3,10 +3,11 @@
 import os
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
-from matplotlib.ticker import FixedLocator, FuncFormatter
+from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike
 
 from aoisim import limits
@@ -14,12 +15,11 @@ from aoisim.io.files import PathLike
 from aoisim.io.values import checked, whole
 from aoisim.model.codes import ACTIONS, RESTART
 from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, STATE_FIELDS
-from aoisim.plots.figures import axes_or_new
-from aoisim.plots.labels import as_text
-from aoisim.plots.layout import finish
-from aoisim.plots.legend import Key
+from aoisim.plots.figures import axes_or_new, room_of
+from aoisim.plots.labels import as_text, points_of, wrapped
+from aoisim.plots.layout import LegendEntry, finish
 from aoisim.plots.sources import refusal
-from aoisim.plots.ticks import add_seconds
+from aoisim.plots.ticks import add_seconds, plain_ticks
 from aoisim.policies.queries import query_states
 from aoisim.policies.registry import load_policy
 from aoisim.policies.solved import SolvedPolicy
@@ -70,8 +70,8 @@ def policy_map(
     fixed = query_states(fleet, {**dict(zip(STATE_FIELDS, start, strict=True)), **state}).states[0]
     shape = fleet.kinds[fleet.kind_of[k]].shape
     width, height = min(shape.device_cap, max_age) + 1, min(shape.receiver_cap, max_age) + 1
-    cells = width * height * fleet.size
-    limits.require(cells, limits.GRID_STATES, "The map needs {} device states", "Lower max_age.")
+    count = width * height * fleet.size
+    limits.require(count, limits.GRID_STATES, "The map needs {} device states", "Lower max_age.")
     states = np.tile(fixed, (height * width, 1, 1))
     states[:, RECEIVER_AGE, k], states[:, DEVICE_AGE, k] = np.divmod(np.arange(len(states)), width)
     actions = policy.compiled.actions_in(states)[:, k].reshape(height, width)
@@ -83,12 +83,14 @@ def policy_map(
     least = np.where(restarts.any(axis=1), restarts.argmax(axis=1), np.nan)
     edge = ax.plot(np.repeat(least, 2), np.arange(1, 2 * height + 1) // 2, color="black", lw=2)
     ax.set(xlabel="device age", ylabel="receiver age", xlim=(0, width), ylim=(0, height))
-    for axis, count in ((ax.xaxis, width), (ax.yaxis, height)):
-        axis.set_major_locator(FixedLocator((np.arange(count) + 0.5).tolist()))
+    for axis in (ax.xaxis, ax.yaxis):
+        plain_ticks(axis, whole=True, shift=0.5)
         axis.set_major_formatter(FuncFormatter(_age_at))
         add_seconds(axis, axis.get_label_text(), policy.scenario.slot_seconds, zero=0.5)
-    ax.set_title(f"{as_text(policy.name)}, {as_text(fleet.names[k])}, {fixed[REMAINING, k]} left")
-    keys: list[Key] = [
+    title = as_text(f"{policy.name}, {fleet.names[k]}, {fixed[REMAINING, k]} left")
+    size = points_of(rcParams["axes.titlesize"])
+    ax.set_title(wrapped([title], size, 0.8 * room_of(ax)[0], 2)[0])
+    legend: list[LegendEntry] = [
         (Patch(color=fill), word) for fill, word in zip(_FILLS, ACTIONS, strict=True)
     ]
     notes = [
@@ -96,4 +98,4 @@ def policy_map(
         * (max(shape.device_cap, shape.receiver_cap) > max_age),
         f"One of {fleet.size:,} devices; choose with device=NAME." * (fleet.size > 1),
     ]
-    return finish(ax, [*keys, (edge[0], "threshold")], notes)
+    return finish(ax, [*legend, (edge[0], "threshold")], notes)

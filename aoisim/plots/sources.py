@@ -15,7 +15,7 @@ from aoisim.metrics.result import Result
 from aoisim.model.classes import classes_of
 from aoisim.model.fleet import Fleet
 from aoisim.plots.figures import COLOURS
-from aoisim.plots.labels import TIE, as_text
+from aoisim.plots.labels import NO_BREAK, as_text
 from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace
 
 Run = Result | Trace
@@ -103,7 +103,7 @@ def _by_class(fleet: Fleet, devices: Array) -> Groups:
         classes.of_device[devices], return_inverse=True, return_counts=True
     )
     labels = [
-        f"{as_text(classes.names[number])} ({count:,}{TIE}device{'s' * (count > 1)})"
+        f"{as_text(classes.names[number])} ({count:,}{NO_BREAK}device{'s' * (count > 1)})"
         for number, count in zip(present.tolist(), counts.tolist(), strict=True)
     ]
     return Groups(devices, labels, of_device)

@@ -12,11 +12,10 @@ from aoisim.metrics.intervals import half_width
 from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.plots.comparisons import AGES, bound_label, check_word, metric_label
 from aoisim.plots.figures import COLOURS, DASHES, axes_or_new, colours
-from aoisim.plots.labels import TIE, as_text
-from aoisim.plots.layout import Names, finish, names_that_fit
-from aoisim.plots.legend import Key
+from aoisim.plots.labels import NO_BREAK, as_text
+from aoisim.plots.layout import LegendEntry, Names, finish, names_that_fit
 from aoisim.plots.sources import refusal, slot_seconds_in
-from aoisim.plots.ticks import add_seconds, whole_ticks
+from aoisim.plots.ticks import add_seconds, plain_ticks
 
 _MARKERS = "osD^vPX<>"
 _CLEAR_DASHES = 4
@@ -65,7 +64,7 @@ def _styles(policies: int, layers: int) -> tuple[list[Style], list[Style]]:
     return _coloured(policies), dashed[:layers]
 
 
-def _key(label: str, **style: Any) -> Key:
+def _entry(label: str, **style: Any) -> LegendEntry:
     return Line2D([], [], **{"color": "0.4", "markersize": 5, **style}), label
 
 
@@ -109,12 +108,13 @@ def sweep(
         ax.set_xlim(-0.5, len(labels) - 0.5)
         if len(labels) < len(values):
             notes.append(f"The first {len(labels):,} of {len(values):,} values; {_CHOOSE}")
-    elif pd.api.types.is_integer_dtype(table[x]):
-        whole_ticks(ax.xaxis)
+    else:
+        plain_ticks(ax.xaxis, whole=pd.api.types.is_integer_dtype(table[x]))
+    plain_ticks(ax.yaxis)
     layers = list(table.groupby(others, sort=False, dropna=False)) if others else [((), table)]
     policies = list(table["policy"].unique())
     of_policy, of_layer = _styles(len(policies), len(layers))
-    keys = [_key(as_text(name), **own) for name, own in zip(policies, of_policy, strict=True)]
+    legend = [_entry(as_text(name), **own) for name, own in zip(policies, of_policy, strict=True)]
     has_bound, has_intervals = y == "cost" and table["lower_bound"].notna().any(), False
     for (values, part), layer in zip(layers, of_layer, strict=False):
         for name, rows in part.groupby("policy", sort=False):
@@ -129,19 +129,19 @@ def sweep(
             style = {"color": "black", **layer, "marker": "_" * (len(bound) < 2), "markersize": 14}
             ax.plot(bound, linewidth=0.8, **style)
         if others:
-            pairs = (f"{key}{TIE}{value}" for key, value in zip(others, values, strict=True))
-            keys.append(_key(as_text(", ".join(pairs)), **layer))
+            pairs = (f"{key}{NO_BREAK}{value}" for key, value in zip(others, values, strict=True))
+            legend.append(_entry(as_text(", ".join(pairs)), **layer))
     if has_bound:
         models = set(table["bound_model"].dropna()) if "bound_model" in table else set()
         label = bound_label("lower bound", max(models, key=len, default=THIS_SCENARIO))
-        keys.append(_key(label, color="black", linewidth=0.8))
+        legend.append(_entry(label, color="black", linewidth=0.8))
         notes.append("Thin lines without points are the bounds." * ("color" in of_layer[0]))
     if not table["feasible"].all():
-        keys.append(_key("infeasible", marker="o", mfc="white", linestyle=""))
+        legend.append(_entry("infeasible", marker="o", mfc="white", linestyle=""))
     if len(of_layer) < len(layers):
         settings = f"{len(layers):,} settings of {as_text(', '.join(others))}"
         notes.append(f"The first {len(of_layer)} of {settings}; {_CHOOSE}")
     ax.set(xlabel=as_text(x), ylabel=metric_label(y, has_intervals))
     if y in AGES:
         add_seconds(ax.yaxis, AGES[y], slot_seconds_in(table, y))
-    return finish(ax, keys, notes, names)
+    return finish(ax, legend, notes, names)

@@ -15,10 +15,8 @@ from matplotlib.patches import Patch
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.plots.figures import COLOURS, axes_or_new, colours, line_styles
-from aoisim.plots.layout import finish
-from aoisim.plots.legend import Key
-from aoisim.plots.room import room_of
+from aoisim.plots.figures import COLOURS, axes_or_new, colours, line_styles, room_of
+from aoisim.plots.layout import LegendEntry, finish
 from aoisim.plots.sources import (
     Groups,
     Source,
@@ -31,7 +29,7 @@ from aoisim.plots.sources import (
     slot_seconds_of,
     trace_of,
 )
-from aoisim.plots.ticks import add_seconds, whole_ticks
+from aoisim.plots.ticks import add_seconds, plain_ticks
 from aoisim.traces.trace import Devices, SlotRange, Trace
 
 _SLOTS = 100
@@ -73,11 +71,11 @@ def _slots_note(part: Trace, whole: Trace) -> str:
     )
 
 
-def _time_axis(parts: Mapping[str, Trace], ax: Axes) -> list[Key]:
-    """Label the slots, and draw a line where the network changes. Returns that line's key."""
+def _time_axis(parts: Mapping[str, Trace], ax: Axes) -> list[LegendEntry]:
+    """Label the slots, and draw a line where the network changes. Returns its legend entry."""
     spans = [part.slot_range for part in parts.values()]
     ax.set(xlabel="slot", xlim=(min(s.start for s in spans), max(s.stop for s in spans)))
-    whole_ticks(ax.xaxis)
+    plain_ticks(ax.xaxis, whole=True)
     add_seconds(ax.xaxis, "time", slot_seconds_of(parts.values()))
     slots = {c.slot for p in parts.values() for c in p.header.changes if c.slot in p.slot_range}
     if not slots:
@@ -136,7 +134,7 @@ def sawtooth(
     stride = -(-len(parts[name].slot_range) // _MOST_POINTS) if pooled else 1
     # The ranges of many runs would hide each other.
     ranges = pooled and (len(parts) == 1 or count <= _MOST_RANGES)
-    keys: list[Key] = []
+    legend: list[LegendEntry] = []
     styles = iter(line_styles(count))
     for part, own in zip(parts.values(), groups.values(), strict=True):
         x, (low, mean, high) = np.array(part.slot_range[::stride]), _ages(part, own, stride)
@@ -144,21 +142,21 @@ def sawtooth(
             line = ax.plot(
                 x, mean[:, n], drawstyle="steps-post", marker="o" * (len(x) < 2), **style
             )
-            keys.append((line[0], label))
+            legend.append((line[0], label))
             if ranges:
                 band: dict[str, Any] = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
                 ax.fill_between(x, low[:, n], high[:, n], step="post", **band)
-    keys += [(Patch(color="0.5", alpha=0.3, linewidth=0), "lowest to highest")] * ranges
+    legend += [(Patch(color="0.5", alpha=0.3, linewidth=0), "lowest to highest")] * ranges
     ax.set(ylabel="true age (slots)", ylim=(0, 1.05 * max(ax.dataLim.y1, 1)))
-    whole_ticks(ax.yaxis)
-    keys += _time_axis(parts, ax)
+    plain_ticks(ax.yaxis, whole=True)
+    legend += _time_axis(parts, ax)
     add_seconds(ax.yaxis, "true age", slot_seconds_of(parts.values()))
     notes = [
         _slots_note(parts[name], traces[name]),
         pooling_note(traces, groups, "is the mean of"),
         f"A step spans {stride:,} slots." * (stride > 1),
     ]
-    return finish(ax, keys, notes)
+    return finish(ax, legend, notes)
 
 
 def _busy(part: Trace, groups: Groups) -> Iterator[pa.Table]:
@@ -182,7 +180,7 @@ def _busy(part: Trace, groups: Groups) -> Iterator[pa.Table]:
         )
 
 
-def _cells(busy: pd.DataFrame, lane: float) -> Array:
+def _rectangles(busy: pd.DataFrame, lane: float) -> Array:
     """The corners of each packet. Devices that meet on a channel share its lane."""
     meetings = busy.groupby(["slot", "channel"])["slot"]
     height = (lane / meetings.transform("size")).to_numpy()[:, None]
@@ -222,10 +220,12 @@ def channel_timeline(
         busy["channel"].to_numpy() + 1, initial=min(part.most_channels, part.scenario.fleet.size)
     )
     ax, palette = axes_or_new(ax, min(2.8 + 0.15 * lanes, 6)), colours(len(groups.labels))
-    keys: list[Key] = [(Patch(color=c), n) for c, n in zip(palette, groups.labels, strict=True)]
-    # A mark may be somewhat wider than its cell before it hides the colours.
-    room = room_of(ax)
-    size = min(4, room.width / len(span), 0.3 * room.height / lanes)
+    legend: list[LegendEntry] = [
+        (Patch(color=c), n) for c, n in zip(palette, groups.labels, strict=True)
+    ]
+    # A mark may be somewhat wider than its packet before it hides the colours.
+    width, height = room_of(ax)
+    size = min(4, width / len(span), 0.3 * height / lanes)
     marked = size >= 2 or len(busy) <= _FEW_MARKS
     fills = np.ones((len(busy), 4))
     fills[:, :3] = np.array(palette)[busy["group"]]
@@ -234,22 +234,22 @@ def channel_timeline(
         for word, (marker, fill, down) in _MARKS.items():
             x, y = busy["slot"][busy[word]] + 0.5, busy["channel"][busy[word]] + down
             if len(x) or word != "stale":  # most networks can have none
-                keys.append((ax.plot(x, y, marker, fillstyle=fill, **style)[0], word))
+                legend.append((ax.plot(x, y, marker, fillstyle=fill, **style)[0], word))
     else:
         fills[busy["lost"], :3] = 1 - _PALE * (1 - fills[busy["lost"], :3])
-        keys.append((Patch(color=str(1 - _PALE / 2)), "lost (pale)"))
-    cells: Any = _cells(busy, 0.7 if marked else 1)  # thin gaps between lanes would shimmer
+        legend.append((Patch(color=str(1 - _PALE / 2)), "lost (pale)"))
+    corners: Any = _rectangles(busy, 0.7 if marked else 1)  # thin gaps between lanes would shimmer
     ax.add_collection(
         PolyCollection(
-            cells, facecolors=fills, linewidths=0, antialiased=not marked, rasterized=not marked
+            corners, facecolors=fills, linewidths=0, antialiased=not marked, rasterized=not marked
         )
     )
     ax.set(ylabel="channel", ylim=(lanes - 0.5, -0.6))
-    whole_ticks(ax.yaxis)
-    keys += _time_axis({"": part}, ax)
+    plain_ticks(ax.yaxis, whole=True)
+    legend += _time_axis({"": part}, ax)
     notes = [
         _slots_note(part, whole),
         "Each colour is a class; choose with devices=[...]." * groups.are_pooled,
         "Deliveries and restarts are marked only for fewer slots or devices." * (not marked),
     ]
-    return finish(ax, keys, notes)
+    return finish(ax, legend, notes)

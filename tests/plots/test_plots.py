@@ -7,6 +7,7 @@ from matplotlib import pyplot
 
 import aoisim
 from aoisim import plots
+from aoisim.plots.ticks import plain_ticks
 from aoisim.traces.cause_names import CAUSES
 
 LONG = "north wing cold room temperature and humidity sensor"
@@ -146,6 +147,36 @@ def test_an_episodes_bar_is_its_causes_end_to_end(fleet):
     for label, bars in zip(legend(ax), ax.containers, strict=True):
         assert [bar.get_width() for bar in bars] == shown[causes[label]].tolist()
     assert [bar.get_x() + bar.get_width() for bar in bars] == shown["peak_age"].tolist()
+
+
+def test_a_users_figure_keeps_its_colour_bar_and_takes_a_later_title(fleet):
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4))
+    figure.colorbar(left.imshow([[0, 1]]))
+    plots.sawtooth(fleet, ax=right).set_title("added afterwards")
+    assert faults(figure) == []
+    figure.tight_layout()
+    assert faults(figure) == []
+
+
+def test_axes_that_were_placed_by_hand_stay_there(fleet):
+    ax = plots.age_tail(fleet, ax=pyplot.figure().add_axes((0.15, 0.2, 0.8, 0.65)))
+    assert faults(ax.figure) == ["a legend covers a plot"]
+    assert ax.get_position().bounds == pytest.approx((0.15, 0.2, 0.8, 0.65))
+
+
+def test_users_names_stay_text_and_stay_apart():
+    names = ["$x^$ " * 20, "_hidden", *(f"{LONG * 2} {n} {LONG * 2}" for n in range(2))]
+    ax = plots.sweep(swept(names, site=names), ax=pyplot.subplots()[1])
+    assert faults(ax.figure) == [] and legend(ax)[1] == "_hidden"
+    assert len(set(legend(ax))) == 5 and "$" not in legend(ax)[0].replace(r"\$", "")
+
+
+def test_the_numbers_of_late_slots_stay_apart():
+    ax = pyplot.subplots(figsize=(4, 3), layout="constrained")[1]
+    ax.set_xlim(10**9, 10**9 + 100)
+    plain_ticks(ax.xaxis, whole=True)
+    assert faults(ax.figure) == []
+    assert "1000000000" in [text.get_text() for text in ax.get_xticklabels()]
 
 
 def test_the_check_for_faults_finds_them():

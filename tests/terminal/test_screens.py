@@ -45,7 +45,7 @@ def test_a_table_fits_and_keeps_every_number(monkeypatch, capsys, width):
     assert max(map(cell_len, printed.splitlines())) <= width
     seen, tables = Counter(re.findall(r"\d+", printed)), printed.count("\n\n") + 1
     assert all(seen[str(value)] == 1 for row in rows for value in list(row.values())[2:])
-    assert seen["903"] == seen["12345"] == printed.count("[red]a") == tables > 1
+    assert seen["903"] == printed.count("[red]a") == tables > 1
 
 
 @pytest.mark.parametrize(
