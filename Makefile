@@ -12,7 +12,8 @@ test: .venv/installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist worksteal
 
 docs: .venv/installed-docs
-	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs build --strict
+	$(BIN)/python docs/site/gather.py
+	PATH="$(CURDIR)/$(BIN):$$PATH" zensical build --clean --strict
 	@echo "Open out/site/index.html"
 
 # Runs the manual's examples, and writes their outputs and pictures into it.

@@ -1,18 +1,16 @@
+# Zensical reads this file. docs/site/gather.py fills docs_dir.
 site_name: aoisim
 site_description: Simulate and solve Age of Information scheduling
+docs_dir: out/manual
 site_dir: out/site
 strict: true
-exclude_docs: /site/*.py
-hooks: [docs/site/repository_files.py]
 
 validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 theme:
-  name: material
+  variant: classic
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
   palette:

@@ -12,9 +12,12 @@ with sync_playwright() as playwright:
     page, fetched = browser.new_page(offline=True), []
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(INDEX.as_uri())
+    page.click(".md-search__button")
+    box = page.locator("input[name=search]")
     for words, target in ("whittle index", "methods/policies"), ("sawtooth", "reference/python/"):
-        page.fill(".md-search__input", "")
-        page.locator(".md-search__input").press_sequentially(words)
-        page.wait_for_selector(f".md-search-result__link[href*='{target}']", timeout=120_000)
+        box.fill("")
+        box.press_sequentially(words)
+        results = page.locator(f"[id='{box.get_attribute('aria-controls')}']")
+        results.locator(f"a[href*='{target}']").first.wait_for(timeout=120_000)
     if outside := [url for url in fetched if url.startswith("http")]:
         raise SystemExit(f"The site asks the network for {outside}.")
