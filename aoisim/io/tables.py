@@ -50,7 +50,7 @@ def misfit(path: PathLike, line: int, cells: int, width: int) -> AoisimError:
     )
 
 
-def fitted(table: Table) -> Table:
+def padded(table: Table) -> Table:
     """Rows as wide as the header. They may leave out empty cells at their end."""
     width = len(table.header)
     for line, cells in table.rows:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from aoisim import limits
 from aoisim.errors import AoisimError, shown
 from aoisim.io.error_cells import error_in, is_error
-from aoisim.io.tables import Table, fitted, text_table
+from aoisim.io.tables import Table, padded, text_table
 from aoisim.io.text import as_text, plain_keys, read_bytes
 from aoisim.io.values import checked, whole
 from aoisim.io.workbooks import Uncomputed, is_workbook, workbook_table
@@ -173,7 +173,7 @@ def read_fleet(path: Path, packet_bytes: int | None) -> tuple[Device, ...]:
     check_title(table)
     table, margin = _without_margin(table)
     first = plain_header(table.header[0])
-    table = fitted(without_comments(table, first == "name" or first not in KEYS))
+    table = padded(without_comments(table, first == "name" or first not in KEYS))
     _check_cells(table, margin if is_workbook(data) else None)
     rows = _rows_of(table, f"{table.source} {table.header_line}", all_text=not is_workbook(data))
     return _devices(rows, path.parent, packet_bytes)
