@@ -11,8 +11,8 @@ from aoisim.version import __version__
 
 if TYPE_CHECKING:
     from aoisim import parts, plots
-    from aoisim.engines.simpy.simulation import Simulation
     from aoisim.engines.simpy.step import Step
+    from aoisim.engines.simulation import Simulation
     from aoisim.errors import AoisimError, AoisimWarning, PartError, PolicyError, TooLargeError
     from aoisim.experiments.compare import compare
     from aoisim.experiments.comparison import Comparison
@@ -24,17 +24,17 @@ if TYPE_CHECKING:
     from aoisim.logs.measured_link import MeasuredLink
     from aoisim.logs.read import read_links
     from aoisim.metrics.result import Result
-    from aoisim.model.codes import Action
-    from aoisim.model.device import Device
-    from aoisim.model.scenario import Scenario
-    from aoisim.policies.loading import load_policy
+    from aoisim.models.paper.codes import Action
     from aoisim.pages.play import Game, play
     from aoisim.pages.viewer import View, view
+    from aoisim.policies.loading import load_policy
     from aoisim.policies.protocol import Observation, Policy, ScorePolicy, States
     from aoisim.policies.registry import solve
     from aoisim.policies.solution import Evaluation
     from aoisim.policies.solved import SolvedPolicy
     from aoisim.policies.table import PolicyTable
+    from aoisim.scenario.device import Device
+    from aoisim.scenario.scenario import Scenario
     from aoisim.solvers.price import Bound
     from aoisim.sweeps.load import load_sweep
     from aoisim.sweeps.sweep import sweep
@@ -87,13 +87,13 @@ __all__ = [
 
 # Names load on first use, so that `aoisim --help` waits for no numerical library.
 _HOMES = {
-    "Action": "model.codes",
+    "Action": "models.paper.codes",
     "AgentPolicy": "gym.agent",
     "AoisimError": "errors",
     "AoisimWarning": "errors",
     "Bound": "solvers.price",
     "Comparison": "experiments.comparison",
-    "Device": "model.device",
+    "Device": "scenario.device",
     "Evaluation": "policies.solution",
     "Game": "pages.play",
     "LinkLog": "logs.link_log",
@@ -104,9 +104,9 @@ _HOMES = {
     "PolicyError": "errors",
     "PolicyTable": "policies.table",
     "Result": "metrics.result",
-    "Scenario": "model.scenario",
+    "Scenario": "scenario.scenario",
     "ScorePolicy": "policies.protocol",
-    "Simulation": "engines.simpy.simulation",
+    "Simulation": "engines.simulation",
     "SolvedPolicy": "policies.solved",
     "States": "policies.protocol",
     "Step": "engines.simpy.step",

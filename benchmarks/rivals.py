@@ -14,7 +14,7 @@ from measuring import classes, described
 from mixes import drawn_mix
 
 import aoisim
-from aoisim.model.timescales import carried_queues
+from aoisim.scenario.timescales import carried_queues
 
 CHANNEL_SLOTS = 1_000_000
 RIVALS = ["lagrangian", "cut-in", "learning", "max-weight", "round-robin"]
@@ -32,7 +32,7 @@ HARD = [
 
 def rivals_on(scenario: aoisim.Scenario) -> list[str]:
     fleet = scenario.fleet
-    states = sum(kind.shape.size for kind in fleet.capped.kinds)
+    states = sum(kind.grid.size for kind in fleet.capped.kinds)
     names = RIVALS + [name for name, most in TABLE_STATES.items() if states <= most]
     if (carried_queues(fleet) & (fleet.by_kind("packets") > 1)).any():
         return [name for name in names if name not in ("max-weight", *TABLE_STATES)]

@@ -10,8 +10,8 @@ import numpy as np
 from measuring import classes, described
 
 import aoisim
-from aoisim.policies.builtin.cut_in import dials
-from aoisim.policies.builtin.cut_in.policy import planned_form, with_dials
+from aoisim.policies.builtin.cut_in import parameters
+from aoisim.policies.builtin.cut_in.policy import planned_form, with_parameters
 from aoisim.solvers.joint.growing import Aim, solve_growing
 
 DRAWN, SLOTS = 32, 3_000_000
@@ -57,11 +57,11 @@ def solvable_networks() -> Iterator[tuple[aoisim.Scenario, float]]:
 
 
 def untuned(lagrangian: aoisim.SolvedPolicy) -> aoisim.SolvedPolicy:
-    """cut-in with the dials that its tuning starts from."""
+    """cut-in with the parameters that its tuning starts from."""
     planned = planned_form(lagrangian.compiled)
-    each = dials.classes_of(planned.fleet)
-    first = dials.first_guess(planned.fleet, planned.solution.arrays, each)[each]
-    return aoisim.SolvedPolicy(with_dials(planned, first))
+    each = parameters.classes_of(planned.fleet)
+    first = parameters.first_guess(planned.fleet, planned.solution.arrays, each)[each]
+    return aoisim.SolvedPolicy(with_parameters(planned, first))
 
 
 def drawn() -> None:

@@ -11,11 +11,11 @@ import types
 import numba
 import pytest
 from helpers import ROOT
-from numba.core import caching
 
-from aoisim import jit, kernel_cache, probe
+from aoisim import jit, kernel_cache, probe, version
 from aoisim.io.files import check_writable
-from aoisim.solvers.joint import greedy
+from aoisim.solvers.joint import choice
+from aoisim.workers import versions
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -55,10 +55,10 @@ def test_a_constant_from_any_file_counts(fresh):
 
 
 def test_the_tie_constant_counts(monkeypatch):
-    digest = kernel_cache.constants_digest.__wrapped__
-    before = digest(greedy.cheapest.py_func)
-    monkeypatch.setattr(greedy, "TIE", 1e-3)
-    assert digest(greedy.cheapest.py_func) != before
+    digest = kernel_cache.code_digest.__wrapped__
+    before = digest(choice.cheapest.py_func)
+    monkeypatch.setattr(choice, "TIE", 1e-3)
+    assert digest(choice.cheapest.py_func) != before
 
 
 def test_the_order_of_a_tuple_s_fields_counts(fresh, monkeypatch):
@@ -75,31 +75,34 @@ def flipped(content):
     return content[:middle] + bytes([content[middle] ^ 255]) + content[middle + 1 :]
 
 
-@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize(
     "damage", [lambda _: b"", lambda old: old[:40], lambda old: bytes(len(old)), flipped]
 )
-def test_a_damaged_file_is_made_anew(fresh, tmp_path, files, damage):
+def test_a_damaged_file_is_made_anew(fresh, tmp_path, damage):
     fresh()(3)
-    for path in list(tmp_path.glob(files)):
+    for path in list(tmp_path.glob("*.nbc")):
         path.write_bytes(damage(path.read_bytes()))
     assert not loads(kernel := fresh()) and kernel(3) == 7
     assert loads(fresh())
 
 
-def test_an_index_that_names_another_signature_s_file_is_not_believed(fresh, tmp_path):
+def test_each_signature_has_its_own_file(fresh):
     kernel = fresh()
     assert (kernel(3), kernel(0.25)) == (7, 1.5)
-    for path in tmp_path.glob("*.1.nbc"):
-        shutil.copy(path, str(path).replace(".1.nbc", ".2.nbc"))
-    assert fresh()(0.25) == 1.5
+    assert (again := fresh())(0.25) == 1.5 and loads(again)
+
+
+def test_a_change_in_numba_s_private_names_is_only_a_miss(fresh, monkeypatch):
+    fresh()(3)
+    monkeypatch.delattr(numba.core.compiler.CompileResult, "_rebuild")
+    assert not loads(kernel := fresh()) and kernel(3) == 7
 
 
 def test_a_full_disk_is_said_once_and_is_no_error(fresh, monkeypatch, caplog):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
+    monkeypatch.setattr(kernel_cache.Path, "write_bytes", full)
     assert fresh()(3) == fresh()(3) == 7
     [message] = caplog.messages
     assert "No space left" in message and "NUMBA_CACHE_DIR" in message
@@ -111,12 +114,9 @@ def test_a_folder_that_goes_is_made_again(fresh, tmp_path):
     assert kernel(3) == 7 and loads(fresh())
 
 
-def test_no_name_is_longer_than_the_one_that_tried_the_folder(fresh, tmp_path, monkeypatch):
-    names, replace = [], os.replace
-    monkeypatch.setattr(os, "replace", lambda old, new: (names.append(old), replace(old, new)))
+def test_no_name_is_longer_than_the_one_that_tried_the_folder(fresh, tmp_path):
     fresh()(3)
-    lengths = [len(os.path.relpath(name, tmp_path)) for name in names]
-    assert 16 < max(lengths) <= kernel_cache._LONGEST_NAME
+    assert max(len(path.name) for path in tmp_path.iterdir()) == kernel_cache._NAME_LENGTH + 4
 
 
 def test_a_refusing_folder_is_asked_once(here, monkeypatch):
@@ -135,9 +135,9 @@ def test_a_refusing_folder_is_asked_once(here, monkeypatch):
 def test_line_ends_change_no_digest(tmp_path, monkeypatch):
     def digest(text):
         (tmp_path / "module.py").write_bytes(text)
-        return kernel_cache.source_digest.__wrapped__()
+        return versions._source_digest.__wrapped__()
 
-    monkeypatch.setattr(kernel_cache, "PACKAGE", tmp_path)
+    monkeypatch.setattr(version, "PACKAGE", tmp_path)
     assert digest(b"a = 1\nb = 2\n") == digest(b"a = 1\r\nb = 2\r\n") != digest(b"a = 1\nb = 3\n")
 
 
@@ -147,9 +147,9 @@ def test_an_install_that_cannot_be_written_runs_and_an_edit_is_never_stale(here)
         # A file in the cache folder's place stops even root from writing there.
         (package.parent / "__pycache__").touch()
     code = (
-        "import aoisim; from aoisim.model.losses import *;"
+        "import aoisim; from aoisim.links.losses import *;"
         "s = aoisim.Scenario(devices=[dict(packets=1, reliability=0.999)], age_cap=5);"
-        "print(gets_through(*open_links(s.fleet, 0, 0), 0, 0))"
+        "print(gets_through(*open_links(s.fleet.entries, s.fleet.entry_of, 0, 0), 0, 0))"
     )
     homeless = {"PATH": os.environ["PATH"], "HOME": os.devnull, "TMPDIR": str(here)}
 
@@ -159,6 +159,6 @@ def test_an_install_that_cannot_be_written_runs_and_an_edit_is_never_stale(here)
         ).strip()
 
     assert answer() == "True"
-    callee = here / "aoisim/model/streams.py"
+    callee = here / "aoisim/streams.py"
     callee.write_text(callee.read_text().replace("* 2.0**-53", "* 2.0**-53 + 1"))
     assert answer() == "False"

@@ -22,7 +22,7 @@ def command(
     """A cost that no policy can beat, at any size."""
     with working() as shown_later:
         from aoisim.experiments.solved_costs import lower_bound
-        from aoisim.model.scenario import Scenario
+        from aoisim.scenario.scenario import Scenario
         from aoisim.solvers.price import PRICES
         from aoisim.terminal.text import say, warn
 

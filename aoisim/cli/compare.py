@@ -10,7 +10,7 @@ from aoisim.cli.outputs import claim, claim_traces, note_inputs
 from aoisim.cli.session import print_json, working
 
 if TYPE_CHECKING:
-    from aoisim.model.scenario import Scenario
+    from aoisim.scenario.scenario import Scenario
 
 _RANK_BY = "cost, mean_age, peak_age, age_p99 or deadline_violations."
 
@@ -50,7 +50,7 @@ def command(
     with working(force) as shown_later:
         from aoisim.experiments.compare import compare
         from aoisim.io.file_names import paths_for
-        from aoisim.model.scenario import Scenario
+        from aoisim.scenario.scenario import Scenario
         from aoisim.terminal.results import show_comparison
         from aoisim.terminal.text import say
 

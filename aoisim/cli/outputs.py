@@ -21,7 +21,7 @@ def note_inputs(*files: Path, policies: Iterable[str | None] | None = None) -> N
 
 def note_tables(scenario: Path, *outputs: Path | None) -> None:
     """Find the tables that a scenario file names, if an output could be one of them."""
-    from aoisim.model.scenario import Scenario
+    from aoisim.scenario.scenario import Scenario
 
     # A page lasts, and would make each repeat of its command read a large fleet twice.
     taken = (each for each in outputs if each and each.suffix != ".html" and each.exists())

@@ -22,7 +22,7 @@ def command(
     """Simulate one policy."""
     with working(force) as shown_later:
         from aoisim.experiments.simulate import simulate
-        from aoisim.model.scenario import Scenario
+        from aoisim.scenario.scenario import Scenario
         from aoisim.terminal.results import show_result
         from aoisim.terminal.text import say
 

@@ -63,8 +63,8 @@ def command(
     with working(force) as shown_later:
         from aoisim.experiments.solve_report import solve_report
         from aoisim.io.files import write_csv
-        from aoisim.model.scenario import Scenario
         from aoisim.policies.registry import solve
+        from aoisim.scenario.scenario import Scenario
         from aoisim.terminal.text import say
 
         network = Scenario.load(scenario)

@@ -1,12 +1,12 @@
 """The compiled engine: the slot loop, with what a run records."""
 
 from aoisim.metrics.ledger import Backlog
-from aoisim.model.clocks import QUEUED
-from aoisim.model.events import QUEUE_LENGTH
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import STATE_FIELDS
+from aoisim.models.paper.clocks import QUEUED
+from aoisim.models.paper.state import STATE_FIELDS
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import BELIEF
+from aoisim.scenario.fleet import Fleet
+from aoisim.slots.events import QUEUE_LENGTH
 from aoisim.slots.loop import SlotLoop
 from aoisim.slots.queues import OVERFLOWED
 from aoisim.traces.block import Block, blank_frames
@@ -20,7 +20,7 @@ class CompiledEngine:
         ready = policy.for_any_state if fleet.has_queue.any() else policy
         controller = ready.start(seed, replication)
         quiet = policy.quiet_devices
-        self._loop = SlotLoop(fleet, controller.choose, controller.plan, quiet, seed, replication)
+        self._loop = SlotLoop(fleet, controller.choose, controller.work, quiet, seed, replication)
 
     def run_to(self, stop: int, traced: bool) -> Block:
         """Go on toward the slot `stop`."""

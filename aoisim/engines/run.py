@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from aoisim.metrics.ledger import Backlog, Ledger, Tally
-from aoisim.model.changes import Change
-from aoisim.model.fleet import Fleet
+from aoisim.scenario.changes import Change
+from aoisim.scenario.fleet import Fleet
 from aoisim.traces.block import Block
 
 if TYPE_CHECKING:

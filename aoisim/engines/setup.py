@@ -9,9 +9,9 @@ from aoisim.engines.copying.repeat_check import RepeatCheck
 from aoisim.engines.copying.variables import Bindings
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.errors import AoisimError, PartError, PolicyError
-from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
+from aoisim.scenario.scenario import RunSettings, Scenario
 
 
 class Setup(NamedTuple):

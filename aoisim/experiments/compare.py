@@ -15,14 +15,14 @@ from aoisim.experiments.solved_costs import lower_bound
 from aoisim.io.file_names import paths_for
 from aoisim.io.files import PathLike, check_writable
 from aoisim.io.paths import checked_trace
-from aoisim.model.caveats import (
+from aoisim.policies.builtin import builtin_policy
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.scenario.caveats import (
     bound_model,
     endless_costs,
     has_measured_links,
 )
-from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.policies.builtin import builtin_policy
-from aoisim.policies.compiled import CompiledPolicy
+from aoisim.scenario.scenario import Scenario, as_scenario
 from aoisim.solvers.bound import tightened
 from aoisim.solvers.price import Bound
 

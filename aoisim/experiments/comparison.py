@@ -16,9 +16,9 @@ from aoisim.io.notebook import notebook_block, paragraphs, rows_html
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.intervals import Interval
 from aoisim.metrics.result import MEANS, Result, plain
-from aoisim.model.caveats import has_independent_losses, scenario_caveats
-from aoisim.model.scenario import Scenario
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.scenario.caveats import has_independent_losses, scenario_caveats
+from aoisim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

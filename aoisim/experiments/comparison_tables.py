@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from aoisim.io.durations import unit_for
 from aoisim.metrics.result_tables import AGE_METRICS, TITLES, Rows, above, settings_line
 from aoisim.metrics.wording import figure_text, time_text, with_limits
-from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.policies.gaps import choice_line
+from aoisim.scenario.caveats import THIS_SCENARIO
 
 if TYPE_CHECKING:
     from aoisim.experiments.comparison import Comparison

@@ -11,7 +11,7 @@ from aoisim.io.text import plain_key
 from aoisim.metrics.intervals import Interval
 from aoisim.metrics.ledger import deadlines
 from aoisim.metrics.result import MEANS, METRICS, Result, checked_deadline
-from aoisim.model.scenario import Scenario
+from aoisim.scenario.scenario import Scenario
 
 
 def counts_violations(scenario: Scenario, deadline: int | None) -> bool:

@@ -12,14 +12,14 @@ from aoisim import progress
 from aoisim.engines.compiled import CompiledEngine
 from aoisim.engines.run import Replication, Run
 from aoisim.engines.setup import Setup
-from aoisim.engines.simpy.run import SimpyRun
+from aoisim.engines.simpy_run import SimpyRun
 from aoisim.errors import PartError, PolicyError
 from aoisim.io.files import PathLike
 from aoisim.jit import stopwatch
 from aoisim.metrics.result import Result
 from aoisim.metrics.totals import Totals
-from aoisim.model.changes import Change
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.scenario.changes import Change
 from aoisim.threads import cores, in_order, thread_map
 
 if TYPE_CHECKING:

@@ -17,9 +17,9 @@ from aoisim.engines.setup import Setup
 from aoisim.metrics.ledger import Tally
 from aoisim.metrics.result import Result
 from aoisim.metrics.totals import Totals
-from aoisim.model.codes import DELIVERED
-from aoisim.model.events import TRUE_AGE
+from aoisim.models.paper.codes import DELIVERED
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.slots.events import TRUE_AGE
 from aoisim.traces.block import Block
 from aoisim.traces.slot_rows import slot_rows
 from aoisim.traces.trace import Trace

@@ -8,7 +8,7 @@ import numpy as np
 from aoisim.engines.setup import Setup
 from aoisim.metrics.diagnosis import ENOUGH_SILENCES, round_up
 from aoisim.metrics.result import Result
-from aoisim.model.timescales import silences, telling_silences_per_slot
+from aoisim.scenario.timescales import silences, telling_silences_per_slot
 
 Measure = Callable[[int, int], Sequence[Result]]
 """Runs every policy for so many slots, after so many of warm-up."""

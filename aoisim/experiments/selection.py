@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from aoisim.errors import AoisimError, TooLargeError
-from aoisim.model.caveats import has_exact_mdp
-from aoisim.model.fleet import Fleet
-from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin import builtin_names
 from aoisim.policies.builtin.optimal.solving import is_quick_under_one_cap
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.registry import PolicyLike, Recipe, find
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.scenario.caveats import has_exact_mdp
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.renewal.plan import reaches_caps
 
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike] | None
@@ -83,7 +83,7 @@ def is_quick(fleet: Fleet, name: str) -> bool:
         fleet.is_capped and name in _BASE_STATES and reaches_caps(fleet)
     ):
         return True
-    return sum(kind.shape.size for kind in fleet.capped.kinds) <= _QUICK_STATES[name]
+    return sum(kind.grid.size for kind in fleet.capped.kinds) <= _QUICK_STATES[name]
 
 
 def select_policies(scenario: Scenario, policies: Policies, own_parts: bool) -> Selection:

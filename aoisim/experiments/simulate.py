@@ -13,8 +13,8 @@ from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.io.files import PathLike
 from aoisim.io.paths import checked_trace
 from aoisim.metrics.result import Result
-from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies.registry import PolicyLike, resolve
+from aoisim.scenario.scenario import Scenario, as_scenario
 
 
 def measure_together(

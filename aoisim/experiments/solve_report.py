@@ -5,10 +5,10 @@ from typing import Any
 from aoisim.engines.setup import set_up
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.experiments.replications import measure
-from aoisim.model.caveats import bound_caveats, bound_model, scenario_caveats
-from aoisim.model.scenario import RunSettings
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.scenario.caveats import bound_caveats, bound_model, scenario_caveats
+from aoisim.scenario.scenario import RunSettings
 
 _PROBE_DEVICE_SLOTS = 30_000_000
 _PROBE_SIMPY_SLOTS = 20_000

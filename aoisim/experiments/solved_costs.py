@@ -10,16 +10,16 @@ from aoisim.errors import AoisimWarning, PolicyError
 from aoisim.io.files import PathLike
 from aoisim.io.values import checked, flag
 from aoisim.jit import stopwatch
-from aoisim.model.caveats import (
+from aoisim.policies.compiled import CompiledPolicy
+from aoisim.policies.registry import PolicyLike, resolve
+from aoisim.policies.solution import Evaluation
+from aoisim.scenario.caveats import (
     bound_caveats,
     bound_model,
     require_exact_mdp,
     scenario_caveats,
 )
-from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.registry import PolicyLike, resolve
-from aoisim.policies.solution import Evaluation
+from aoisim.scenario.scenario import Scenario, as_scenario
 from aoisim.solvers.bound import relax, tightened
 from aoisim.solvers.certificate import check_iterations, check_tolerance
 from aoisim.solvers.price import DEFAULT_TOLERANCE, MAX_PRICES, Bound

@@ -6,15 +6,15 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.errors import PolicyError, shown
-from aoisim.model.codes import NO_CAP, Action
-from aoisim.model.scenario import Scenario
-from aoisim.model.state import STATE_FIELDS, Shape
+from aoisim.models.paper.codes import NO_CAP, Action
+from aoisim.models.paper.state import STATE_FIELDS, StateGrid
 from aoisim.policies.protocol import Observation, Policy
+from aoisim.scenario.scenario import Scenario
 
 
 def highest_observation(scenario: Scenario) -> Array:
     """The top of each entry. An agent needs a bounded space, so ages stop at the tables' cap."""
-    return np.stack(Shape(*scenario.fleet.capped.shapes).highest, axis=1).ravel()
+    return np.stack(StateGrid(*scenario.fleet.capped.grids).highest, axis=1).ravel()
 
 
 def encode(observation: Observation, highest: Array | int) -> Array:

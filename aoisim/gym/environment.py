@@ -9,18 +9,18 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.engines.copying.graph import ObjectGraph
 from aoisim.engines.simpy.part_list import PartList, PartsLike
-from aoisim.engines.simpy.simulation import Simulation
 from aoisim.engines.simpy.step import Step
+from aoisim.engines.simulation import Simulation
 from aoisim.errors import AoisimError
 from aoisim.gym.agent import decode, encode, highest_observation
 from aoisim.gym.callers import is_limited_from_outside, place_in_vector
 from aoisim.gym.rendering import RENDER_MODES, check_render_mode, picture
 from aoisim.io.files import PathLike
 from aoisim.io.values import checked, flag
-from aoisim.model.codes import Action
-from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.model.state import RECEIVER_AGE, STATE_FIELDS
+from aoisim.models.paper.codes import Action
+from aoisim.models.paper.state import RECEIVER_AGE, STATE_FIELDS
 from aoisim.policies.protocol import Observation, Policy
+from aoisim.scenario.scenario import Scenario, as_scenario
 
 
 class _Agent(Policy):

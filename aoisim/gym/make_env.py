@@ -7,7 +7,7 @@ from aoisim.errors import import_extra
 from aoisim.gym.registration import ENV_ID, register
 from aoisim.gym.rendering import check_render_mode
 from aoisim.io.files import PathLike
-from aoisim.model.scenario import Scenario, as_scenario
+from aoisim.scenario.scenario import Scenario, as_scenario
 
 
 def make_env(

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from aoisim.errors import AoisimError, listed, shown
 from aoisim.io import headers
+from aoisim.links.table_rows import holds_receptions
 from aoisim.logs.columns import Asked, Roles, Sample
 from aoisim.logs.frames import NO_FRAME, FrameCollector, Frames
 from aoisim.logs.layout import PAIRS, SPACES, Layout, split_block, splitter, whole_rows
 from aoisim.logs.record import Reading
 from aoisim.logs.roles import choose_roles
-from aoisim.model.link_rows import holds_receptions
 
 _SAMPLE_CELLS = 200_000
 _REMARK = re.compile(

@@ -12,9 +12,10 @@ import numpy as np
 from aoisim import limits
 from aoisim.errors import AoisimError
 from aoisim.io.files import PathLike, atomic, spreadsheet_text, write_text
+from aoisim.links import table as link_file
 from aoisim.logs.measured_link import MeasuredLink
-from aoisim.model import link_file, scenario
-from aoisim.model.device import Device
+from aoisim.scenario import scenario
+from aoisim.scenario.device import Device
 
 LEAST_RELIABILITY = 1e-6
 _HEAD = """\

@@ -13,7 +13,7 @@ from aoisim.io.values import checked, flag
 from aoisim.logs import export
 from aoisim.logs.measured_link import FIGURES, MeasuredLink
 from aoisim.logs.record import counted
-from aoisim.model.scenario import Scenario
+from aoisim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

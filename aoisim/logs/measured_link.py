@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from aoisim.arrays import Array, frozen
+from aoisim.links.fit import fit_link, run_lengths
 from aoisim.logs.record import Record
-from aoisim.model.link_fit import fit_link, run_lengths
 
 FIGURES = (
     "name",

@@ -13,6 +13,7 @@ from aoisim import limits, progress
 from aoisim.errors import AoisimError, AoisimWarning, listed, shown
 from aoisim.io.files import PathLike
 from aoisim.io.lines import line_blocks
+from aoisim.links.table import OWN_COLUMNS
 from aoisim.logs import delimited, json_lines, ping, slot_tables
 from aoisim.logs.columns import Asked
 from aoisim.logs.gaps import records_of
@@ -20,7 +21,6 @@ from aoisim.logs.layout import PAIRS, SPACES, find_layout
 from aoisim.logs.link_log import LinkLog
 from aoisim.logs.measured_link import MeasuredLink, measure
 from aoisim.logs.record import Reading, Record
-from aoisim.model.link_file import OWN_COLUMNS
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff]")
 _TOP_LENGTH, _WARNED_LINKS = 2**20, 3

@@ -12,11 +12,11 @@ from aoisim.io import headers
 from aoisim.io.error_cells import is_error
 from aoisim.io.files import spreadsheet_text
 from aoisim.io.headers import COUNTER, SLOT_RANK, is_named, rank
+from aoisim.links.table import OWN_COLUMNS, LinkTable, parse_link_table
+from aoisim.links.table_rows import device_column
 from aoisim.logs import columns
 from aoisim.logs.columns import Asked, Sample
 from aoisim.logs.record import Reading, Record, by_name
-from aoisim.model.link_file import OWN_COLUMNS, LinkTable, parse_link_table
-from aoisim.model.link_rows import device_column
 
 
 def _is_link(name: str, cells: Iterable[str]) -> bool:

@@ -8,9 +8,9 @@ from aoisim.arrays import Array
 from aoisim.metrics.findings import Finding
 from aoisim.metrics.ledger import deadlines
 from aoisim.metrics.totals import Totals
-from aoisim.model.codes import NO_CAP
-from aoisim.model.cost_curves import FLAT_FROM
-from aoisim.model.timescales import service_slots, telling_silences_per_slot
+from aoisim.models.cost_curves import FLAT_FROM
+from aoisim.models.paper.codes import NO_CAP
+from aoisim.scenario.timescales import service_slots, telling_silences_per_slot
 from aoisim.slots import accounts as columns
 
 ENOUGH_SILENCES = 300
@@ -88,7 +88,7 @@ def round_up(slots: float) -> int:
 
 
 def _abandoned(totals: Totals, slots: int, service: Array, cycles: Array) -> Array:
-    caps, highest = totals.fleet.shape_row("receiver_cap"), totals.sums[:, columns.MAX_AGE]
+    caps, highest = totals.fleet.grid_row("receiver_cap"), totals.sums[:, columns.MAX_AGE]
     ages = totals.mean(columns.AGES)
     at_cap = (totals.mean(columns.AT_CAP) > 0.5) & (ages > 1.5 * caps)
     silent = (caps == NO_CAP) & (ages > slots / 3) & (highest > 10 * cycles)
@@ -98,7 +98,7 @@ def _abandoned(totals: Totals, slots: int, service: Array, cycles: Array) -> Arr
 
 def _cap_matters(totals: Totals) -> Array:
     fleet, at_cap = totals.fleet, totals.mean(columns.AT_CAP)
-    caps = fleet.shape_row("receiver_cap")
+    caps = fleet.grid_row("receiver_cap")
     top_cost = np.array([k.costs[-1] if k.has_cap else 0.0 for k in fleet.kinds])[fleet.kind_of]
     hides_age = totals.mean(columns.CAPPED_AGES) < 0.99 * totals.mean(columns.AGES)
     decides_cost = at_cap * top_cost > 0.05 * totals.mean(columns.COSTS)
@@ -161,7 +161,7 @@ def _too_short(totals: Totals, slots: int, warmup: int, cycles: Array) -> list[F
     everyone, batches = np.ones(1, dtype=bool), totals.batches("mean_age")
     age = float(totals.mean(columns.AGES).mean())
     # A run begins as an update is delivered, so a device that is never idle begins in its stride.
-    idle = np.maximum(cycles - totals.fleet.shape_row("longest") - warmup, 0)
+    idle = np.maximum(cycles - totals.fleet.grid_row("longest") - warmup, 0)
     bias = float((idle**2).mean()) / 6 / slots
     low, high = batches.interval(age) or (age, age)
     cycle = float((cycles**2).sum() / cycles.sum())
@@ -184,7 +184,7 @@ def diagnose(totals: Totals, slots: int, warmup: int, planned: Array, is_auto: b
     service, cycles = service_slots(fleet)[fleet.kind_of], planned[fleet.kind_of]
     overloaded = _overloaded(totals, warmup + slots)
     abandoned = _abandoned(totals, slots, service, cycles) & ~overloaded.devices
-    has_cap = fleet.shape_row("receiver_cap") < NO_CAP
+    has_cap = fleet.grid_row("receiver_cap") < NO_CAP
     fifo = [bool(k.device.queue and k.device.queue.order == "fifo") for k in fleet.kinds]
     diverges = bool((abandoned | overloaded.devices & np.array(fifo)[fleet.kind_of]).any())
     capped = _cap_matters(totals) & ~abandoned

@@ -7,7 +7,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.errors import listed
-from aoisim.model.fleet import Fleet
+from aoisim.scenario.fleet import Fleet
 
 
 class Finding(NamedTuple):

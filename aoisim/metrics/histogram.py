@@ -11,7 +11,7 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.model.fleet import Fleet
+from aoisim.scenario.fleet import Fleet
 
 
 def histogram_rows(fleet: Fleet) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.metrics.histogram import exact_bits_for, histogram_rows, knots_up_to, widened
 from aoisim.metrics.intervals import Spread
-from aoisim.model.classes import classes_of
-from aoisim.model.fleet import Fleet
-from aoisim.model.timescales import cycle_slots
+from aoisim.scenario.classes import classes_of
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.timescales import cycle_slots
 from aoisim.slots import accounts as kernels
 from aoisim.slots.accounts import AGE, COSTS, MAX_AGE, POOLED_BITS, SINCE, Accounts
 

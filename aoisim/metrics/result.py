@@ -18,12 +18,12 @@ from aoisim.metrics.result_tables import result_lines, result_tables, settings_l
 from aoisim.metrics.seconds import in_seconds, scaled
 from aoisim.metrics.totals import Totals
 from aoisim.metrics.wording import with_interval
-from aoisim.model.caveats import scenario_caveats
-from aoisim.model.changes import Change, changes_frame
-from aoisim.model.labels import label_columns, label_titles
-from aoisim.model.scenario import RunSettings, Scenario
 from aoisim.policies.gaps import choice_in_run
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.scenario.caveats import scenario_caveats
+from aoisim.scenario.changes import Change, changes_frame
+from aoisim.scenario.labels import label_columns, label_titles
+from aoisim.scenario.scenario import RunSettings, Scenario
 from aoisim.slots import accounts as columns
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ import numpy as np
 
 from aoisim.io.durations import duration
 from aoisim.metrics.wording import figure_text, share, with_interval, with_limits
-from aoisim.model.fleet import Fleet
-from aoisim.model.labels import label_titles
 from aoisim.policies.gaps import choice_line
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.labels import label_titles
 from aoisim.slots.accounts import AGES
 
 if TYPE_CHECKING:

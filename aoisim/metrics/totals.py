@@ -10,8 +10,8 @@ from aoisim.metrics.histogram import AgeHistogram, exact_bits_for, histogram_row
 from aoisim.metrics.intervals import ENOUGH_REPLICATIONS, Batches, Figure, Spread
 from aoisim.metrics.ledger import Backlog, Stretch, Tally, deadlines, network_means
 from aoisim.metrics.tails import Tails
-from aoisim.model.classes import classes_of
-from aoisim.model.fleet import Fleet
+from aoisim.scenario.classes import classes_of
+from aoisim.scenario.fleet import Fleet
 from aoisim.slots import accounts as columns
 
 _QUANTILES = {"age_p50": 0.5, "age_p95": 0.95, "age_p99": 0.99}

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.state import DEVICE_AGE, REMAINING, Shape, cells_of, states_of
+from aoisim.models.paper.state import DEVICE_AGE, REMAINING, StateGrid, points_of, states_of
 from aoisim.policies.builtin.optimal.policy import Optimal
 from aoisim.policies.ranking.base import RankingPolicy
 from aoisim.policies.resolved import ResolvedPolicy
 
 # No state decides what these do.
 _NO_TABLES = ("randomized", "learning")
-# A device's map of cells compresses far better than values do.
-_CELLS_A_VALUE = 4
+# A device's map of points compresses far better than values do.
+_POINTS_A_VALUE = 4
 
 
 def _narrowed(values: Array) -> Array:
@@ -24,21 +24,18 @@ def _narrowed(values: Array) -> Array:
 
 
 def _exact(policy: Optimal, most: int) -> dict[str, Any] | None:
-    """The solved values, as `solvers/joint/greedy.py` looks ahead on them."""
+    """The solved values, as `solvers/joint/canonical.py` looks ahead on them."""
     look, fleet = policy.lookahead, policy.fleet
-    shapes = [Shape(*column) for column in fleet.shapes.T.tolist()]
-    if (
-        look.choice.values.size > most
-        or sum(shape.size for shape in shapes) > _CELLS_A_VALUE * most
-    ):
+    grids = [StateGrid(*column) for column in fleet.grids.T.tolist()]
+    if look.choice.values.size > most or sum(grid.size for grid in grids) > _POINTS_A_VALUE * most:
         return None
     devices = []
-    for device, shape in enumerate(shapes):
-        states = states_of(shape, np.arange(shape.size))
+    for device, grid in enumerate(grids):
+        states = states_of(grid, np.arange(grid.size))
         dropped = (states[DEVICE_AGE] >= look.drops_at[device]) & look.choice.sorts
-        states[DEVICE_AGE, dropped], states[REMAINING, dropped] = 0, shape.longest
-        numbers = look.numbers[look.offsets[device] + cells_of(shape, states)]
-        devices.append({"tops": shape.highest, "strides": shape.strides, "numbers": numbers})
+        states[DEVICE_AGE, dropped], states[REMAINING, dropped] = 0, grid.longest
+        numbers = look.numbers[look.offsets[device] + points_of(grid, states)]
+        devices.append({"tops": grid.highest, "strides": grid.strides, "numbers": numbers})
     places, binomials = look.choice.numbering
     return {
         "devices": devices,
@@ -59,10 +56,10 @@ def _axis(low: int, top: int, points: int) -> Array:
     return np.asarray(low + np.round(rising), np.int64)
 
 
-def _axes(shape: Shape, oldest: int, most: int) -> list[Array]:
+def _axes(grid: StateGrid, oldest: int, most: int) -> list[Array]:
     """The values of each field of a state, as many as make `most` states."""
-    ends = [(0, min(cap, oldest)) for cap in shape.highest[:REMAINING]] + [(1, shape.longest)]
-    points = oldest + shape.longest
+    ends = [(0, min(cap, oldest)) for cap in grid.highest[:REMAINING]] + [(1, grid.longest)]
+    points = oldest + grid.longest
     while math.prod(min(top - low + 1, points) for low, top in ends) > most and points > 4:
         points = int(0.95 * points)
     return [_axis(low, top, points) for low, top in ends]
@@ -75,11 +72,11 @@ def _scores(policy: RankingPolicy, oldest: int, most: int) -> dict[str, Any]:
     for kind, device in zip(
         fleet.kinds, np.unique(fleet.kind_of, return_index=True)[1], strict=True
     ):
-        axes = _axes(kind.shape, oldest, most // len(fleet.kinds))
+        axes = _axes(kind.grid, oldest, most // len(fleet.kinds))
         states = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
         # No update is older than the destination's, nor the buffer's than the one in hand.
         for field in DEVICE_AGE, DEVICE_AGE - 1:
-            below_cap = states[field + 1] < kind.shape.highest[field + 1]
+            below_cap = states[field + 1] < kind.grid.highest[field + 1]
             np.minimum(states[field], states[field + 1], out=states[field], where=below_cap)
         going_on, restarting = _narrowed(policy.ranked_scores_of(int(device), states))
         tables.append({"axes": axes, "continue": going_on, "restart": restarting})

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.model.codes import ACTIONS, OUTCOMES
+from aoisim.models.paper.codes import ACTIONS, OUTCOMES
 from aoisim.traces.columns import OPTIONAL, SCORES, codes_of
 from aoisim.traces.episodes import Episodes
 from aoisim.traces.trace import Trace

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from aoisim import limits
-from aoisim.model.costs import AgeCost
-from aoisim.model.draws import draws_in
-from aoisim.model.fleet import Fleet
-from aoisim.model.scenario import Scenario
-from aoisim.model.timescales import cycle_slots
+from aoisim.models.costs import AgeCost
 from aoisim.pages.advice import advice_of
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.timescales import cycle_slots
+from aoisim.slots.draws import draws_in
 
 GAME_SLOTS = 50
 # The cost of a decision is estimated over so many delivery cycles, within these slots.
@@ -45,7 +45,7 @@ def game_data(
     """The devices, the draws of some slots and advice, for ages that stay under `oldest`."""
     fleet = scenario.fleet
     ahead = int(np.clip(_CYCLES_AHEAD * cycle_slots(fleet).max(), *_AHEAD))
-    top = min(oldest + ahead, int(fleet.shape_row("receiver_cap").max()))
+    top = min(oldest + ahead, int(fleet.grid_row("receiver_cap").max()))
     linear = all(kind.device.age_cost == AgeCost() for kind in fleet.kinds)
     if not linear and top * fleet.size > _MOST_COSTS:
         return {"refusal": "Ages are too high here for a page to hold their costs. Set an age_cap."}
@@ -56,10 +56,10 @@ def game_data(
         keys = "source", "reliability", "arrival_rate", "sample_every", "duty_cycle", "weight"
         devices.append(
             {
-                **kind.shape._asdict(),
+                **kind.grid._asdict(),
                 **{key: getattr(entry, key) for key in keys},
                 "name": name,
-                "start": kind.shape.start,
+                "start": kind.grid.start,
                 "sample_offset": entry.sample_offset or 0,
                 "fades": bool(entry.link),
                 "costs": None if costs is None else costs[:, index],

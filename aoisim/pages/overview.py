@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.classes import classes_of
-from aoisim.model.codes import LOST
+from aoisim.models.paper.codes import LOST
+from aoisim.scenario.classes import classes_of
 from aoisim.traces.causes import explained
 from aoisim.traces.episode_records import episode_records, holders_phrase
 from aoisim.traces.episodes import Episodes, EpisodeSearch, worst_of

@@ -14,8 +14,7 @@ from aoisim.experiments.selection import Policies, distinct_name, is_quick, labe
 from aoisim.io.files import PathLike, check_writable
 from aoisim.io.paths import checked_path
 from aoisim.metrics.wording import with_interval
-from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.model.state import STATE_FIELDS
+from aoisim.models.paper.state import STATE_FIELDS
 from aoisim.pages.game_data import GAME_SLOTS, game_data, why_unplayable
 from aoisim.pages.lessons import Lesson, builtin_lessons, lesson_in
 from aoisim.pages.page_file import Page
@@ -23,6 +22,7 @@ from aoisim.policies.builtin import builtin_names
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.registry import resolve
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.scenario.scenario import Scenario, as_scenario
 from aoisim.traces.trace import Trace
 
 _MOST_ADVICE = 1_000_000
@@ -155,7 +155,7 @@ def play(
     length = GAME_SLOTS if slots is None else slots
     run = scenario.run.overridden(slots=length, warmup=0, seed=seed, replications=1)
     limits.require(run.slots, limits.GAME_SLOTS, "The game would last {} slots", "Play fewer.")
-    oldest = int(scenario.fleet.shape_row("longest").max()) + run.slots
+    oldest = int(scenario.fleet.grid_row("longest").max()) + run.slots
     # A page may have no tables for what auto chose, such as a large optimum.
     for name in "auto", "cut-in":
         solved = resolve(scenario, name)

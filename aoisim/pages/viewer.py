@@ -17,12 +17,12 @@ from aoisim.io.paths import checked_path
 from aoisim.metrics.diagnosis import round_up
 from aoisim.metrics.findings import by_cause
 from aoisim.metrics.result import Result
-from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.pages.excerpt import Excerpt
 from aoisim.pages.lessons import lesson_in
 from aoisim.pages.page_file import Page
 from aoisim.pages.viewer_data import Shown, viewer_data
 from aoisim.policies.registry import resolve
+from aoisim.scenario.scenario import Scenario, as_scenario
 from aoisim.traces.causes import idles_only_to_wait
 from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace, slot_ends
 

@@ -10,11 +10,11 @@ from aoisim.arrays import Array
 from aoisim.io.durations import duration
 from aoisim.metrics.result import Result
 from aoisim.metrics.wording import with_interval
-from aoisim.model.device import Device
 from aoisim.pages.excerpt import Excerpt, excerpt_of, rows_for_page
 from aoisim.pages.game_data import GAME_SLOTS, game_data, why_unplayable
 from aoisim.pages.overview import Overview
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.scenario.device import Device
 from aoisim.traces.cause_names import CAUSES
 from aoisim.traces.sentences import change_sentences
 from aoisim.traces.trace import Trace

@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.comparison import Comparison
 from aoisim.metrics.result import METRICS
-from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.plots.figures import axes_or_new, colours, rows_height
 from aoisim.plots.labels import as_text
 from aoisim.plots.layout import Names, finish, names_that_fit
 from aoisim.plots.sources import refusal
 from aoisim.plots.ticks import add_seconds, plain_ticks
+from aoisim.scenario.caveats import THIS_SCENARIO
 
 AGES = {
     "mean_age": "mean age",

@@ -12,10 +12,10 @@ from matplotlib.ticker import StrMethodFormatter
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError
 from aoisim.io.files import PathLike
+from aoisim.links.fit import run_lengths
 from aoisim.logs.link_log import LinkLog
 from aoisim.logs.measured_link import MeasuredLink
 from aoisim.logs.read import read_links
-from aoisim.model.link_fit import run_lengths
 from aoisim.plots.figures import COLOURS, axes_or_new, colours, offscreen_figure, rows_height
 from aoisim.plots.labels import as_text
 from aoisim.plots.layout import LegendEntry, Names, finish, names_that_fit

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 from aoisim import limits
 from aoisim.io.files import PathLike
 from aoisim.io.values import checked, whole
-from aoisim.model.codes import ACTIONS, RESTART
-from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, STATE_FIELDS
-from aoisim.policies.loading import load_policy
+from aoisim.models.paper.codes import ACTIONS, RESTART
+from aoisim.models.paper.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, STATE_FIELDS
 from aoisim.plots.figures import axes_or_new, room_of
 from aoisim.plots.labels import as_text, points_of, wrapped
 from aoisim.plots.layout import LegendEntry, finish
 from aoisim.plots.sources import refusal
 from aoisim.plots.ticks import add_seconds, plain_ticks
+from aoisim.policies.loading import load_policy
 from aoisim.policies.queries import query_states
 from aoisim.policies.solved import SolvedPolicy
 
@@ -68,8 +68,8 @@ def policy_map(
     k, start = fleet.index(device), fleet.start_state()
     start[REMAINING, k] = 1
     fixed = query_states(fleet, {**dict(zip(STATE_FIELDS, start, strict=True)), **state}).states[0]
-    shape = fleet.kinds[fleet.kind_of[k]].shape
-    width, height = min(shape.device_cap, max_age) + 1, min(shape.receiver_cap, max_age) + 1
+    grid = fleet.kinds[fleet.kind_of[k]].grid
+    width, height = min(grid.device_cap, max_age) + 1, min(grid.receiver_cap, max_age) + 1
     count = width * height * fleet.size
     limits.require(count, limits.GRID_STATES, "The map needs {} device states", "Lower max_age.")
     states = np.tile(fixed, (height * width, 1, 1))
@@ -95,7 +95,7 @@ def policy_map(
     ]
     notes = [
         f"Ages up to {max_age:,}; choose with max_age=N."
-        * (max(shape.device_cap, shape.receiver_cap) > max_age),
+        * (max(grid.device_cap, grid.receiver_cap) > max_age),
         f"One of {fleet.size:,} devices; choose with device=NAME." * (fleet.size > 1),
     ]
     return finish(ax, [*legend, (edge[0], "threshold")], notes)

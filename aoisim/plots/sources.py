@@ -12,10 +12,10 @@ from aoisim.errors import AoisimError, listed, shown
 from aoisim.experiments.comparison import Comparison
 from aoisim.io.files import PathLike
 from aoisim.metrics.result import Result
-from aoisim.model.classes import classes_of
-from aoisim.model.fleet import Fleet
 from aoisim.plots.figures import COLOURS
 from aoisim.plots.labels import NO_BREAK, as_text
+from aoisim.scenario.classes import classes_of
+from aoisim.scenario.fleet import Fleet
 from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace
 
 Run = Result | Trace

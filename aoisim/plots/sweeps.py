@@ -9,13 +9,13 @@ from matplotlib.lines import Line2D
 
 from aoisim.errors import AoisimError, listed, shown
 from aoisim.metrics.intervals import half_width
-from aoisim.model.caveats import THIS_SCENARIO
 from aoisim.plots.comparisons import AGES, bound_label, check_word, metric_label
 from aoisim.plots.figures import COLOURS, DASHES, axes_or_new, colours
 from aoisim.plots.labels import NO_BREAK, as_text
 from aoisim.plots.layout import LegendEntry, Names, finish, names_that_fit
 from aoisim.plots.sources import refusal, slot_seconds_in
 from aoisim.plots.ticks import add_seconds, plain_ticks
+from aoisim.scenario.caveats import THIS_SCENARIO
 
 _MARKERS = "osD^vPX<>"
 _CLEAR_DASHES = 4

@@ -14,16 +14,16 @@ from aoisim.arrays import Array
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
 from aoisim.jit import stopwatch
-from aoisim.model.caveats import has_exact_mdp, require_exact_mdp
-from aoisim.model.differences import differences
-from aoisim.model.fleet import Fleet
-from aoisim.model.scenario import Scenario
 from aoisim.policies.controller import Controller
 from aoisim.policies.queries import capped_states, joint_states
 from aoisim.policies.resolved import ResolvedPolicy
 from aoisim.policies.solution import Effort, Evaluation, Report, Solution
 from aoisim.policies.storage import write_policy
 from aoisim.policies.table import PolicyTable, tabulate
+from aoisim.scenario.caveats import has_exact_mdp, require_exact_mdp
+from aoisim.scenario.differences import differences
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.certificate import check_iterations, check_tolerance
 
 if TYPE_CHECKING:
@@ -218,11 +218,11 @@ class CompiledPolicy(ResolvedPolicy):
             "Ask for its action, or its thresholds."
         )
 
-    def _choices(self, cells: Array) -> "Choices":
+    def _choices(self, points: Array) -> "Choices":
         from aoisim.solvers.evaluation import Choices
 
-        actions = self.actions_in(joint_states(self.fleet.capped, cells))
-        return Choices(np.arange(len(cells)), actions, np.ones(len(cells)))
+        actions = self.actions_in(joint_states(self.fleet.capped, points))
+        return Choices(np.arange(len(points)), actions, np.ones(len(points)))
 
     def evaluate(self, most: int = limits.EVALUATED_STATES) -> Evaluation:
         from aoisim.solvers.evaluation import long_run

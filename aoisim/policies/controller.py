@@ -17,14 +17,14 @@ BELIEF = 3
 class Controller(NamedTuple):
     """A policy's kernel, with what it works from.
 
-    choose(plan, shapes, clocks, slot, picks, scores) writes the senders in rising order into
+    choose(work, grids, clocks, slot, picks, scores) writes the senders in rising order into
     picks[0] and their actions into picks[1], and returns how many there are. In a traced slot it
     also writes into scores[action, device] what does not follow from the states alone.
     """
 
     choose: Callable[..., int]
-    plan: tuple[Any, ...]
+    work: tuple[Any, ...]
     memory: tuple[Array, ...] = ()
-    """The arrays of the plan that carry something from one slot to the next."""
+    """The arrays of the work that carry something from one slot to the next."""
     forget: Callable[[], None] = lambda: None
     """Tells the policy that the network may not have done just what it picked."""

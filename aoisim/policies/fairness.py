@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from aoisim.arrays import Array
-from aoisim.model.fleet import Fleet
-from aoisim.model.timescales import MOST_TURNS, turn_slots
 from aoisim.policies.trials import Trial, Trials
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.timescales import MOST_TURNS, turn_slots
 
 # A duty cycle may be passed by this share in a trial, which is half of what a run is flagged for.
 _DUTY_LEEWAY = 0.005

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from aoisim.model.caveats import endless_costs, has_exact_mdp, has_measured_links
-from aoisim.model.scenario import Scenario
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.trials import Estimate, Trial
+from aoisim.scenario.caveats import endless_costs, has_exact_mdp, has_measured_links
+from aoisim.scenario.scenario import Scenario
 
 # Tuning takes the seeds of its trials from 0 up. A figure that is reported has draws of its own.
 SCREENING_SEED, REPORT_SEED, RACE_SEED = 10**6, 10**6 + 2, 2 * 10**6

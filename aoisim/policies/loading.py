@@ -5,8 +5,6 @@ from typing import Any
 
 from aoisim.io.files import PathLike
 from aoisim.io.paths import checked_path
-from aoisim.model.scenario import Scenario, as_scenario
-from aoisim.model.stored import restore_scenario
 from aoisim.policies.builtin import builtin_names, builtin_policy
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
@@ -16,6 +14,8 @@ from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.solution import Report
 from aoisim.policies.solved import SolvedPolicy
 from aoisim.policies.storage import damaged, read_policy
+from aoisim.scenario.scenario import Scenario, as_scenario
+from aoisim.scenario.stored import restore_scenario
 
 _FORMS = {each.form: each for each in (PricedTables, MostOverdue, Probing, OnGrownTables)}
 # Formats 1 and 2 name no form. The first of these arrays that a file holds tells it.

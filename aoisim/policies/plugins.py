@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from aoisim.errors import AoisimError, PolicyError, shown, suggestion
-from aoisim.model.scenario import Scenario
+from aoisim.scenario.scenario import Scenario
 from aoisim.version import PACKAGE
 
 GROUP = "aoisim.policies"

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from aoisim.arrays import Array
 from aoisim.errors import PolicyError
-from aoisim.model.device import Device
-from aoisim.model.scenario import Scenario
+from aoisim.scenario.device import Device
+from aoisim.scenario.scenario import Scenario
 
 Decision = Mapping[Any, int] | Sequence[int] | Array
 

@@ -1,4 +1,4 @@
-"""Joint states in their three forms: users' arguments, states[n, field, device], and cells."""
+"""Joint states in their three forms: users' arguments, states[n, field, device], and points."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown, suggestion
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import REMAINING, STATE_FIELDS, Shape, cells_of, states_of
+from aoisim.models.paper.state import REMAINING, STATE_FIELDS, StateGrid, points_of, states_of
+from aoisim.scenario.fleet import Fleet
 
 
 class Query(NamedTuple):
@@ -19,14 +19,14 @@ class Query(NamedTuple):
     shape: tuple[int, ...]
 
 
-def joint_cells(fleet: Fleet, states: Array) -> Array:
-    """cells[n, device] for states[n, field, device]."""
-    return cells_of(Shape(*fleet.shapes), states.swapaxes(0, 1))
+def joint_points(fleet: Fleet, states: Array) -> Array:
+    """points[n, device] for states[n, field, device]."""
+    return points_of(StateGrid(*fleet.grids), states.swapaxes(0, 1))
 
 
-def joint_states(fleet: Fleet, cells: Array) -> Array:
-    """states[n, field, device] for cells[n, device]."""
-    return states_of(Shape(*fleet.shapes), cells).swapaxes(0, 1)
+def joint_states(fleet: Fleet, points: Array) -> Array:
+    """states[n, field, device] for points[n, device]."""
+    return states_of(StateGrid(*fleet.grids), points).swapaxes(0, 1)
 
 
 def query_states(fleet: Fleet, given: Mapping[str, ArrayLike]) -> Query:
@@ -35,8 +35,8 @@ def query_states(fleet: Fleet, given: Mapping[str, ArrayLike]) -> Query:
         raise AoisimError(f"A state has no {shown(name)}. {suggestion(name, STATE_FIELDS)}")
     if "receiver_age" not in given:
         raise AoisimError("receiver_age is missing. Give one for each device.")
-    longest = fleet.shape_row("longest")
-    fields = {"buffer_age": 0, "device_age": 0, "remaining": fleet.shape_row("packets"), **given}
+    longest = fleet.grid_row("longest")
+    fields = {"buffer_age": 0, "device_age": 0, "remaining": fleet.grid_row("packets"), **given}
     try:
         *rows, _ = np.broadcast_arrays(*(fields[name] for name in STATE_FIELDS), longest)
         numbers = np.stack(rows, axis=-2).astype(np.float64)
@@ -56,5 +56,5 @@ def query_states(fleet: Fleet, given: Mapping[str, ArrayLike]) -> Query:
 
 def capped_states(fleet: Fleet, states: Array) -> Array:
     """states[n, field, device] with each age held to its cap."""
-    highest = Shape(*fleet.shapes).highest
+    highest = StateGrid(*fleet.grids).highest
     return np.ascontiguousarray(np.minimum(states, highest), dtype=np.int64)

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 from aoisim import progress
 from aoisim.errors import AoisimWarning, PolicyError, shown, suggestion
 from aoisim.io.files import PathLike
-from aoisim.model.caveats import endless_caveats
-from aoisim.model.scenario import Scenario, as_scenario
 from aoisim.policies import plugins
 from aoisim.policies.builtin import builtin_names, builtin_policy
 from aoisim.policies.compiled import CompiledPolicy
@@ -20,6 +18,8 @@ from aoisim.policies.protocol import Policy
 from aoisim.policies.ranking.user_scores import UserScores
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy, name_of
 from aoisim.policies.solved import SolvedPolicy
+from aoisim.scenario.caveats import endless_caveats
+from aoisim.scenario.scenario import Scenario, as_scenario
 
 _OPTIONS = re.compile(r"(.*?):(\s*\w+\s*=[^/\\]*)")
 _PLUGIN = re.compile(r"(.*\.py)(?::(\w*))?")

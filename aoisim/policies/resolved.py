@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from aoisim.arrays import Array
-from aoisim.model.scenario import Scenario
-from aoisim.model.timescales import cycle_slots
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.timescales import cycle_slots
 
 
 class ResolvedPolicy(ABC):

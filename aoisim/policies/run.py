@@ -8,9 +8,9 @@ import numpy as np
 from aoisim.arrays import Array
 from aoisim.errors import PolicyError
 from aoisim.jit import bound_to_types
-from aoisim.model import clocks as rows
-from aoisim.model.codes import CONTINUE
-from aoisim.model.state import STATE_FIELDS
+from aoisim.models.paper import clocks as rows
+from aoisim.models.paper.codes import CONTINUE
+from aoisim.models.paper.state import STATE_FIELDS
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import NO_SCORES
 from aoisim.policies.protocol import Observation
@@ -32,21 +32,21 @@ class PolicyRun:
         self.policy, self._start = policy, (seed, replication, any_state)
         fleet = policy.scenario.fleet
         ready = policy.for_any_state if any_state or not fleet.follows_the_paper else policy
-        choose, self._plan, self.memory, self.forget = ready.start(seed, replication)
-        self._shapes, self._picks = (
-            fleet.kernel_shapes,
+        choose, self._work, self.memory, self.forget = ready.start(seed, replication)
+        self._grids, self._picks = (
+            fleet.kernel_grids,
             np.zeros((2, fleet.channels), dtype=np.int64),
         )
         self._keeps_updates = any_state or fleet.has_feedback.any()
         clocks = np.zeros((rows.CLOCK_ROWS, 2), dtype=np.int64)
         self._choose = bound_to_types(
-            choose, self._plan, self._shapes, clocks, 0, self._picks, NO_SCORES
+            choose, self._work, self._grids, clocks, 0, self._picks, NO_SCORES
         )
         self._slots_used = np.zeros(fleet.size, dtype=np.int64)
 
     def picks(self, clocks: Array, slot: int, scores: Array = NO_SCORES) -> Picks:
         """The senders of a slot."""
-        count = self._choose(self._plan, self._shapes, clocks, slot, self._picks, scores)
+        count = self._choose(self._work, self._grids, clocks, slot, self._picks, scores)
         devices, actions = self._picks.tolist()
         for place, device in enumerate(devices[:count] if self._keeps_updates else ()):
             # An update that is slower than planned would seem stale, and be restarted for ever.
@@ -62,15 +62,15 @@ class PolicyRun:
                 f"{self.policy.name} was solved for another scenario. Solve it for this one."
             )
         fields = {name: getattr(seen, name) for name in STATE_FIELDS}
-        fields["remaining"] = np.minimum(seen.remaining, fleet.shape_row("longest"))
+        fields["remaining"] = np.minimum(seen.remaining, fleet.grid_row("longest"))
         state = query_states(fleet, fields).states[0]
-        clocks = rows.clocks_showing(fleet.shapes, state, seen.age, seen.slot)
+        clocks = rows.clocks_showing(fleet.grids, state, seen.age, seen.slot)
         clocks[rows.DELIVERIES] = seen.deliveries + seen.stale_updates
         clocks[rows.SLOTS_USED] = self._slots_used
         clocks[rows.NEXT_SAMPLE] = fleet.next_samples(seen.slot)
         clocks[rows.READY_AT] = np.maximum(clocks[rows.READY_AT], seen.slot + ~seen.can_send)
         clocks[rows.QUEUED] = seen.queued
-        unplanned = (seen.remaining >= fleet.shape_row("packets")) | fleet.has_feedback
+        unplanned = (seen.remaining >= fleet.grid_row("packets")) | fleet.has_feedback
         clocks[rows.KEEP_UNTIL] = seen.slot + (seen.under_way & unplanned)
         clocks[rows.LAST_ANSWER] = rows.answer_codes(
             seen.slot - seen.slots_since_outcome, seen.last_outcome

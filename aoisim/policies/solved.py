@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from aoisim.arrays import Array
 from aoisim.io.files import PathLike
 from aoisim.io.paths import checked_path
-from aoisim.model.codes import Action
-from aoisim.model.scenario import Scenario
+from aoisim.models.paper.codes import Action
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.protocol import Observation, Policy
 from aoisim.policies.queries import query_states
 from aoisim.policies.run import PolicyRun
 from aoisim.policies.table import PolicyTable
+from aoisim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, PolicyError, TooLargeError
 from aoisim.io.files import PathLike, atomic, check_version
-from aoisim.model.scenario import Scenario
-from aoisim.model.stored import store_scenario
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.stored import store_scenario
 from aoisim.version import __version__
 
 FORMAT = "aoisim-policy"

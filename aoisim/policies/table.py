@@ -9,10 +9,10 @@ import numpy as np
 
 from aoisim import progress
 from aoisim.arrays import Array
-from aoisim.model.codes import ACTIONS, RESTART
-from aoisim.model.scenario import Scenario
-from aoisim.model.state import DEVICE_AGE, STATE_FIELDS, Shape, states_of
+from aoisim.models.paper.codes import ACTIONS, RESTART
+from aoisim.models.paper.state import DEVICE_AGE, STATE_FIELDS, StateGrid, states_of
 from aoisim.policies.queries import joint_states
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.joint.grid import grid_sizes
 
 if TYPE_CHECKING:
@@ -22,24 +22,26 @@ ASK_INSTEAD = "Ask policy.action(...) about the states that you need, or set a l
 _STATES_AT_ONCE = 200_000
 
 
-def _columns(shape: Shape, cells: Array, prefix: str) -> dict[str, Array]:
-    states = zip(STATE_FIELDS, states_of(shape, cells).astype(np.int32), strict=True)
-    return {prefix + name: row for name, row in states if name != "buffer_age" or shape.buffer_cap}
+def _columns(grid: StateGrid, points: Array, prefix: str) -> dict[str, Array]:
+    states = zip(STATE_FIELDS, states_of(grid, points).astype(np.int32), strict=True)
+    return {prefix + name: row for name, row in states if name != "buffer_age" or grid.buffer_cap}
 
 
-def threshold_frame(shape: Shape, restarts: Array, others: dict[str, Shape]) -> "pd.DataFrame":
-    """Thresholds from restarts[cell of the device, cell of each other device]."""
+def threshold_frame(
+    grid: StateGrid, restarts: Array, others: dict[str, StateGrid]
+) -> "pd.DataFrame":
+    """Thresholds from restarts[point of the device, point of each other device]."""
     import pandas as pd
 
-    own = np.flatnonzero(states_of(shape, np.arange(shape.size))[DEVICE_AGE] == 0)
-    older = np.arange(shape.device_cap + 1) * shape.strides.device_age
+    own = np.flatnonzero(states_of(grid, np.arange(grid.size))[DEVICE_AGE] == 0)
+    older = np.arange(grid.device_cap + 1) * grid.strides.device_age
     by_age = restarts[own[:, None] + older]
     least = np.where(by_age.any(axis=1), by_age.argmax(axis=1), np.inf).ravel()
     first, *rest = np.unravel_index(np.arange(len(least)), (len(own), *restarts.shape[1:]))
-    columns = _columns(shape, own[first], "")
+    columns = _columns(grid, own[first], "")
     del columns["device_age"]
-    for (name, other), cells in zip(others.items(), rest, strict=True):
-        columns |= _columns(other, cells, f"{name}.")
+    for (name, other), points in zip(others.items(), rest, strict=True):
+        columns |= _columns(other, points, f"{name}.")
     return pd.DataFrame({**columns, "threshold": least})
 
 
@@ -69,9 +71,9 @@ class PolicyTable:
         """The minimisations that the threshold structure made needless."""
         return self.states - self.minimisations
 
-    def _shapes(self) -> dict[str, Shape]:
+    def _grids(self) -> dict[str, StateGrid]:
         fleet = self.scenario.fleet.capped
-        return {n: fleet.kinds[k].shape for n, k in zip(fleet.names, fleet.kind_of, strict=True)}
+        return {n: fleet.kinds[k].grid for n, k in zip(fleet.names, fleet.kind_of, strict=True)}
 
     def to_frame(self) -> "pd.DataFrame":
         """List the states.
@@ -83,10 +85,10 @@ class PolicyTable:
         """
         import pandas as pd
 
-        cells = np.unravel_index(np.arange(self.states), self._actions.shape[:-1])
+        points = np.unravel_index(np.arange(self.states), self._actions.shape[:-1])
         columns: dict[str, object] = {}
-        for k, (name, shape) in enumerate(self._shapes().items()):
-            columns |= _columns(shape, cells[k], f"{name}.")
+        for k, (name, grid) in enumerate(self._grids().items()):
+            columns |= _columns(grid, points[k], f"{name}.")
             actions = self._actions[..., k].ravel()
             columns[f"{name}.action"] = pd.Categorical.from_codes(actions, ACTIONS)
         return pd.DataFrame(columns)
@@ -104,10 +106,10 @@ class PolicyTable:
         pandas.DataFrame
             A row for each value of the rest of the joint state.
         """
-        fleet, others = self.scenario.fleet, self._shapes()
+        fleet, others = self.scenario.fleet, self._grids()
         k = fleet.index(device)
-        shape = others.pop(fleet.names[k])
-        return threshold_frame(shape, np.moveaxis(self._actions[..., k] == RESTART, k, 0), others)
+        grid = others.pop(fleet.names[k])
+        return threshold_frame(grid, np.moveaxis(self._actions[..., k] == RESTART, k, 0), others)
 
     def __repr__(self) -> str:
         return f"<table of {self.states:,} states, {self.saved:,} minimisations saved>"
@@ -121,7 +123,7 @@ def tabulate(scenario: Scenario, actions_of: Callable[[Array], Array]) -> Policy
     with progress.task("Tabulating") as report:
         for start in range(0, total, _STATES_AT_ONCE):
             codes = np.arange(start, min(start + _STATES_AT_ONCE, total))
-            cells = np.stack(np.unravel_index(codes, sizes), axis=1)
-            actions[codes] = actions_of(joint_states(scenario.fleet.capped, cells))
+            points = np.stack(np.unravel_index(codes, sizes), axis=1)
+            actions[codes] = actions_of(joint_states(scenario.fleet.capped, points))
             report(start / total, "")
     return PolicyTable(scenario, actions.reshape(*sizes, -1), total)

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from aoisim.arrays import Array
-from aoisim.model.caveats import has_measured_links
-from aoisim.model.device import Device
-from aoisim.model.events import FRAME_HEIGHT
-from aoisim.model.fleet import Fleet
-from aoisim.model.kind import heard_share
-from aoisim.model.timescales import carried_queues, silences
 from aoisim.policies.compiled import CompiledPolicy
+from aoisim.scenario.caveats import has_measured_links
+from aoisim.scenario.device import Device
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.kind import heard_share
+from aoisim.scenario.timescales import carried_queues, silences
 from aoisim.slots import accounts
+from aoisim.slots.events import FRAME_HEIGHT
 from aoisim.slots.loop import SlotLoop
 
 # Users' replications are numbered far below this.
@@ -110,7 +110,7 @@ class Trials:
         fleet, quiet = self.fleet, policy.quiet_devices
         ready = policy.for_any_state if fleet.has_queue.any() else policy
         controller = ready.start(seed, _REPLICATION)
-        loop = SlotLoop(fleet, controller.choose, controller.plan, quiet, seed, _REPLICATION)
+        loop = SlotLoop(fleet, controller.choose, controller.work, quiet, seed, _REPLICATION)
         warmup, sums = int(max(_WARMUP_SHARE * slots, _WARMUP_CYCLES * self.cycle)), []
         books = accounts.open_accounts(fleet, warmup)
         for batch in range(batches + 1):

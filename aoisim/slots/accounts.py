@@ -6,9 +6,20 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.codes import DELIVERED, DUPLICATE, LOST, NO_CAP, NOTHING, RECEIVED, SAMPLED, STALE
-from aoisim.model.cost_curves import cost_between
-from aoisim.model.events import (
+from aoisim.models.cost_curves import cost_between
+from aoisim.models.paper.codes import (
+    DELIVERED,
+    DUPLICATE,
+    LOST,
+    NO_CAP,
+    NOTHING,
+    RECEIVED,
+    SAMPLED,
+    STALE,
+)
+from aoisim.models.paper.state import RECEIVER_AGE
+from aoisim.scenario.fleet import Fleet
+from aoisim.slots.events import (
     DEVICE,
     FLAGS,
     GENERATED,
@@ -23,8 +34,6 @@ from aoisim.model.events import (
     UPDATE,
     WHOLE,
 )
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import RECEIVER_AGE
 
 # The columns of `books`: the device's rows in other tables, where it stands, and its latest try.
 KIND, HISTOGRAM_ROW, SINCE, AGE, RECEIVER, TRIES, SENDING, HELD_PACKETS = range(8)
@@ -65,11 +74,11 @@ class Accounts(NamedTuple):
 def open_accounts(fleet: Fleet, warmup: int) -> Accounts:
     """The accounts at the start of a run, with no histogram."""
     kinds = [
-        (kind.shape.receiver_cap, curve, kind.device.age_cost.deadline or NO_CAP)
+        (kind.grid.receiver_cap, curve, kind.device.age_cost.deadline or NO_CAP)
         for kind, curve in zip(fleet.kinds, fleet.curve_of_kind, strict=True)
     ]
     books = np.zeros((fleet.size, BOOK_WIDTH), dtype=np.int64)
-    books[:, KIND], books[:, AGE] = fleet.kind_of, fleet.shape_row("longest")
+    books[:, KIND], books[:, AGE] = fleet.kind_of, fleet.grid_row("longest")
     books[:, RECEIVER], books[:, HELD_TRIED] = fleet.start_state()[RECEIVER_AGE], NEVER
     # Arrays of the ledger's own layout spare compiling the kernels twice.
     sums, ramps = np.zeros((fleet.size, SUM_WIDTH)), np.zeros((2, 2), order="F")

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoisim import streams
 from aoisim.arrays import Array, spans_of
 from aoisim.jit import kernel
-from aoisim.model import streams
-from aoisim.model.clocks import BUFFER_STAMP, NEXT_SAMPLE
-from aoisim.model.codes import NO_CAP
-from aoisim.model.events import ARRIVED
-from aoisim.model.fleet import Fleet
-from aoisim.model.streams import STRETCH, draw_bits
+from aoisim.models.paper.clocks import BUFFER_STAMP, NEXT_SAMPLE
+from aoisim.models.paper.codes import NO_CAP
+from aoisim.scenario.fleet import Fleet
+from aoisim.slots.events import ARRIVED
 from aoisim.slots.queues import Queues, admit, has_queue
+from aoisim.streams import STRETCH, draw_bits
 
 
 class Draws(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model import codes
-from aoisim.model import events as columns
-from aoisim.model.clocks import (
+from aoisim.links.losses import Links, gets_through
+from aoisim.models.paper import codes
+from aoisim.models.paper.clocks import (
     BUFFER_STAMP,
     DELIVERIES,
     DEVICE_STAMP,
@@ -23,9 +23,9 @@ from aoisim.model.clocks import (
     read_state,
     read_states,
 )
-from aoisim.model.law import step
-from aoisim.model.losses import Links, gets_through
-from aoisim.model.state import Shape, State, shape_at
+from aoisim.models.paper.law import step
+from aoisim.models.paper.state import State, StateGrid, grid_at
+from aoisim.slots import events as columns
 from aoisim.slots.arrivals import Arrivals
 from aoisim.slots.queues import LAST_SENT, Queues, has_queue, note_try, show, take_next
 
@@ -38,7 +38,7 @@ send: Callable[..., bool]
 class Network(NamedTuple):
     """All that a run moves on, and room for a slot's picks."""
 
-    shapes: Array
+    grids: Array
     clocks: Array
     links: Links
     arrivals: Arrivals
@@ -59,8 +59,8 @@ class Outputs(NamedTuple):
 
 
 @kernel
-def _snapshot(shapes: Array, clocks: Array, slot: int, frame: Array) -> None:
-    read_states(shapes, clocks, slot, frame)
+def _snapshot(grids: Array, clocks: Array, slot: int, frame: Array) -> None:
+    read_states(grids, clocks, slot, frame)
     for device in range(clocks.shape[1]):
         frame[columns.TRUE_AGE, device] = slot - clocks[NEWEST, device]
         frame[columns.HELD_SINCE, device] = clocks[HELD, device]
@@ -68,32 +68,32 @@ def _snapshot(shapes: Array, clocks: Array, slot: int, frame: Array) -> None:
 
 
 @kernel
-def _set_clocks(clocks: Array, device: int, shape: Shape, state: State, slot: int) -> None:
+def _set_clocks(clocks: Array, device: int, grid: StateGrid, state: State, slot: int) -> None:
     clocks[DEVICE_STAMP, device] = slot - state.device_age
     clocks[RECEIVER_STAMP, device] = slot - state.receiver_age
-    clocks[PACKETS_LEFT, device] = min(state.remaining, shape.packets)
-    clocks[READY_AT, device] = slot + max(state.remaining - shape.packets, 0)
+    clocks[PACKETS_LEFT, device] = min(state.remaining, grid.packets)
+    clocks[READY_AT, device] = slot + max(state.remaining - grid.packets, 0)
 
 
 @kernel
 def send_by_law(network: Network, device: int, action: int, slot: int, event: Array) -> bool:
     """One slot of a device on a channel. Returns whether it has filled in the event."""
-    clocks, shape = network.clocks, shape_at(network.shapes, device)
+    clocks, grid = network.clocks, grid_at(network.grids, device)
     # This slot's arrival is on the clocks already, as a buffer age of 0.
-    before = read_state(network.shapes, clocks, device, slot)
-    restarts, buffered = action == codes.RESTART, shape.source == codes.ARRIVALS
-    if restarts and shape.source == codes.GENERATION:
+    before = read_state(network.grids, clocks, device, slot)
+    restarts, buffered = action == codes.RESTART, grid.source == codes.ARRIVALS
+    if restarts and grid.source == codes.GENERATION:
         received, outcome, clocks[HELD, device] = False, codes.SAMPLED, slot + 1
     else:
         chances, counters, records = network.links
         received = gets_through(chances, counters, records, device, slot)
         clocks[LAST_ANSWER, device] = answer_code(slot, received)
-        last = (shape.packets if restarts else before.remaining) == 1
+        last = (grid.packets if restarts else before.remaining) == 1
         outcome = codes.LOST + received + (received and last)
         if restarts:
             clocks[HELD, device] = clocks[BUFFER_STAMP, device] if buffered else slot
-    after = step(shape, before, action, False, received)
-    _set_clocks(clocks, device, shape, after, slot + 1)
+    after = step(grid, before, action, False, received)
+    _set_clocks(clocks, device, grid, after, slot + 1)
     resamples = outcome == codes.LOST and restarts and not buffered
     event[columns.OUTCOME], event[columns.GENERATED] = outcome, clocks[HELD, device]
     event[columns.NEXT_RECEIVER_AGE], event[columns.LAST_TRIED] = after.receiver_age, columns.NEVER
@@ -112,18 +112,18 @@ def send_by_law(network: Network, device: int, action: int, slot: int, event: Ar
 @kernel
 def send_from_queues(network: Network, device: int, action: int, slot: int, event: Array) -> bool:
     """The queue decides which update goes on, and the law the rest."""
-    clocks, queues, shape = network.clocks, network.queues, shape_at(network.shapes, device)
+    clocks, queues, grid = network.clocks, network.queues, grid_at(network.grids, device)
     if not has_queue(queues, device):
         return send_by_law(network, device, action, slot, event)
-    drops = action == codes.RESTART and clocks[PACKETS_LEFT, device] < shape.packets
+    drops = action == codes.RESTART and clocks[PACKETS_LEFT, device] < grid.packets
     event[columns.GENERATED], event[columns.FLAGS] = clocks[HELD, device], columns.REPLACED
     if drops:
-        clocks[PACKETS_LEFT, device] = shape.packets
+        clocks[PACKETS_LEFT, device] = grid.packets
         show(queues, clocks, device)
     if clocks[QUEUED, device] == 0:
         event[columns.CHANNEL], event[columns.OUTCOME] = columns.NO_CHANNEL, codes.NOTHING
         return bool(drops)
-    held, unbegun = clocks[HELD, device], clocks[PACKETS_LEFT, device] == shape.packets
+    held, unbegun = clocks[HELD, device], clocks[PACKETS_LEFT, device] == grid.packets
     newest, stamp = clocks[NEWEST, device], clocks[RECEIVER_STAMP, device]
     send_by_law(network, device, codes.CONTINUE, slot, event)
     event[columns.FLAGS] = columns.REPLACED * (held != queues.table[device, LAST_SENT])
@@ -134,7 +134,7 @@ def send_from_queues(network: Network, device: int, action: int, slot: int, even
             take_next(queues, device)
     if held < newest:  # it is no news
         clocks[NEWEST, device], clocks[RECEIVER_STAMP, device] = newest, stamp
-        event[columns.NEXT_RECEIVER_AGE] = min(slot + 1 - stamp, shape.receiver_cap)
+        event[columns.NEXT_RECEIVER_AGE] = min(slot + 1 - stamp, grid.receiver_cap)
     show(queues, clocks, device)
     return True
 
@@ -150,20 +150,20 @@ def _stays_silent(network: Network, device: int, action: int) -> bool:
 
 
 def run_slots(
-    plan: tuple[Any, ...], network: Network, outputs: Outputs, first: int, stop: int
+    work: tuple[Any, ...], network: Network, outputs: Outputs, first: int, stop: int
 ) -> tuple[int, int]:
     """Run slots until `stop`, or until a queue needs room. Returns the next slot, and the events.
 
     Only the clocks of senders and of arrivals are touched.
     """
-    shapes, clocks, picks = network.shapes, network.clocks, network.picks
+    grids, clocks, picks = network.grids, network.clocks, network.picks
     events, frames, scores = outputs
     count, traced = 0, len(frames) > 0
     for slot in range(first, stop):
         own_scores = scores[slot - first] if traced else network.no_scores
-        senders = choose(plan, shapes, clocks, slot, picks, own_scores)  # noqa: F821
+        senders = choose(work, grids, clocks, slot, picks, own_scores)  # noqa: F821
         if traced:
-            _snapshot(shapes, clocks, slot, frames[slot - first])
+            _snapshot(grids, clocks, slot, frames[slot - first])
         arrive(network.arrivals, network.queues, clocks, frames, slot - first, slot)  # noqa: F821
         for channel in range(senders):
             device, action, event = picks[0, channel], picks[1, channel], events[count]

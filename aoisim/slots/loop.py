@@ -7,22 +7,22 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import specialise
-from aoisim.model.events import EVENT_WIDTH
-from aoisim.model.fleet import Fleet
-from aoisim.model.losses import open_links
+from aoisim.links.losses import open_links
+from aoisim.scenario.fleet import Fleet
 from aoisim.slots.arrivals import draw_all, draw_plain, open_arrivals
+from aoisim.slots.events import EVENT_WIDTH
 from aoisim.slots.kernel import Network, Outputs, run_slots, send_by_law, send_from_queues
 from aoisim.slots.queues import open_queues, with_room
 
 
 class SlotLoop:
-    """`choose` and `plan` are those of a policy's `Controller`, and `quiet` its quiet devices."""
+    """`choose` and `work` are those of a policy's `Controller`, and `quiet` its quiet devices."""
 
     def __init__(
         self,
         fleet: Fleet,
         choose: Callable[..., int],
-        plan: Any,
+        work: Any,
         quiet: Array,
         seed: int,
         replication: int,
@@ -30,12 +30,12 @@ class SlotLoop:
         arrive, send = (
             (draw_plain, send_by_law) if fleet.follows_the_paper else (draw_all, send_from_queues)
         )
-        self._plan, self._channels, self.slot = plan, fleet.channels, 0
+        self._work, self._channels, self.slot = work, fleet.channels, 0
         self._run_slots = specialise(run_slots, choose=choose, arrive=arrive, send=send)
         self.network = Network(
-            shapes=fleet.kernel_shapes,
+            grids=fleet.kernel_grids,
             clocks=fleet.start_clocks(),
-            links=open_links(fleet, seed, replication),
+            links=open_links(fleet.entries, fleet.entry_of, seed, replication),
             arrivals=open_arrivals(fleet, seed, replication),
             queues=open_queues(fleet),
             counts_slots=fleet.has_duty_limits,
@@ -49,7 +49,7 @@ class SlotLoop:
         first, network = self.slot, self.network
         events = np.empty(((stop - first) * self._channels, EVENT_WIDTH), dtype=np.int64)
         outputs = Outputs(events, frames, scores)
-        self.slot, count = self._run_slots(self._plan, network, outputs, first, stop)
+        self.slot, count = self._run_slots(self._work, network, outputs, first, stop)
         if network.queues.cramped[0]:
             self.network = network._replace(queues=with_room(network.queues))
         return events[:count]

@@ -10,9 +10,16 @@ import numpy as np
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.clocks import BUFFER_STAMP, DEVICE_STAMP, HELD, NEWEST, PACKETS_LEFT, QUEUED
-from aoisim.model.events import NEVER
-from aoisim.model.fleet import Fleet
+from aoisim.models.paper.clocks import (
+    BUFFER_STAMP,
+    DEVICE_STAMP,
+    HELD,
+    NEWEST,
+    PACKETS_LEFT,
+    QUEUED,
+)
+from aoisim.scenario.fleet import Fleet
+from aoisim.slots.events import NEVER
 
 # The columns of the table. SIZE is 0 for a device with no queue.
 SIZE, NEWEST_FIRST, PACKETS, START, ROOM, OLDEST, WAITING, LAST_SENT, OVERFLOWED = range(9)
@@ -37,7 +44,7 @@ def open_queues(fleet: Fleet) -> Queues:
         queues = [kind.device.queue for kind in fleet.kinds]
         kinds = [(q.size or limits.QUEUE_SIZE, q.order == "lifo") if q else (0, 0) for q in queues]
         table[:, [SIZE, NEWEST_FIRST]] = np.array(kinds)[fleet.kind_of]
-        table[:, PACKETS], table[:, LAST_SENT] = fleet.shape_row("packets"), -1
+        table[:, PACKETS], table[:, LAST_SENT] = fleet.grid_row("packets"), -1
     return with_room(_laid_out(table))
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from aoisim import limits
-from aoisim.model.caveats import endless_costs
-from aoisim.model.fleet import Fleet
+from aoisim.scenario.caveats import endless_costs
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.fading.bound import FadingRelaxation
 from aoisim.solvers.joint.quick import quick_optimum
 from aoisim.solvers.price import DEFAULT_TOLERANCE, MAX_PRICES, Bound, Relaxation
@@ -49,12 +49,12 @@ def _tables_are_cheap(fleet: Fleet) -> bool:
         return False
     kinds = fleet.capped.kinds
     most = _CHEAP_STATES_FOR_FEW if fleet.size <= _FEW_DEVICES else _CHEAP_STATES
-    small = sum(kind.shape.size + _STATES_TO_START for kind in kinds) <= most
+    small = sum(kind.grid.size + _STATES_TO_START for kind in kinds) <= most
     return small and all(kind.costs[-1] <= limits.COST for kind in kinds)
 
 
 def _tables_pay_under_caps(fleet: Fleet) -> bool:
-    states = sum(kind.shape.size for kind in fleet.kinds)
+    states = sum(kind.grid.size for kind in fleet.kinds)
     return states <= _CHEAP_STATES or (states <= _STATES_UNDER_CAPS and reaches_caps(fleet))
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 from aoisim.arrays import Array
 from aoisim.io.values import between, checked, whole
-from aoisim.model.kind import Kind
+from aoisim.scenario.kind import Kind
 
 SLACK = 1e-11
 # Two values this close, as a share of their size, count as a tie.
@@ -33,7 +33,7 @@ def negligible_cost(costs: Iterable[Array]) -> float:
 def tie_margin(kinds: Iterable[Kind]) -> float:
     """A difference in value that is only rounding, even where the values themselves are near 0."""
     return max(
-        max(1e3 * negligible_cost([k.costs]), 1e-9 * k.costs[k.shape.start.receiver_age])
+        max(1e3 * negligible_cost([k.costs]), 1e-9 * k.costs[k.grid.start.receiver_age])
         for k in kinds
     )
 

@@ -13,9 +13,9 @@ from scipy.sparse import csgraph, linalg
 
 from aoisim import limits, progress
 from aoisim.arrays import Array
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import RECEIVER_AGE, states_of
-from aoisim.model.table import Table
+from aoisim.models.paper.state import RECEIVER_AGE, states_of
+from aoisim.models.table import Table
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.certificate import SLACK, bracket, is_closed, negligible_cost
 from aoisim.solvers.tables.past_cap import buffer_allowance, surcharges
 
@@ -72,7 +72,7 @@ def _branch(
 
 def _check_evaluable(fleet: Fleet) -> None:
     """Refuse a network whose states cannot even be numbered."""
-    sizes = [fleet.kinds[kind].shape.size for kind in fleet.kind_of[:64]]
+    sizes = [fleet.kinds[kind].grid.size for kind in fleet.kind_of[:64]]
     limits.require(math.prod(sizes), 2**62, "The network has at least {} states", _SIMULATE)
     limits.require(max(sizes), limits.DEVICE_STATES, "One device has {} states", _SIMULATE)
 
@@ -154,13 +154,13 @@ def mean_from_start(moves: sparse.csr_array, costs: Array, tiny: float) -> tuple
     return float(bounds[0, 0]), float(bounds[0, 1])
 
 
-def _past_the_cap(fleet: Fleet, moves: sparse.csr_array, cells: Array) -> Array:
+def _past_the_cap(fleet: Fleet, moves: sparse.csr_array, points: Array) -> Array:
     """The lower and upper surcharge (rows) of each state, which make the cost one of true age."""
-    extra = np.zeros((2, cells.shape[1]))
-    for own, kind in zip(cells, fleet.kind_of.tolist(), strict=True):
-        shape = fleet.kinds[kind].shape
-        at = np.flatnonzero(states_of(shape, own)[RECEIVER_AGE] == shape.receiver_cap)
-        extra[:, at] += surcharges(fleet, kind, states_of(shape, own[at]), moves[at][:, at])
+    extra = np.zeros((2, points.shape[1]))
+    for own, kind in zip(points, fleet.kind_of.tolist(), strict=True):
+        grid = fleet.kinds[kind].grid
+        at = np.flatnonzero(states_of(grid, own)[RECEIVER_AGE] == grid.receiver_cap)
+        extra[:, at] += surcharges(fleet, kind, states_of(grid, own[at]), moves[at][:, at])
         extra[1] += buffer_allowance(fleet, kind)
     return extra
 
@@ -172,9 +172,9 @@ def long_run(
     _check_evaluable(fleet)
     kinds = [fleet.kinds[kind] for kind in fleet.kind_of]
     negligible = negligible_cost(kind.costs for kind in fleet.kinds)
-    devices, sizes = [kind.rows_of for kind in kinds], [kind.shape.size for kind in kinds]
+    devices, sizes = [kind.rows_of for kind in kinds], [kind.grid.size for kind in kinds]
     with progress.task("Evaluating exactly"):
-        moves, costs, uses, cells = explore(devices, sizes, choices, most)
+        moves, costs, uses, points = explore(devices, sizes, choices, most)
         bounds = capped = mean_from_start(moves, costs, negligible)
         blind = 0.0
         if fleet.origin is not fleet:
@@ -182,12 +182,12 @@ def long_run(
                 mean_from_start(moves, extra, capped[0] * TOLERANCE)
                 if np.isfinite(extra).all()
                 else (0, np.inf)
-                for extra in _past_the_cap(fleet, moves, cells)
+                for extra in _past_the_cap(fleet, moves, points)
             )
             bounds = capped[0] + low[0], capped[1] + high[1]
-            caps = fleet.shape_row("receiver_cap")[:, None]
-            at_cap = (cells % (caps + 1) == caps) & (
-                fleet.origin.shape_row("receiver_cap")[:, None] > caps
+            caps = fleet.grid_row("receiver_cap")[:, None]
+            at_cap = (points % (caps + 1) == caps) & (
+                fleet.origin.grid_row("receiver_cap")[:, None] > caps
             )
             blind = high[1] + capped[1] * mean_from_start(moves, at_cap.any(axis=0) * 1.0, 1e-10)[1]
         limited = np.flatnonzero(fleet.column("duty_cycle", 1.0) < 1).tolist()

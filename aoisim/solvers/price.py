@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from aoisim import progress
-from aoisim.model.caveats import THIS_SCENARIO
+from aoisim.scenario.caveats import THIS_SCENARIO
 from aoisim.solvers.certificate import share_done
 
 DEFAULT_TOLERANCE = 1e-8

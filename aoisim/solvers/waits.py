@@ -8,9 +8,9 @@ of the priced bound for ages up to those peaks. docs/methods/solvers.md gives th
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.codes import AT_WILL
-from aoisim.model.costs import AgeCost
-from aoisim.model.fleet import Fleet
+from aoisim.models.costs import AgeCost
+from aoisim.models.paper.codes import AT_WILL
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.renewal.bound import RenewalRelaxation
 from aoisim.solvers.renewal.plan import cycles_of, plan_cycles
 
@@ -50,7 +50,7 @@ def with_forced_waits(fleet: Fleet, priced: float) -> float:
         [
             kind.device.age_cost == AgeCost()
             and kind.device.weight > 0
-            and kind.shape.source == AT_WILL
+            and kind.grid.source == AT_WILL
             and not (kind.has_cap or kind.device.device_age_cap)
             for kind in fleet.kinds
         ]

@@ -18,12 +18,12 @@ import numpy as np
 
 from aoisim.engines.copying.bytecode import uses_in
 from aoisim.engines.copying.variables import closure_of, variables_of
-from aoisim.model.scenario import Scenario
-from aoisim.model.stored import store_scenario
 from aoisim.policies.builtin import builtin_names
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.plugins import FILE_MODULE_PREFIX
 from aoisim.policies.solved import SolvedPolicy
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.stored import store_scenario
 from aoisim.workers import origins
 from aoisim.workers.origins import Origin
 from aoisim.workers.reducers import is_wrapper, reduced

@@ -14,12 +14,12 @@ from aoisim import limits
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io.text import plain_key
 from aoisim.io.values import number
-from aoisim.model.costs import AgeCost
-from aoisim.model.device import Device
-from aoisim.model.feedback import Feedback
-from aoisim.model.link import Link, named_link
-from aoisim.model.queue import Queue
-from aoisim.model.scenario import Scenario
+from aoisim.links.link import Link, named_link
+from aoisim.models.costs import AgeCost
+from aoisim.scenario.device import Device
+from aoisim.scenario.feedback import Feedback
+from aoisim.scenario.queue import Queue
+from aoisim.scenario.scenario import Scenario
 
 _NETWORK_FIELDS = ("channels", "age_cap", "devices", "slot_seconds", "packet_bytes")
 _RUN_FIELDS = ("slots", "warmup", "seed")

@@ -4,8 +4,8 @@ import hashlib
 import json
 from typing import Any
 
-from aoisim.model.scenario import Scenario
-from aoisim.model.stored import store_scenario
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.stored import store_scenario
 from aoisim.sweeps.plan import PackedPolicy
 from aoisim.sweeps.revisions import revisions_of
 

@@ -11,10 +11,10 @@ from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.selection import Policies, distinct_name, labelled
 from aoisim.io.files import PathLike, check_version
 from aoisim.io.text import plain_keys, read_toml
-from aoisim.model.link import beside
-from aoisim.model.scenario import RunSettings, Scenario, check_policy_name, scenario_from_table
+from aoisim.links.link import beside
 from aoisim.policies.registry import Recipe, find
 from aoisim.policies.resolved import name_of
+from aoisim.scenario.scenario import RunSettings, Scenario, check_policy_name, scenario_from_table
 from aoisim.sweeps.fingerprint import Fingerprint, fingerprint
 from aoisim.sweeps.grid import Point, axes_of, points_of
 from aoisim.workers.pickling import pack

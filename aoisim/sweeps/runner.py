@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
 from aoisim import progress
-from aoisim.model.stored import store_scenario
+from aoisim.scenario.stored import store_scenario
 from aoisim.sweeps import data_files
 from aoisim.sweeps.keys import PointKeys
 from aoisim.sweeps.plan import SweepPlan

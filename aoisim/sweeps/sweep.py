@@ -14,7 +14,7 @@ from aoisim.experiments.selection import Policies
 from aoisim.io.files import PathLike, check_writable, make_folder
 from aoisim.io.paths import checked_path
 from aoisim.io.values import checked, whole
-from aoisim.model.scenario import Scenario
+from aoisim.scenario.scenario import Scenario
 from aoisim.sweeps.keys import PointKeys
 from aoisim.sweeps.plan import SweepPlan, make_plan
 from aoisim.sweeps.results import PLOT, TABLES, Draw, warn_of_kept, write_results

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from aoisim.metrics.seconds import in_seconds
-from aoisim.model.caveats import bound_model, has_measured_links
+from aoisim.scenario.caveats import bound_model, has_measured_links
 from aoisim.sweeps.grid import Point
 from aoisim.sweeps.results import FORMAT_VERSION
 from aoisim.sweeps.store import MADE_BY, Record

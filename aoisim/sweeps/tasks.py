@@ -15,9 +15,9 @@ from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.experiments.solved_costs import lower_bound
 from aoisim.io.reading import hearing
 from aoisim.metrics.result import Result, plain
-from aoisim.model.scenario import RunSettings, Scenario
-from aoisim.model.stored import restore_scenario
 from aoisim.policies.resolved import PythonPolicy
+from aoisim.scenario.scenario import RunSettings, Scenario
+from aoisim.scenario.stored import restore_scenario
 from aoisim.sweeps import data_files
 from aoisim.sweeps.store import MADE_BY
 from aoisim.workers.pickling import pack

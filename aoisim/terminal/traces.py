@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from aoisim.errors import AoisimError, suggestion
-from aoisim.model.classes import classes_of
-from aoisim.model.codes import DELIVERED, STALE
+from aoisim.models.paper.codes import DELIVERED, STALE
+from aoisim.scenario.classes import classes_of
 from aoisim.terminal.tables import percent, show_table
 from aoisim.terminal.text import say
 from aoisim.traces.trace import Trace

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.codes import ACTIONS
-from aoisim.model.events import FRAME_HEIGHT
-from aoisim.model.fleet import Fleet
+from aoisim.models.paper.codes import ACTIONS
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.scenario.fleet import Fleet
+from aoisim.slots.events import FRAME_HEIGHT
 
 
 class Block(NamedTuple):

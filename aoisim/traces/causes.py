@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from aoisim import progress
 from aoisim.arrays import Array
-from aoisim.model import codes
-from aoisim.model.classes import classes_of
-from aoisim.model.fleet import Fleet
+from aoisim.models.paper import codes
+from aoisim.scenario.classes import classes_of
+from aoisim.scenario.fleet import Fleet
 from aoisim.traces.cause_names import CAUSES
 from aoisim.traces.columns import SCORES
 from aoisim.traces.episodes import Episodes
@@ -29,7 +29,7 @@ _STATE = ["age", "buffer_age", "remaining", "arrival", "generated", *SCORES]
 
 def idles_only_to_wait(fleet: Fleet) -> Array:
     """The devices that always have an update and no duty cycle, so their rows need no reading."""
-    at_will: Array = fleet.shape_row("source") == codes.AT_WILL
+    at_will: Array = fleet.grid_row("source") == codes.AT_WILL
     return at_will & (fleet.column("duty_cycle", 1.0) >= 1)
 
 
@@ -46,10 +46,10 @@ class _Account:
 
     def _lacks_update(self, state: dict[str, Array]) -> Array:
         """Whether the device had nothing that could lower its age, at the start of each slot."""
-        shape, age = self._kind.shape, state["age"]
-        if shape.source != codes.ARRIVALS:
-            return np.asarray(state["remaining"] > state.get("packets", shape.packets))
-        news = state["buffer_age"] < np.minimum(age, shape.buffer_cap)
+        grid, age = self._kind.grid, state["age"]
+        if grid.source != codes.ARRIVALS:
+            return np.asarray(state["remaining"] > state.get("packets", grid.packets))
+        news = state["buffer_age"] < np.minimum(age, grid.buffer_cap)
         news |= state["generated"] > state["slot"] - age
         if self._kind.device.queue:  # which may lose its news again, and keep older updates
             return np.asarray(~news | (state["queued"] == 0))

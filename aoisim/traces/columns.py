@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from aoisim.arrays import Array
-from aoisim.model.codes import ACTIONS
+from aoisim.models.paper.codes import ACTIONS
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
 SCORES = tuple(f"{action}_score" for action in ACTIONS)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.codes import DELIVERED
+from aoisim.models.paper.codes import DELIVERED
 from aoisim.traces.transmissions import Transmissions
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from aoisim import limits
 from aoisim.io.files import PathLike, check_writable
-from aoisim.model.changes import Change
-from aoisim.model.scenario import RunSettings, Scenario
+from aoisim.scenario.changes import Change
+from aoisim.scenario.scenario import RunSettings, Scenario
 from aoisim.traces.block import Block
 from aoisim.traces.slot_rows import slot_rows
 from aoisim.traces.trace import HeldRows, Trace, load_trace

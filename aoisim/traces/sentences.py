@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from aoisim.errors import listed
-from aoisim.model.changes import Change
+from aoisim.scenario.changes import Change
 
 _ACTIONS = {"continue": "goes on with its update", "restart": "starts afresh"}
 _OUTCOMES = {

@@ -4,8 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from aoisim.arrays import Array
-from aoisim.model import codes, events
-from aoisim.model.state import STATE_FIELDS
+from aoisim.models.paper import codes
+from aoisim.models.paper.state import STATE_FIELDS
+from aoisim.slots import events
 from aoisim.traces.block import Block
 from aoisim.traces.columns import SCHEMA, SCORES
 

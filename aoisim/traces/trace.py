@@ -16,9 +16,9 @@ from aoisim.io.files import PathLike
 from aoisim.io.notebook import notebook_html
 from aoisim.io.paths import checked_path
 from aoisim.io.values import checked, whole
-from aoisim.model.changes import changes_frame
-from aoisim.model.codes import ACTIONS, OUTCOMES
-from aoisim.model.labels import label_columns
+from aoisim.models.paper.codes import ACTIONS, OUTCOMES
+from aoisim.scenario.changes import changes_frame
+from aoisim.scenario.labels import label_columns
 from aoisim.traces.columns import SCHEMA
 from aoisim.traces.trace_file import Header, csv_sink, is_csv, parquet_sink
 from aoisim.traces.trace_reader import TraceFile

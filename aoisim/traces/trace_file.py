@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from aoisim.io.files import PathLike, atomic, spreadsheet_text
-from aoisim.model.changes import DEVICE_KEYS, Change
-from aoisim.model.scenario import Scenario
-from aoisim.model.stored import restore_scenario, store_scenario
+from aoisim.scenario.changes import DEVICE_KEYS, Change
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.stored import restore_scenario, store_scenario
 from aoisim.traces.layout import Layout, Tiled, layout_for
 from aoisim.version import __version__
 

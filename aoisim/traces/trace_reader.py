@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from aoisim.errors import AoisimError
 from aoisim.io.files import PathLike, check_version
-from aoisim.model.codes import DELIVERED, OUTCOMES, STALE
+from aoisim.models.paper.codes import DELIVERED, OUTCOMES, STALE
 from aoisim.threads import thread_map
 from aoisim.traces.columns import SCHEMA, codes_of
 from aoisim.traces.layout import Layout, Piece, Plain, Tiled

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from aoisim.arrays import Array
-from aoisim.model import events
-from aoisim.model.codes import ACTIONS, OUTCOMES
+from aoisim.models.paper.codes import ACTIONS, OUTCOMES
+from aoisim.slots import events
 from aoisim.traces.columns import codes_of
 
 COLUMNS = ["action", "channel", "outcome", "update", "generated"]

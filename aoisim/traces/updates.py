@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from aoisim.arrays import Array
-from aoisim.model.codes import AT_WILL
-from aoisim.model.fleet import Fleet
+from aoisim.models.paper.codes import AT_WILL
+from aoisim.scenario.fleet import Fleet
 
 STATUSES = ("delivered", "dropped", "unfinished", "stale")
 _DELIVERED, _DROPPED, _UNFINISHED, _STALE = range(len(STATUSES))
@@ -29,7 +29,7 @@ def _tries(busy: pd.DataFrame, fleet: Fleet) -> dict[str, Array]:
     )
     # A generate-at-will device gives up a sample whose first packet it knows to be lost.
     at_once = [not (kind.device.feedback and kind.device.feedback.delay) for kind in fleet.kinds]
-    resamples = (fleet.shape_row("source") == AT_WILL) & np.array(at_once)[fleet.kind_of]
+    resamples = (fleet.grid_row("source") == AT_WILL) & np.array(at_once)[fleet.kind_of]
     resampled = lost & (busy["action"] == "restart").to_numpy() & resamples[device]
     # Until the acknowledgement comes, a complete update's last packet is repeated.
     completes = delivers | stale

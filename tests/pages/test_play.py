@@ -8,7 +8,8 @@ from helpers import ROOT, cli, may_warn, network
 
 import aoisim
 from aoisim.pages.lessons import builtin_lessons
-from aoisim.policies.queries import joint_cells
+from aoisim.policies.queries import joint_points
+from aoisim.solvers.joint.lookahead import action_costs
 
 HOSTILE = "</script><b>x"
 SOURCES = [
@@ -55,7 +56,7 @@ def ages_of(steps):
 
 
 def standings(page):
-    script = "all => all.map((r) => [r.cells[0].textContent, +r.dataset.meanAge, +r.dataset.cost])"
+    script = "all => all.map((r) => [r.points[0].textContent, +r.dataset.meanAge, +r.dataset.cost])"
     return {
         name: tuple(rest) for name, *rest in page.eval_on_selector_all("#scores tbody tr", script)
     }
@@ -109,7 +110,7 @@ def extra_cost(policy, seen, actions):
     """A decision's expected next value over the best one's, from the model's own law."""
     state = np.array([seen.buffer_age, seen.device_age, seen.receiver_age, seen.remaining])
     values = policy.compiled._joint
-    costs = values.action_costs(joint_cells(policy.compiled.fleet, state[None]))[0]
+    costs = action_costs(values, joint_points(policy.compiled.fleet, state[None]))[0]
     return costs[values.space.terms.actions.tolist().index(actions)] - costs.min()
 
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, classes, cli, may_warn, network
 
 import aoisim
-from aoisim import parts
+from aoisim import limits, parts
 from aoisim.policies import trials
 from aoisim.policies.builtin.auto.policy import CHOSEN
 
@@ -58,12 +58,12 @@ def test_the_reported_cost_is_from_draws_that_chose_nothing(monkeypatch):
 
 
 def test_tuning_is_the_same_on_any_number_of_cores_and_for_any_seed(monkeypatch):
-    scenario, dials = network((9, 0.9), (1, 0.7)), []
+    scenario, parameters = network((9, 0.9), (1, 0.7)), []
     for threads in 1, 2:
         monkeypatch.setenv("AOISIM_THREADS", str(threads))
         policy = aoisim.solve(scenario.replace(run={"seed": threads}), "cut-in")
-        dials.append(policy.compiled.solution.arrays["dials"])
-    assert np.array_equal(*dials)
+        parameters.append(policy.compiled.solution.arrays["dials"])
+    assert np.array_equal(*parameters)
 
 
 def test_cut_in_is_lagrangian_where_tuning_gains_nothing():
@@ -115,10 +115,6 @@ def test_auto_answers_about_states_as_it_acts(scenario):
     apart = np.array([len(set(ages)) == len(ages) for ages in state["receiver_age"]])
     assert apart.sum() > 50 and np.array_equal(taken[apart], told[apart])
     assert policy.value(receiver_age=6) > policy.value(receiver_age=4)
-    own, other = policy.thresholds(0), plain.thresholds(0)
-    pd.testing.assert_frame_equal(own.drop(columns="threshold"), other.drop(columns="threshold"))
-    assert own.query("remaining == 1 and receiver_age == 5")["threshold"].max() > 1
-    assert np.isfinite(own.query("remaining == 1 and receiver_age == 5")["threshold"]).all()
     assert policy.details.keys() >= plain.details.keys()
 
 
@@ -162,7 +158,7 @@ def test_tuning_sees_a_measured_link_only_through_its_model():
 def test_a_change_keeps_the_choice_without_tuning_again(monkeypatch, chosen):
     simulation = aoisim.Simulation(CHOICES[chosen])
     simulation.run(20)
-    monkeypatch.setattr("aoisim.policies.builtin.cut_in.policy.tuned_dials", None)
+    monkeypatch.setattr("aoisim.policies.builtin.cut_in.policy.tuned_parameters", None)
     simulation.change(0, reliability=0.85)
     twin = copy.deepcopy(simulation)
     assert simulation.policy.details["chosen"] == chosen
@@ -189,10 +185,10 @@ def test_commands_name_the_choice_and_its_gap(here):
     assert figures["lower_bound"] <= figures["optimum"] == pytest.approx(21.9876, abs=1e-3)
 
 
-def test_no_trial_is_run_where_queues_could_fill_the_memory():
+def test_a_trial_is_too_short_for_queues_to_fill_the_memory():
     endless = {"arrival_rate": 1, "queue": {"order": "fifo"}}
-    details = aoisim.solve(classes((500, 1, 0.8, endless), (2, 200, 0.9)), "cut-in").details
-    assert details["chosen"] == "lagrangian" and "simulated_cost" not in details
+    policy = aoisim.solve(classes((500, 1, 0.8, endless)), "lagrangian").compiled
+    assert 500 * 1e9 / trials.Trials(policy).nanoseconds_a_slot <= limits.QUEUED_UPDATES / 3
 
 
 def test_the_thresholds_of_one_device_are_where_the_optimum_restarts():

@@ -7,9 +7,9 @@ from helpers import ROOT, classes, cli, fleets, may_warn, network
 from hypothesis import example, given, settings
 
 import aoisim
-from aoisim.model import streams
+from aoisim import streams
 
-EXAMPLES = ["lora-cell", "busy-channel", "video", "survey-200", "survey-2000", "event-sensors"]
+EXAMPLES = ["lora-point", "busy-channel", "video", "survey-200", "survey-2000", "event-sensors"]
 EVENTS = {"arrival_rate": 0.005}
 
 

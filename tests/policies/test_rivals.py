@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, classes, holds, may_warn, round_robin_age
 
 import aoisim
-from aoisim.model.timescales import carried_queues
+from aoisim.scenario.timescales import carried_queues
 
 FIFO = {"queue": {"size": 100}}
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import aoisim
 from aoisim.solvers.joint.exact import solve_exact
+from aoisim.solvers.joint.fleet_space import FleetSpace
 from aoisim.solvers.joint.growing import Aim, solve_growing
-from aoisim.solvers.joint.space import JointSpace
-from aoisim.solvers.joint.true_cost import TidyPolicy
+from aoisim.solvers.joint.true_cost import CanonicalPolicy
 from aoisim.solvers.waits import with_forced_waits
 
 # The priced bound and the optimum, each to the digits given.
@@ -83,9 +83,9 @@ def test_grown_bounds_hold_the_optimum_under_a_cap_that_is_never_met(scenario):
     ],
 )
 def test_the_upper_bound_counts_what_low_caps_hide(device, caps, true_cost):
-    solved = solve_exact(JointSpace(network(device).fleet.under(np.array([caps]))), 1e-9)
+    solved = solve_exact(FleetSpace(network(device).fleet.under(np.array([caps]))), 1e-9)
     assert solved.bounds[1] < 0.95 * true_cost
-    assert true_cost <= TidyPolicy(solved.values).upper_bound(1e-4) < true_cost + 2e-3
+    assert true_cost <= CanonicalPolicy(solved.values).upper_bound(1e-4) < true_cost + 2e-3
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_a_refusal_names_the_highest_cap_that_fits(scenario):
     with pytest.raises(aoisim.TooLargeError) as refusal:
         aoisim.solve(scenario, "optimal")
     cap = int(re.search(r"fit with age_cap = (\d+)", str(refusal.value))[1])
-    (program_space if scenario.fleet.has_duty_limits else JointSpace)(
+    (program_space if scenario.fleet.has_duty_limits else FleetSpace)(
         scenario.replace(age_cap=cap).fleet
     )
     with pytest.raises(aoisim.TooLargeError):

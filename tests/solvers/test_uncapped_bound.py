@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import aoisim
-from aoisim.model.cost_curves import cost_between
-from aoisim.solvers.renewal.bound import bound_at
-from aoisim.solvers.renewal.plan import cycles_of, plan_cycles
+from aoisim.models.cost_curves import cost_between
+from aoisim.solvers.renewal.bound import RenewalRelaxation
 
 
 @pytest.mark.parametrize(
@@ -38,9 +37,7 @@ def test_perfect_links_give_the_bound_of_a_plain_rotation(count):
 
 
 def without_tables(scenario):
-    fleet = scenario.fleet
-    plan = plan_cycles(fleet, cycles_of(fleet))
-    return bound_at(fleet, plan, cycles_of(fleet, at_will=True), tables=False)
+    return RenewalRelaxation(scenario.fleet).solve().value
 
 
 @settings(max_examples=40)

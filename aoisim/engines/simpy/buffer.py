@@ -7,7 +7,7 @@ from aoisim import limits
 from aoisim.engines.simpy.messages import Update
 from aoisim.engines.simpy.part import PartOfDevice
 from aoisim.errors import shown
-from aoisim.model import clocks
+from aoisim.models.paper import clocks
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network

@@ -11,7 +11,7 @@ from aoisim.engines.simpy.timing import ACKNOWLEDGE, RECEIVE
 from aoisim.errors import shown
 from aoisim.io.values import is_nearly
 from aoisim.jit import bound_to_types
-from aoisim.model.losses import gets_through, loss_draw, reliability_in
+from aoisim.links.losses import gets_through, loss_draw, reliability_in
 
 
 class Channel(Part):

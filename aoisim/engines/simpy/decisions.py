@@ -9,8 +9,8 @@ from aoisim.arrays import Array
 from aoisim.engines.simpy.messages import Grant
 from aoisim.engines.simpy.part import is_whole
 from aoisim.errors import AoisimError, shown
-from aoisim.model.codes import ACTIONS, IDLE
-from aoisim.model.fleet import Fleet
+from aoisim.models.paper.codes import ACTIONS, IDLE
+from aoisim.scenario.fleet import Fleet
 
 _CODES: dict[object, int] = {key: n for n, name in enumerate(ACTIONS) for key in (n, name)}
 

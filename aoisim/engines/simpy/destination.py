@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from simpy.events import ProcessGenerator
 
-from aoisim import limits
+from aoisim import limits, streams
 from aoisim.engines.simpy.messages import Acknowledgement, Delivery, Packet, Update
 from aoisim.engines.simpy.part import Part, is_whole
 from aoisim.errors import shown
-from aoisim.model import clocks, streams
-from aoisim.model.codes import DELIVERED, DUPLICATE, LOST, RECEIVED
-from aoisim.model.events import NEVER, REPEATED, WHOLE
+from aoisim.models.paper import clocks
+from aoisim.models.paper.codes import DELIVERED, DUPLICATE, LOST, RECEIVED
+from aoisim.slots.events import NEVER, REPEATED, WHOLE
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network
@@ -55,9 +55,9 @@ class Destination(Part):
         delays = [k.device.feedback.delay if k.device.feedback else 0 for k in fleet.kinds]
         starts = network.clocks[[clocks.NEWEST, clocks.RECEIVER_STAMP]].T.tolist()
         self._flows = [
-            Flow(Delivery(newest, stamp, 0, 0), shape.receiver_cap, delays[kind])
-            for (newest, stamp), shape, kind in zip(
-                starts, network.shapes, fleet.kind_of.tolist(), strict=True
+            Flow(Delivery(newest, stamp, 0, 0), grid.receiver_cap, delays[kind])
+            for (newest, stamp), grid, kind in zip(
+                starts, network.grids, fleet.kind_of.tolist(), strict=True
             )
         ]
         self._keys = streams.stream_keys(

@@ -8,9 +8,9 @@ from aoisim.engines.simpy.buffer import Buffer
 from aoisim.engines.simpy.messages import Delivery, Packet, Update
 from aoisim.engines.simpy.part import PartOfDevice
 from aoisim.engines.simpy.source import Source
-from aoisim.model import clocks, codes
-from aoisim.model.codes import NO_CAP, RESTART
-from aoisim.model.events import GIVEN_UP, NEVER, NO_CHANNEL, REPLACED
+from aoisim.models.paper import clocks, codes
+from aoisim.models.paper.codes import NO_CAP, RESTART
+from aoisim.slots.events import GIVEN_UP, NEVER, NO_CHANNEL, REPLACED
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network
@@ -45,7 +45,7 @@ class Device(PartOfDevice):
 
     def attach(self, network: "Network", index: int) -> None:
         super().attach(network, index)
-        self._shape = shape = network.shapes[index]
+        self._grid = grid = network.grids[index]
         entry = network.entries[index]
         self._queues, self._delay = bool(entry.queue), entry.feedback.delay if entry.feedback else 0
         # Whether its updates have ever moved otherwise than the scenario lets a solver expect.
@@ -54,7 +54,7 @@ class Device(PartOfDevice):
         self._stamp = self._attempt = self._acknowledged = self._slots_used = self._answered_by = 0
         self._unsent = self._unposted = True
         self._is_to_sample = False
-        self._ready_at = shape.longest - shape.packets
+        self._ready_at = grid.longest - grid.packets
         self._news: Delivery | None = None
         # As `clocks.answer_code` gives it, which would be slow to call from here.
         self._last_answer = 0
@@ -103,18 +103,18 @@ class Device(PartOfDevice):
 
     def _take_update(self, slot: int, sample_slot: int) -> None:
         """Take the buffer's update, or a sample of `sample_slot`. A queue's is chosen later."""
-        shape, update = self._shape, self._update
+        grid, update = self._grid, self._update
         if self.buffer is None:
             if update is None or not self._unsent or update.generated != sample_slot:
                 # The next slot's state is not there yet, so `post` samples it.
                 self._is_to_sample = type(self.source) is not Source and 0 <= slot < sample_slot
-                stand_in = Update(sample_slot, shape.packets) if self._is_to_sample else None
+                stand_in = Update(sample_slot, grid.packets) if self._is_to_sample else None
                 self._update = update = stand_in or self.source.checked_sample(sample_slot)
             self._stamp = update.generated
-            self._ready_at = sample_slot + shape.longest - shape.packets
+            self._ready_at = sample_slot + grid.longest - grid.packets
         else:
             self._update = update = None if self._queues else self.buffer.checked_choice()
-            self._stamp = max(update.generated, slot - shape.buffer_cap) if update else 0
+            self._stamp = max(update.generated, slot - grid.buffer_cap) if update else 0
         self._attempt += 1
         self._acknowledged, self._unsent, self._unposted = 0, True, True
 
@@ -142,14 +142,14 @@ class Device(PartOfDevice):
         return not update or update.generated <= self._network.wiring.newest[self._index]
 
     def process(self) -> ProcessGenerator:
-        network, index, shape, own = (
+        network, index, grid, own = (
             self._network,
             self._index,
-            self._shape,
+            self._grid,
             type(self) is not Device,
         )
         wake, on_air = network.wiring.devices[index], network.wiring.on_air
-        queue, generates = self.buffer if self._queues else None, shape.source == codes.GENERATION
+        queue, generates = self.buffer if self._queues else None, grid.source == codes.GENERATION
         quiet = network.fleet.repeats_in_vain[index] and type(self.buffer) is Buffer
         while True:
             slot, channel, action = yield wake.wait()
@@ -170,7 +170,7 @@ class Device(PartOfDevice):
             if generates and action == RESTART:
                 self._log(slot, channel, codes.SAMPLED, update)
                 continue
-            stamp, flags = max(self._stamp, slot - shape.device_cap), REPLACED * self._unsent
+            stamp, flags = max(self._stamp, slot - grid.device_cap), REPLACED * self._unsent
             self._unsent, self._answered_by = False, slot + 1 + self._delay
             number, attempt = self._acknowledged, self._attempt
             on_air.append(
@@ -197,7 +197,7 @@ class Device(PartOfDevice):
         """Private: a packet got no answer when that was due."""
         self._last_answer = 2 * packet.slot + 2
         # If that is known in the packet's own slot, a fresh sample costs nothing.
-        if packet.action == RESTART and self._shape.source == codes.AT_WILL and not self._delay:
+        if packet.action == RESTART and self._grid.source == codes.AT_WILL and not self._delay:
             packet.flags |= GIVEN_UP
             self._take_update(packet.slot, packet.slot + 1)
 
@@ -207,7 +207,7 @@ class Device(PartOfDevice):
             self._update = sample = self.source.checked_sample(self.slot)
             self._stamp, self._is_to_sample = sample.generated, False
         network, index, update = self._network, self._index, self._update
-        wiring, left = network.wiring, self._shape.packets - self._acknowledged
+        wiring, left = network.wiring, self._grid.packets - self._acknowledged
         if network.counts_slots:
             wiring.rows[clocks.SLOTS_USED][index] = self._slots_used
         if self._unposted or network.shows_more:
@@ -218,7 +218,7 @@ class Device(PartOfDevice):
                     wiring.rows[clocks.STALE_UPDATES][index] = stale
             stamp, self._unposted = self._stamp, False
             if network.shows_more:
-                left = self._post_progress(update.packets if update else self._shape.packets)
+                left = self._post_progress(update.packets if update else self._grid.packets)
                 if self.buffer is not None:
                     update, stamp = self._post_buffer(self.buffer)
             wiring.held[index] = generated = update.generated if update else wiring.newest[index]
@@ -244,7 +244,7 @@ class Device(PartOfDevice):
 
     def _post_progress(self, size: int) -> int:
         """Returns the packets left, as those of the scenario's size that built-in policies know."""
-        rows, index, packets = self._network.wiring.rows, self._index, self._shape.packets
+        rows, index, packets = self._network.wiring.rows, self._index, self._grid.packets
         left = size - self._acknowledged
         self._network.in_hand[:, index] = left, size, self._ready_at
         rows[clocks.ANSWERED_BY][index] = self._answered_by

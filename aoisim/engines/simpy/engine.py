@@ -19,12 +19,13 @@ from aoisim.engines.simpy.source import Source
 from aoisim.engines.simpy.timing import NEXT_TO_LAST, Wake
 from aoisim.errors import AoisimError, PartError
 from aoisim.metrics.ledger import Backlog
-from aoisim.model import clocks, events
-from aoisim.model.state import RECEIVER_AGE, REMAINING, STATE_FIELDS
+from aoisim.models.paper import clocks
+from aoisim.models.paper.state import RECEIVER_AGE, REMAINING, STATE_FIELDS
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import BELIEF, NO_SCORES
 from aoisim.policies.plugins import line_of
 from aoisim.policies.resolved import ResolvedPolicy
+from aoisim.slots import events
 from aoisim.traces.block import Block, blank_frames
 
 
@@ -105,7 +106,7 @@ class SimpyEngine:
         if network.hides_deliveries:
             columns["known_age"] = frame[events.TRUE_AGE].copy()
             frame[events.TRUE_AGE], capped = slot - network.delivered
-            frame[RECEIVER_AGE] = np.minimum(capped, network.fleet.shape_row("receiver_cap"))
+            frame[RECEIVER_AGE] = np.minimum(capped, network.fleet.grid_row("receiver_cap"))
         if self._sizes_vary:
             columns["packets"] = network.in_hand[SIZE].copy()
         for name, column in {**columns, **(network.values or {})}.items():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from aoisim.model.codes import Action
+from aoisim.models.paper.codes import Action
 
 
 @dataclass(slots=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from simpy.events import ProcessGenerator
 
-from aoisim import limits
+from aoisim import limits, streams
 from aoisim.arrays import Array
 from aoisim.engines.simpy.buffer import Buffer
 from aoisim.engines.simpy.channel import Channel
@@ -26,13 +26,12 @@ from aoisim.engines.simpy.scheduler import Scheduler
 from aoisim.engines.simpy.source import Source
 from aoisim.engines.simpy.timing import CLOSE, Environment, PartProcess, Wake
 from aoisim.errors import AoisimError
-from aoisim.model import clocks as rows
-from aoisim.model import streams
-from aoisim.model.losses import carry_over, open_links
-from aoisim.model.scenario import Scenario
-from aoisim.model.state import STATE_FIELDS, Shape
+from aoisim.links.losses import carry_over, open_links
+from aoisim.models.paper import clocks as rows
+from aoisim.models.paper.state import STATE_FIELDS, StateGrid
 from aoisim.policies.controller import NO_SCORES
 from aoisim.policies.protocol import Observation
+from aoisim.scenario.scenario import Scenario
 
 
 def _refuse_to_run(until: object) -> None:
@@ -71,10 +70,13 @@ class Network:
     def __init__(self, scenario: Scenario, parts: PartList, seed: int, replication: int) -> None:
         self.scenario, self.fleet = scenario, scenario.fleet
         self.seed, self.replication, fleet = seed, replication, scenario.fleet
-        self.shapes: list[Shape] = [fleet.kinds[kind].shape for kind in fleet.kind_of.tolist()]
+        self.grids: list[StateGrid] = [fleet.kinds[kind].grid for kind in fleet.kind_of.tolist()]
         self.entries = [fleet.entries[entry] for entry in fleet.entry_of.tolist()]
         self.counts_slots = fleet.has_duty_limits
-        self.clocks, self.links = fleet.start_clocks(), open_links(fleet, seed, replication)
+        self.clocks, self.links = (
+            fleet.start_clocks(),
+            open_links(fleet.entries, fleet.entry_of, seed, replication),
+        )
         self.arrival_keys: list[int] = self._keys(streams.ARRIVAL_TIMES).tolist()
         self.policy_rng: np.random.Generator | None = None
         """The one that a user's policy was handed."""
@@ -225,7 +227,7 @@ class Network:
     def planned_state(self, slot: int) -> Array:
         """The state matrix as built-in policies read it off the clocks."""
         state = np.empty((len(STATE_FIELDS), self.fleet.size), dtype=np.int64)
-        rows.read_states(self.fleet.kernel_shapes, self.clocks, slot, state)
+        rows.read_states(self.fleet.kernel_grids, self.clocks, slot, state)
         return state
 
     def observe(self) -> Observation:
@@ -237,7 +239,10 @@ class Network:
         return observe(self.fleet, self.clocks, slot, in_hand, self.values or {})
 
     def _reopen_links(self) -> None:
-        old, self.links = self.links, open_links(self.fleet, self.seed, self.replication)
+        old, self.links = (
+            self.links,
+            open_links(self.fleet.entries, self.fleet.entry_of, self.seed, self.replication),
+        )
         carry_over(old, self.links, self._decided + 1)
 
     def reseed(self, seed: int) -> None:

@@ -6,18 +6,18 @@ import numpy as np
 
 from aoisim.arrays import Array, frozen
 from aoisim.jit import kernel
-from aoisim.model import clocks as rows
-from aoisim.model.clocks import read_answer, read_states
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import (
+from aoisim.models.paper import clocks as rows
+from aoisim.models.paper.clocks import read_answer, read_states
+from aoisim.models.paper.state import (
     BUFFER_AGE,
     DEVICE_AGE,
     RECEIVER_AGE,
     REMAINING,
     STATE_FIELDS,
-    shape_at,
+    grid_at,
 )
 from aoisim.policies.protocol import Observation
+from aoisim.scenario.fleet import Fleet
 
 # The rows of `in_hand`: what a device really holds, where the clocks must show less.
 PACKETS_LEFT, SIZE, MADE_BY = range(3)
@@ -31,8 +31,8 @@ _GENERATING, _UNDER_WAY, _CAN_SEND = range(len(_FLAGS))
 
 
 @kernel
-def _read(shapes: Array, clocks: Array, slot: int, counts: Array, flags: Array) -> None:
-    read_states(shapes, clocks, slot, counts)
+def _read(grids: Array, clocks: Array, slot: int, counts: Array, flags: Array) -> None:
+    read_states(grids, clocks, slot, counts)
     for device in range(clocks.shape[1]):
         counts[_AGE, device] = slot - clocks[rows.NEWEST, device]
         counts[_STALE, device] = stale = clocks[rows.STALE_UPDATES, device]
@@ -40,7 +40,7 @@ def _read(shapes: Array, clocks: Array, slot: int, counts: Array, flags: Array) 
         counts[_QUEUED, device] = clocks[rows.QUEUED, device]
         sent, outcome = read_answer(clocks[rows.LAST_ANSWER, device])
         counts[_OUTCOME, device], counts[_SINCE, device] = outcome - (sent < 0), slot - sent
-        begun = clocks[rows.PACKETS_LEFT, device] < shape_at(shapes, device).packets
+        begun = clocks[rows.PACKETS_LEFT, device] < grid_at(grids, device).packets
         flags[_UNDER_WAY, device] = begun or clocks[rows.KEEP_UNTIL, device] > slot
         flags[_GENERATING, device] = clocks[rows.READY_AT, device] > slot
         flags[_CAN_SEND, device] = not flags[_GENERATING, device]
@@ -62,7 +62,7 @@ def observe(
     """What the clocks show at the start of a slot."""
     counts = np.empty((len(_COUNTS), fleet.size), dtype=np.int64)
     flags = np.empty((len(_FLAGS), fleet.size), dtype=np.bool_)
-    _read(fleet.kernel_shapes, clocks, slot, counts, flags)
+    _read(fleet.kernel_grids, clocks, slot, counts, flags)
     if in_hand is not None:
         counts[REMAINING], flags[_GENERATING] = (
             really_remaining(in_hand, slot),

@@ -10,11 +10,11 @@ import simpy
 from numpy.typing import ArrayLike
 from simpy.events import ProcessGenerator
 
+from aoisim import streams
 from aoisim.arrays import Array, frozen
 from aoisim.errors import PartError, shown
-from aoisim.model import device as settings
-from aoisim.model import streams
-from aoisim.model.scenario import Scenario
+from aoisim.scenario import device as settings
+from aoisim.scenario.scenario import Scenario
 from aoisim.traces.columns import RESERVED
 
 if TYPE_CHECKING:

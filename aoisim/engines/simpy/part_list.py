@@ -8,8 +8,8 @@ from aoisim.engines.copying.copier import Copier
 from aoisim.engines.copying.graph import ObjectGraph
 from aoisim.engines.simpy.part import DEVICE_ROLES, ROLES, Part
 from aoisim.errors import AoisimError, PartError, shown
-from aoisim.model.fleet import Fleet
 from aoisim.policies.plugins import line_of
+from aoisim.scenario.fleet import Fleet
 
 PartsLike = Any
 """A part's class or object, a list of them, or a mapping from devices to them."""

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from simpy.events import ProcessGenerator
 
+from aoisim import streams
 from aoisim.arrays import Array
 from aoisim.engines.simpy.decisions import ANY_CHANNEL, Senders, checked_scores, checked_senders
 from aoisim.engines.simpy.part import Part
 from aoisim.engines.simpy.timing import LAST, RECEIVE, SEND, Wake
 from aoisim.errors import AoisimError, PolicyError
-from aoisim.model import streams
-from aoisim.model.codes import Action
+from aoisim.models.paper.codes import Action
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import BELIEF
 from aoisim.policies.plugins import blamed_on, policy_failure

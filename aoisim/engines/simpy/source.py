@@ -11,8 +11,8 @@ from aoisim.engines.simpy.messages import Update
 from aoisim.engines.simpy.part import PartOfDevice, is_whole
 from aoisim.engines.simpy.timing import ARRIVE, Wake
 from aoisim.errors import shown
-from aoisim.model.events import ARRIVED
-from aoisim.model.streams import first_below
+from aoisim.slots.events import ARRIVED
+from aoisim.streams import first_below
 
 if TYPE_CHECKING:
     from aoisim.engines.simpy.network import Network
@@ -34,7 +34,7 @@ class Source(PartOfDevice):
 
     def attach(self, network: "Network", index: int) -> None:
         super().attach(network, index)
-        self._packets: int = network.shapes[index].packets
+        self._packets: int = network.grids[index].packets
 
     def sample(self, slot: int) -> Update:
         """Make an update, because one arrives or because the device takes a sample.

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model import codes, events
-from aoisim.model.codes import Action
-from aoisim.model.state import RECEIVER_AGE
+from aoisim.models.paper import codes
+from aoisim.models.paper.codes import Action
+from aoisim.models.paper.state import RECEIVER_AGE
 from aoisim.policies.protocol import Observation
+from aoisim.slots import events
 from aoisim.traces.block import Block
 from aoisim.traces.sentences import Deed, slot_sentence
 

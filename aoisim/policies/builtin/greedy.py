@@ -3,7 +3,7 @@
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.state import RECEIVER_AGE
+from aoisim.models.paper.state import RECEIVER_AGE
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.base_values import BaseValuePolicy
 

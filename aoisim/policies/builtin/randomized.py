@@ -5,22 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoisim import streams
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model import streams
-from aoisim.model.codes import CONTINUE
-from aoisim.model.fleet import Fleet
-from aoisim.model.streams import uniform
+from aoisim.models.paper.codes import CONTINUE
 from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.base_values import BaseValuePolicy
 from aoisim.policies.ranking.keys import Lookup, key_of
 from aoisim.policies.solution import Effort, Evaluation, Solution
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.tables.base_policy import solve_base
 from aoisim.solvers.tables.device import DeviceSolver
 from aoisim.solvers.tables.values import scheduled
+from aoisim.streams import uniform
 
 
-class DrawPlan(NamedTuple):
+class DrawWork(NamedTuple):
     """The table that picks a drawn device's action, and the devices' chances end to end."""
 
     lookup: Lookup
@@ -30,10 +30,10 @@ class DrawPlan(NamedTuple):
 
 @kernel
 def systematic_draw(
-    plan: DrawPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    work: DrawWork, grids: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     """Lay the chances end to end, and pick the devices under points one apart."""
-    lookup, ends, stream = plan
+    lookup, ends, stream = work
     point, count, device = uniform(stream, slot), 0, 0
     while count < picks.shape[1]:
         beyond = len(ends)
@@ -72,7 +72,7 @@ class Randomized(BaseValuePolicy):
     def start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
         return Controller(
-            systematic_draw, DrawPlan(self.lookup, np.cumsum(self.probabilities), stream)
+            systematic_draw, DrawWork(self.lookup, np.cumsum(self.probabilities), stream)
         )
 
     def actions_in(self, states: Array) -> Array:

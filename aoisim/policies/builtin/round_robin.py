@@ -6,9 +6,16 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.clocks import BUFFER_STAMP, DELIVERIES, NEWEST, PACKETS_LEFT, QUEUED, READY_AT
-from aoisim.model.codes import CONTINUE, GENERATION, RESTART
-from aoisim.model.state import shape_at
+from aoisim.models.paper.clocks import (
+    BUFFER_STAMP,
+    DELIVERIES,
+    NEWEST,
+    PACKETS_LEFT,
+    QUEUED,
+    READY_AT,
+)
+from aoisim.models.paper.codes import CONTINUE, GENERATION, RESTART
+from aoisim.models.paper.state import grid_at
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.heaps import sort_falling
@@ -18,7 +25,7 @@ _FOLLOWING, _SENDING = range(2)
 _NOTHING, _AN_UPDATE, _NEWS = range(3)
 
 
-class TurnPlan(NamedTuple):
+class TurnWork(NamedTuple):
     """The state of one run."""
 
     turns: Array
@@ -30,8 +37,8 @@ class TurnPlan(NamedTuple):
 
 
 @kernel
-def _is_empty(plan: TurnPlan, clocks: Array, device: int) -> bool:
-    need = plan.waits_for[device] if len(plan.waits_for) else _NOTHING
+def _is_empty(work: TurnWork, clocks: Array, device: int) -> bool:
+    need = work.waits_for[device] if len(work.waits_for) else _NOTHING
     if need == _NEWS:
         return bool(clocks[BUFFER_STAMP, device] <= clocks[NEWEST, device])
     return bool(need == _AN_UPDATE and clocks[QUEUED, device] == 0)
@@ -39,13 +46,13 @@ def _is_empty(plan: TurnPlan, clocks: Array, device: int) -> bool:
 
 @kernel
 def take_turns(
-    plan: TurnPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    work: TurnWork, grids: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
-    turns, senders, counters = plan.turns, plan.senders, plan.counters
+    turns, senders, counters = work.turns, work.senders, work.counters
     devices, channels, count = len(turns), picks.shape[1], 0
     for place in range(counters[_SENDING]):
         device = senders[place]
-        able = clocks[READY_AT, device] <= slot and not _is_empty(plan, clocks, device)
+        able = clocks[READY_AT, device] <= slot and not _is_empty(work, clocks, device)
         if turns[device] == clocks[DELIVERIES, device] and able and count < channels:
             senders[count] = device
             count += 1
@@ -53,11 +60,11 @@ def take_turns(
             turns[device] = _WAITING
     device, staying = counters[_FOLLOWING], count
     # An empty queue gets only a channel that is left over, in case an update arrives in this slot.
-    for step in range(devices + len(plan.waits_for)):
+    for step in range(devices + len(work.waits_for)):
         if count == channels:
             break
         after = device + 1 if device + 1 < devices else 0
-        able = step >= devices or not _is_empty(plan, clocks, device)
+        able = step >= devices or not _is_empty(work, clocks, device)
         if clocks[READY_AT, device] <= slot and turns[device] == _WAITING and able:
             turns[device], counters[_FOLLOWING] = clocks[DELIVERIES, device], after
             senders[count] = device
@@ -68,9 +75,9 @@ def take_turns(
     counters[_SENDING] = count
     for channel in range(count):
         device = senders[count - 1 - channel]
-        shape = shape_at(shapes, device)
+        grid = grid_at(grids, device)
         # Until a packet has arrived a fresher update is free, unless it must be generated.
-        fresh = clocks[PACKETS_LEFT, device] == shape.packets and shape.source != GENERATION
+        fresh = clocks[PACKETS_LEFT, device] == grid.packets and grid.source != GENERATION
         picks[0, channel], picks[1, channel] = device, RESTART if fresh else CONTINUE
     return count
 
@@ -87,7 +94,7 @@ class RoundRobin(CompiledPolicy):
         memory = turns, np.zeros(fleet.size, np.int64), np.zeros(2, np.int64)
         needs = _AN_UPDATE * fleet.has_queue + _NEWS * fleet.repeats_in_vain * self.skips_repeats
         needs = needs.astype(np.int8)[: fleet.size * needs.any()]
-        return Controller(take_turns, TurnPlan(*memory, needs), memory)
+        return Controller(take_turns, TurnWork(*memory, needs), memory)
 
 
 POLICY = RoundRobin

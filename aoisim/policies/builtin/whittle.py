@@ -6,13 +6,13 @@ import numpy as np
 
 from aoisim import progress
 from aoisim.arrays import Array
-from aoisim.model.chain import reachable_cells
-from aoisim.model.fleet import Fleet
-from aoisim.model.kind import Kind, check_grids
-from aoisim.model.state import cells_of, states_of
+from aoisim.models.paper.chain import reachable_points
+from aoisim.models.paper.state import points_of, states_of
 from aoisim.policies.ranking.lookup import LookupPolicy
 from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.kind import Kind, check_grids
 from aoisim.solvers.tables.whittle import MAX_PRICES, Indices, whittle_indices
 from aoisim.threads import thread_map
 
@@ -27,14 +27,14 @@ class Whittle(LookupPolicy):
         check_grids(fleet.kinds)
 
         def index(kind: Kind) -> tuple[Array, Indices]:
-            cells = reachable_cells(kind.shape)
-            states = states_of(kind.shape, cells)
-            return cells, whittle_indices(kind, states, effort.max_iterations or MAX_PRICES)
+            points = reachable_points(kind.grid)
+            states = states_of(kind.grid, points)
+            return points, whittle_indices(kind, states, effort.max_iterations or MAX_PRICES)
 
         arrays, found = {"table_of": fleet.kind_of}, []
         with progress.task("Computing indices") as report:
-            for table, (cells, indices) in enumerate(thread_map(index, fleet.kinds)):
-                arrays |= {f"cells_{table}": cells, f"scores_{table}": indices.scores}
+            for table, (points, indices) in enumerate(thread_map(index, fleet.kinds)):
+                arrays |= {f"cells_{table}": points, f"scores_{table}": indices.scores}
                 found.append(indices)
                 report(len(found) / len(fleet.kinds), f"{len(found)} of {len(fleet.kinds)}")
         indexable = np.array([each.indexable for each in found])
@@ -59,12 +59,12 @@ class Whittle(LookupPolicy):
 
     def _advantages(self, table: int, states: Array) -> Array:
         kind, known = self._kinds[table], self._arrays[f"cells_{table}"]
-        cells = cells_of(kind.shape, states)
-        places = np.minimum(np.searchsorted(known, cells), len(known) - 1)
+        points = points_of(kind.grid, states)
+        places = np.minimum(np.searchsorted(known, points), len(known) - 1)
         scores = expect(self._arrays[f"scores_{table}"], (2, len(known)), -np.inf)[:, places]
-        if (unreached := known[places] != cells).any():
-            missing, place = np.unique(cells[unreached], return_inverse=True)
-            indices = whittle_indices(kind, states_of(kind.shape, missing))
+        if (unreached := known[places] != points).any():
+            missing, place = np.unique(points[unreached], return_inverse=True)
+            indices = whittle_indices(kind, states_of(kind.grid, missing))
             scores[:, unreached] = indices.scores[:, place]
         return scores
 

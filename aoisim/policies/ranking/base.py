@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.codes import CONTINUE, IDLE, RESTART
-from aoisim.model.kind import check_grids
-from aoisim.model.state import states_of
+from aoisim.models.paper.codes import CONTINUE, IDLE, RESTART
+from aoisim.models.paper.state import states_of
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.keys import fill_ranks
 from aoisim.policies.table import ASK_INSTEAD, threshold_frame
+from aoisim.scenario.kind import check_grids
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +68,6 @@ class RankingPolicy(CompiledPolicy):
         index = fleet.index(device)
         kind = fleet.kinds[fleet.kind_of[index]]
         check_grids([kind], ASK_INSTEAD)
-        states = states_of(kind.shape, np.arange(kind.shape.size))
-        actions = self._bids(np.full(kind.shape.size, index), states).actions
-        return threshold_frame(kind.shape, actions == RESTART, {})
+        states = states_of(kind.grid, np.arange(kind.grid.size))
+        actions = self._bids(np.full(kind.grid.size, index), states).actions
+        return threshold_frame(kind.grid, actions == RESTART, {})

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from aoisim.arrays import Array
-from aoisim.model.fleet import Fleet
 from aoisim.policies.ranking.lookup import ValuePolicy, value_arrays
 from aoisim.policies.solution import Effort, Report, Solution
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.certificate import is_closed, negligible_cost
 from aoisim.solvers.tables.base_policy import scheduling_chances, solve_base
 from aoisim.solvers.tables.device import MAX_SCANS

@@ -1,10 +1,10 @@
 """Policies that score by a formula, and keep the waiting devices in a tournament.
 
-A policy brings two kernels. Both take (rules, shapes, clocks, device, slot).
+A policy brings two kernels. Both take (rules, grids, clocks, device, slot).
 
     score(...)
         The scores of idling, CONTINUE and RESTART. -inf rules an action out.
-    seat(..., lines, until_arrival)
+    draw_line(..., lines, until_arrival)
         Gives a waiting device a line that its better score, less that of idling, will not pass,
         either for good or until its next arrival. Returns the slot from which the line counts,
         or WATCH to have the device scored in every slot instead.
@@ -21,9 +21,9 @@ import numpy as np
 
 from aoisim.arrays import Array, spans_of
 from aoisim.jit import kernel, specialise
-from aoisim.model.clocks import BUFFER_STAMP, NEXT_SAMPLE, READY_AT, clocks_showing
-from aoisim.model.codes import ARRIVALS, CONTINUE, IDLE, RESTART
-from aoisim.model.state import BUFFER_AGE, RECEIVER_AGE, kernel_shapes, shape_at
+from aoisim.models.paper.clocks import BUFFER_STAMP, NEXT_SAMPLE, READY_AT, clocks_showing
+from aoisim.models.paper.codes import ARRIVALS, CONTINUE, IDLE, RESTART
+from aoisim.models.paper.state import BUFFER_AGE, RECEIVER_AGE, grid_at, kernel_grids
 from aoisim.policies.controller import BELIEF, Controller
 from aoisim.policies.ranking import tournament
 from aoisim.policies.ranking.base import RankingPolicy
@@ -50,7 +50,7 @@ _STRETCH = 64
 
 # Bound by aoisim.jit.specialise.
 score: Callable[..., "Scores"]
-seat: Callable[..., int]
+draw_line: Callable[..., int]
 believe: Callable[..., float]
 
 
@@ -74,7 +74,7 @@ class Scores(NamedTuple):
     restarting: float
 
 
-class FormulaPlan(NamedTuple):
+class FormulaWork(NamedTuple):
     """The state of one run."""
 
     rules: Rules
@@ -92,8 +92,8 @@ class FormulaPlan(NamedTuple):
 
 
 @kernel
-def seat_generating(lines: Array, clocks: Array, device: int) -> int:
-    """`seat` for a device that is generating an update: it is scored as soon as that is ready."""
+def line_while_generating(lines: Array, clocks: Array, device: int) -> int:
+    """`draw_line` for a device that is making an update. It is scored once that is ready."""
     set_line(lines, device, 0.0, AT_ONCE, 0.0, 0.0)
     return int(clocks[READY_AT, device])
 
@@ -134,12 +134,12 @@ def _outdate_due(next_samples: Array, holds_for: Array, slot: int) -> None:
 
 
 def choose_by_formula(
-    plan: FormulaPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    work: FormulaWork, grids: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
     """Give the channels to the highest scores."""
-    rules, roles, watched, best = plan.rules, plan.roles, plan.watched, plan.best
-    counters, spans, holds_for = plan.counters, plan.buffered, plan.holds_for
-    lines, nodes, leaves = plan.tournament
+    rules, roles, watched, best = work.rules, work.roles, work.watched, work.best
+    counters, spans, holds_for = work.counters, work.buffered, work.holds_for
+    lines, nodes, leaves = work.tournament
     watching, stamps = counters[_WATCHING], clocks[BUFFER_STAMP]
     if counters[_NEXT_SLOT] != slot:  # the first slot, or one that does not follow the last
         watching = len(lines)
@@ -150,15 +150,15 @@ def choose_by_formula(
         tournament.clear(nodes)
     tournament.catch_up(lines, nodes, slot)
 
-    # Seat anew the devices whose line held only until an arrival. A periodic one is foreseen.
-    for span in range(len(plan.periodic)):
-        low, high = plan.periodic[span, 0], plan.periodic[span, 1]
+    # Draw anew the lines that held only until an arrival. A periodic one is foreseen.
+    for span in range(len(work.periodic)):
+        low, high = work.periodic[span, 0], work.periodic[span, 1]
         _outdate_due(clocks[NEXT_SAMPLE, low:high], holds_for[low:high], slot)
     for span in range(len(spans)):
         stop = spans[span, 1]
         device = _next_arrival(stamps, holds_for, spans[span, 0], stop)
         while device < stop:
-            wakes = seat(rules, shapes, clocks, device, slot, lines, True)  # noqa: F821
+            wakes = draw_line(rules, grids, clocks, device, slot, lines, True)  # noqa: F821
             holds_for[device] = stamps[device]
             if wakes == WATCH:
                 watched[watching], holds_for[device], wakes = device, NEVER, NEVER
@@ -182,7 +182,7 @@ def choose_by_formula(
             watching += 1
         device = watched[scored]
         roles[device] = _SENT if roles[device] == _PICKED else _WAITING
-        key = _key(score(rules, shapes, clocks, device, slot), device)  # noqa: F821
+        key = _key(score(rules, grids, clocks, device, slot), device)  # noqa: F821
         count = count if key == NO_KEY else keep_highest(best, count, key)
         scored += 1
     for channel in range(count):
@@ -199,8 +199,8 @@ def choose_by_formula(
     for place in range(watching):
         device, wakes, briefly = watched[place], WATCH, False
         if roles[device] != _PICKED:
-            briefly = roles[device] == _WAITING and shape_at(shapes, device).source == ARRIVALS
-            wakes = seat(rules, shapes, clocks, device, slot, lines, briefly)  # noqa: F821
+            briefly = roles[device] == _WAITING and grid_at(grids, device).source == ARRIVALS
+            wakes = draw_line(rules, grids, clocks, device, slot, lines, briefly)  # noqa: F821
         if wakes == WATCH:
             watched[kept] = device
             kept += 1
@@ -209,17 +209,17 @@ def choose_by_formula(
             if briefly:
                 holds_for[device] = stamps[device]
     for device in range(scores.shape[1]):
-        own = score(rules, shapes, clocks, device, slot)  # noqa: F821
+        own = score(rules, grids, clocks, device, slot)  # noqa: F821
         scores[IDLE, device], scores[CONTINUE, device], scores[RESTART, device] = own
         scores[BELIEF, device] = believe(rules, device, slot)  # noqa: F821
     counters[_NEXT_SLOT], counters[_WATCHING] = slot + 1, kept
     return count
 
 
-def score_states(rules: Rules, shapes: Array, clocks: Array, scores: Array) -> None:
+def score_states(rules: Rules, grids: Array, clocks: Array, scores: Array) -> None:
     """Fill scores[action, n] for each column of `clocks`, as they stand in slot 0."""
     for column in range(scores.shape[1]):
-        own = score(rules, shapes, clocks, column, 0)  # noqa: F821
+        own = score(rules, grids, clocks, column, 0)  # noqa: F821
         scores[IDLE, column], scores[CONTINUE, column], scores[RESTART, column] = own
 
 
@@ -228,7 +228,7 @@ class FormulaPolicy(RankingPolicy):
 
     tabular = False
     score_kernel: ClassVar[Callable[..., Scores]]
-    seat_kernel: ClassVar[Callable[..., int]]
+    line_kernel: ClassVar[Callable[..., int]]
     belief_kernel: ClassVar[Callable[..., float]] = no_belief
 
     def _rules(self, kind_of: Array) -> Rules:
@@ -241,7 +241,7 @@ class FormulaPolicy(RankingPolicy):
 
     def start(self, seed: int, replication: int) -> Controller:
         fleet, spans = self.fleet, spans_of(self.fleet.has_buffer)
-        plan = FormulaPlan(
+        work = FormulaWork(
             rules=self._rules(fleet.kind_of),
             tournament=empty_tournament(self._steepness()[fleet.kind_of]),
             roles=np.zeros(fleet.size, dtype=np.int8),
@@ -252,27 +252,27 @@ class FormulaPolicy(RankingPolicy):
             periodic=spans_of(fleet.is_periodic),
             holds_for=np.zeros(spans.max(initial=0), dtype=np.int64),
         )
-        lines, nodes, _ = plan.tournament
-        memory = (lines, nodes, plan.roles, plan.watched, plan.counters, plan.holds_for)
-        kernels = {"score": type(self).score_kernel, "seat": type(self).seat_kernel}
+        lines, nodes, _ = work.tournament
+        memory = (lines, nodes, work.roles, work.watched, work.counters, work.holds_for)
+        kernels = {"score": type(self).score_kernel, "draw_line": type(self).line_kernel}
         choose = specialise(choose_by_formula, **kernels, believe=type(self).belief_kernel)
         return Controller(
-            choose, plan, (*memory, plan.rules.accounts), lambda: plan.counters.fill(-1)
+            choose, work, (*memory, work.rules.accounts), lambda: work.counters.fill(-1)
         )
 
     def nanoseconds_a_slot(self) -> float:
         return self.fleet.channels * (100 + 10 * math.log2(self.fleet.size))
 
     def _action_scores(self, devices: Array, states: Array) -> Array:
-        shapes = self.fleet.shapes.T[devices].T
-        clocks = clocks_showing(shapes, states, states[RECEIVER_AGE])
+        grids = self.fleet.grids.T[devices].T
+        clocks = clocks_showing(grids, states, states[RECEIVER_AGE])
         if self.fleet.is_periodic.any():
             periods = self.fleet.column("sample_every", 0)[devices]
             due = np.maximum(periods - states[BUFFER_AGE], 0)
             clocks[NEXT_SAMPLE] = np.where(periods, due, -1)
         scores, rules = np.empty((3, len(devices))), self._rules(self.fleet.kind_of[devices])
         specialise(score_states, score=type(self).score_kernel)(
-            rules, kernel_shapes(shapes), clocks, scores
+            rules, kernel_grids(grids), clocks, scores
         )
         return scores
 

@@ -11,9 +11,22 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.clocks import BUFFER_STAMP, DEVICE_STAMP, PACKETS_LEFT, READY_AT, RECEIVER_STAMP
-from aoisim.model.codes import CONTINUE
-from aoisim.model.state import BUFFER_AGE, DEVICE_AGE, LOWEST, RECEIVER_AGE, REMAINING, Shape
+from aoisim.models.paper.clocks import (
+    BUFFER_STAMP,
+    DEVICE_STAMP,
+    PACKETS_LEFT,
+    READY_AT,
+    RECEIVER_STAMP,
+)
+from aoisim.models.paper.codes import CONTINUE
+from aoisim.models.paper.state import (
+    BUFFER_AGE,
+    DEVICE_AGE,
+    LOWEST,
+    RECEIVER_AGE,
+    REMAINING,
+    StateGrid,
+)
 
 LOW_BITS = (1 << 21) - 1
 _LAST_DEVICE = (1 << 20) - 1
@@ -77,15 +90,15 @@ class Lookup(NamedTuple):
     """A column a device, from `strides_of`."""
 
 
-def strides_of(shape: Shape, offset: int) -> tuple[int, ...]:
+def strides_of(grid: StateGrid, offset: int) -> tuple[int, ...]:
     """What each row of a state adds to its place in a table, and then the three age caps.
 
     The stride of RECEIVER_AGE is 1, so its row holds the place of the state of all zeros.
     """
-    strides = shape.strides
+    strides = grid.strides
     assert strides.receiver_age == 1
     zero = offset - int(np.dot(strides, LOWEST))
-    return *strides._replace(receiver_age=zero), *shape.highest[:REMAINING]
+    return *strides._replace(receiver_age=zero), *grid.highest[:REMAINING]
 
 
 @kernel

@@ -10,18 +10,18 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.chain import chain_of, reachable_cells
-from aoisim.model.codes import IDLE
-from aoisim.model.kind import Kind, check_grids
-from aoisim.model.state import REMAINING, Shape, cells_of, states_of
+from aoisim.models.paper.chain import chain_of, reachable_points
+from aoisim.models.paper.codes import IDLE
+from aoisim.models.paper.state import REMAINING, StateGrid, points_of, states_of
 from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.base import RankingPolicy
 from aoisim.policies.ranking.keys import Lookup, fill_keys, look_up, pick_top, strides_of
 from aoisim.policies.storage import expect
+from aoisim.scenario.kind import Kind, check_grids
 from aoisim.solvers.tables.values import DeviceValues
 
 
-class LookupPlan(NamedTuple):
+class LookupWork(NamedTuple):
     """A table, and room for the keys of a slot."""
 
     lookup: Lookup
@@ -31,12 +31,12 @@ class LookupPlan(NamedTuple):
 
 @kernel
 def highest_scores(
-    plan: LookupPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    work: LookupWork, grids: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
-    look_up(plan.lookup, clocks, slot, plan.keys)
+    look_up(work.lookup, clocks, slot, work.keys)
     for device in range(scores.shape[1]):
         scores[IDLE, device] = 0.0
-    return pick_top(plan.keys, plan.pool, picks)
+    return pick_top(work.keys, work.pool, picks)
 
 
 class LookupPolicy(RankingPolicy):
@@ -56,48 +56,48 @@ class LookupPolicy(RankingPolicy):
         counts = expect(np.bincount(self._table_of), (self._table_of.max() + 1,), 1)
         self._members = np.split(np.argsort(self._table_of, kind="stable"), np.cumsum(counts)[:-1])
         self._kinds: list[Kind] = [fleet.kinds[fleet.kind_of[each[0]]] for each in self._members]
-        shapes = np.array([kind.shape for kind in self._kinds])[self._table_of]
-        expect(shapes - fleet.shapes.T, shapes.shape, 0, 0)
+        grids = np.array([kind.grid for kind in self._kinds])[self._table_of]
+        expect(grids - fleet.grids.T, grids.shape, 0, 0)
         check_grids(self._kinds)
-        self.lookup = self._tabulate(reachable_cells)
+        self.lookup = self._tabulate(reachable_points)
         self.states = self.states or len(self.lookup.table) - 1
 
-    def _tabulate(self, cells_wanted: Callable[[Shape], Array]) -> Lookup:
+    def _tabulate(self, points_wanted: Callable[[StateGrid], Array]) -> Lookup:
         kinds = self._kinds
-        offsets = np.cumsum([0, *(kind.shape.size for kind in kinds)]).tolist()
+        offsets = np.cumsum([0, *(kind.grid.size for kind in kinds)]).tolist()
         keys = np.full(offsets[-1] + 1, -1, dtype=np.int64)
-        by_shape = sorted(range(len(kinds)), key=lambda table: kinds[table].shape)
-        for shape, tables in itertools.groupby(by_shape, lambda table: kinds[table].shape):
-            states = states_of(shape, cells := cells_wanted(shape))
+        by_grid = sorted(range(len(kinds)), key=lambda table: kinds[table].grid)
+        for grid, tables in itertools.groupby(by_grid, lambda table: kinds[table].grid):
+            states = states_of(grid, points := points_wanted(grid))
             for table in tables:
                 ranked = self._tie_broken(table, states, self._usable_advantages(table, states))
-                fill_keys(ranked, cells + offsets[table], keys)
-        strides = [strides_of(kind.shape, at) for kind, at in zip(kinds, offsets, strict=False)]
+                fill_keys(ranked, points + offsets[table], keys)
+        strides = [strides_of(kind.grid, at) for kind, at in zip(kinds, offsets, strict=False)]
         by_device = np.array(strides, dtype=np.int64)[self._table_of].T
         return Lookup(keys, np.ascontiguousarray(by_device))
 
     @functools.cached_property
     def for_any_state(self) -> "LookupPolicy":
         widened = copy.copy(self)
-        widened.lookup = self._tabulate(lambda shape: np.arange(shape.size))
+        widened.lookup = self._tabulate(lambda grid: np.arange(grid.size))
         return widened
 
     def nanoseconds_a_slot(self) -> float:
         return 3 * self.fleet.size + 30 * self.fleet.channels
 
     def _usable_advantages(self, table: int, states: Array) -> Array:
-        generating = states[REMAINING] > self._kinds[table].shape.packets
+        generating = states[REMAINING] > self._kinds[table].grid.packets
         return np.ascontiguousarray(np.where(generating, -np.inf, self._advantages(table, states)))
 
     def _tie_broken(self, table: int, states: Array, advantages: Array) -> Array:
         """The advantages as devices are ranked by them."""
         return advantages
 
-    def _lookup_plan(self) -> LookupPlan:
-        return LookupPlan(self.lookup, *np.zeros((2, self.fleet.size), dtype=np.int64))
+    def _lookup_work(self) -> LookupWork:
+        return LookupWork(self.lookup, *np.zeros((2, self.fleet.size), dtype=np.int64))
 
     def start(self, seed: int, replication: int) -> Controller:
-        return Controller(highest_scores, self._lookup_plan())
+        return Controller(highest_scores, self._lookup_work())
 
     def _by_table(self, devices: Array) -> Iterator[tuple[int, Array | slice]]:
         """Each table that some of `devices` use, and their places."""
@@ -144,7 +144,7 @@ class ValuePolicy(LookupPolicy):
         prices = expect(self._arrays["prices"], (count,), 0).tolist()
         chances = expect(self._arrays["chances"], (count,), -1, 1).tolist()
         for table, kind in enumerate(self._kinds):
-            chain = chain_of(kind.shape)
+            chain = chain_of(kind.grid)
             values = expect(self._arrays[f"values_{table}"], (chain.size,))
             chance = None if chances[table] < 0 else chances[table]
             devices.append(DeviceValues(kind, chain, prices[table], chance, values))
@@ -157,7 +157,7 @@ class ValuePolicy(LookupPolicy):
         devices, matrix = self._side_by_side(states)
         values = np.empty(len(devices))
         for table, places in self._by_table(devices):
-            cells = cells_of(self._kinds[table].shape, matrix[:, places])
-            values[places] = self._devices[table].at(cells)
+            points = points_of(self._kinds[table].grid, matrix[:, places])
+            values[places] = self._devices[table].at(points)
         total: Array = values.reshape(len(states), -1).sum(axis=1)
         return total

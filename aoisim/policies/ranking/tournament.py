@@ -48,7 +48,7 @@ class Entrant(NamedTuple):
 def empty_tournament(steepness: Array) -> Tournament:
     """A tournament for devices whose lines will be about so steep.
 
-    Like lines seldom cross, so they are seated side by side.
+    Like lines seldom cross, so they stand side by side.
     """
     devices = len(steepness)
     leaves = np.empty(devices, dtype=np.int64)

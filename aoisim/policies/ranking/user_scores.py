@@ -8,12 +8,12 @@ import numpy as np
 from aoisim.arrays import Array, frozen
 from aoisim.errors import PolicyError
 from aoisim.io.files import PathLike
-from aoisim.model.device import Device
-from aoisim.model.scenario import Scenario
 from aoisim.policies.plugins import blamed_on
 from aoisim.policies.protocol import States
 from aoisim.policies.ranking.lookup import LookupPolicy
 from aoisim.policies.solution import Report
+from aoisim.scenario.device import Device
+from aoisim.scenario.scenario import Scenario
 
 
 class UserScores(LookupPolicy):

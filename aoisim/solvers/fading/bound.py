@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.codes import AT_WILL
-from aoisim.model.fleet import Fleet
-from aoisim.model.timescales import cycle_slots
+from aoisim.models.paper.codes import AT_WILL
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.timescales import cycle_slots
 from aoisim.solvers.fading.grids import FadingKind
 from aoisim.solvers.price import Answer, Bound, Relaxation, Search, best_price
 from aoisim.solvers.renewal.bound import gains_at
@@ -119,7 +119,7 @@ class FadingRelaxation(Relaxation):
         """
         coarse = [self.grid_gain(index, price, self.steps, True) for index in kinds.tolist()]
         planned = [self._guess(index, price) for index in kinds.tolist()]
-        at_will = np.array([self._fleet.kinds[k].shape.source == AT_WILL for k in kinds.tolist()])
+        at_will = np.array([self._fleet.kinds[k].grid.source == AT_WILL for k in kinds.tolist()])
         trusted = np.isin(kinds, list(self.gridded)) & at_will
         return np.where(trusted, np.abs(gains - coarse), np.maximum(planned - gains, 0))
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.cost_curves import FLAT_FROM
-from aoisim.model.costs import AgeCost
-from aoisim.model.fleet import Fleet
+from aoisim.models.cost_curves import FLAT_FROM
+from aoisim.models.costs import AgeCost
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.fading.problem import (
     MEASURES,
     ROUNDING,
@@ -110,22 +110,22 @@ class FadingKind:
 
     def __init__(self, fleet: Fleet, index: int, cycle: float) -> None:
         kind, self._chain, self._curves = fleet.kinds[index], fleet.chains[index], fleet.curves
-        shape, curve = kind.shape, int(fleet.curve_of_kind[index])
-        oldest = shape.device_cap + 1.0
-        freshest = min(float(shape.longest), oldest)
+        grid, curve = kind.grid, int(fleet.curve_of_kind[index])
+        oldest = grid.device_cap + 1.0
+        freshest = min(float(grid.longest), oldest)
         cost, weight = kind.device.age_cost, kind.device.weight
         power = float(max(cost.power, 1) if cost.power else cost == AgeCost())
         growth = float(cost.exponential or 0)
-        self._sender = Sender(curve, weight, shape.packets, freshest, oldest, power, growth, 0.0)
+        self._sender = Sender(curve, weight, grid.packets, freshest, oldest, power, growth, 0.0)
         self._decays, basis = self._chain.modes()
         roots = np.sqrt(self._chain.shares)
         self._parts = (basis / roots[:, None])[:, None] * (basis * roots[:, None])
         memory = 1 / max(1 - self._decays[1], 1e-12)
         outage = max(1 / self._chain.moves[1:, 0].min(), memory) + 1 / kind.device.reliability
-        service = shape.packets / kind.device.reliability
+        service = grid.packets / kind.device.reliability
         flat = self._curves.forms[curve, FLAT_FROM] + 1
         age = min(4 * (cycle + service) + _OUTAGE_LENGTHS * outage, flat, _HIGHEST_AGE)
-        lost = min(age, 3 * (service - shape.packets) + 2 * cycle + 3 * outage + 10)
+        lost = min(age, 3 * (service - grid.packets) + 2 * cycle + 3 * outage + 10)
         self._reach = Reach(age, lost, min(age, 4 * cycle + 10 * outage))
         self._cycle, self._service = cycle, service
 

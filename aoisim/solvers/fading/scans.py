@@ -20,7 +20,7 @@ import math
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.cost_curves import cost_at
+from aoisim.models.cost_curves import cost_at
 from aoisim.solvers.fading.problem import (
     ENDS_BAD,
     MEASURES,

@@ -4,7 +4,7 @@ import math
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.cost_curves import cost_between
+from aoisim.models.cost_curves import cost_between
 from aoisim.solvers.fading.problem import (
     MEASURES,
     ROUNDING,

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.table import Table
+from aoisim.models.table import Table
 from aoisim.solvers.certificate import bracket
 from aoisim.solvers.joint import bellman_kernels as kernels
 from aoisim.solvers.joint.space import JointSpace, device_rows, joint_terms

@@ -20,7 +20,7 @@ from scipy import sparse
 from aoisim import limits, progress
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError
-from aoisim.model.fleet import Fleet
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.joint.exact import solve_exact
 from aoisim.solvers.joint.fleet_space import FleetSpace, refuse_hopeless
 from aoisim.solvers.joint.highs import linear_program

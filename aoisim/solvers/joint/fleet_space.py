@@ -8,21 +8,21 @@ import numpy as np
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
-from aoisim.model.codes import ARRIVALS, GENERATION
-from aoisim.model.fleet import Fleet
-from aoisim.model.kind import check_grids
-from aoisim.model.state import Shape
+from aoisim.models.paper.codes import ARRIVALS, GENERATION
+from aoisim.models.paper.state import StateGrid
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.kind import check_grids
 from aoisim.solvers.joint.space import BYTES_PER_STATE, USE_AUTO, JointSpace, JointValues
 from aoisim.solvers.tables.relaxation import FleetTables, TableRelaxation
 
 
-def fewest_states(shape: Shape) -> int:
-    """A lower bound on the size of a shape's chain, found without building it."""
-    cap, longest = shape.receiver_cap, shape.longest
-    ages = np.arange(min(shape.device_cap + 1, cap), dtype=float)
-    buffers = np.minimum(ages, shape.buffer_cap) if shape.source == ARRIVALS else 1
+def fewest_states(grid: StateGrid) -> int:
+    """A lower bound on the size of a grid's chain, found without building it."""
+    cap, longest = grid.receiver_cap, grid.longest
+    ages = np.arange(min(grid.device_cap + 1, cap), dtype=float)
+    buffers = np.minimum(ages, grid.buffer_cap) if grid.source == ARRIVALS else 1
     below = np.append(0, np.cumsum(buffers * np.maximum(cap - ages - longest + 1, 1)))
-    remaining = np.arange(1, shape.packets + (shape.source == GENERATION))
+    remaining = np.arange(1, grid.packets + (grid.source == GENERATION))
     first, stop = (np.clip(each - remaining, 0, len(ages)) for each in (longest, cap))
     return max(cap - longest + 1, 1) + int(np.maximum(below[stop] - below[first], 0).sum())
 
@@ -31,7 +31,7 @@ def refuse_hopeless(fleet: Fleet, limit: int, symmetric: bool = True) -> None:
     """Refuse a network that is past a number of states, by arithmetic alone."""
     digits = 0.0
     for kind in fleet.kinds[:100]:
-        states, count = fewest_states(kind.shape), kind.count
+        states, count = fewest_states(kind.grid), kind.count
         ordered = count * math.log(states)
         unordered = math.lgamma(states + count) - math.lgamma(states) - math.lgamma(count + 1)
         digits += (unordered if symmetric else ordered) / math.log(10)

@@ -13,10 +13,10 @@ import numpy as np
 from aoisim import limits, progress
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.chain import successors_of
-from aoisim.model.codes import IDLE, RESTART
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, states_of
+from aoisim.models.paper.chain import successors_of
+from aoisim.models.paper.codes import IDLE, RESTART
+from aoisim.models.paper.state import DEVICE_AGE, RECEIVER_AGE, REMAINING, states_of
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.certificate import (
     SLACK,
     TIE,
@@ -36,7 +36,7 @@ _EVALUATION_SCANS = 200
 
 
 class _Tables(NamedTuple):
-    """Per-device facts, indexed by device and cell. Steps are already scaled to joint states."""
+    """Per-device facts, indexed by device and point. Steps are already scaled to joint states."""
 
     sizes: Array
     steps: Array
@@ -55,19 +55,19 @@ def _scan(
     values: Array,
     changes: Array,
     policy: Array,
-    cells: Array,
+    points: Array,
     expected: Array,
 ) -> tuple[float, float, int]:
     """Fill in Th - h and the policy. Returns the extreme residuals and the minimisations made."""
     sizes, steps, costs, ready, younger = tables
     actions, first_term, outcomes, chances = terms
     devices, least, greatest, minimisations = len(sizes), np.inf, -np.inf, 0
-    cells[:] = 0
+    points[:] = 0
     for state in range(len(values)):
         known, cost = policy[state] if mode == KEEP_POLICY else -1, 0.0
         for k in range(devices):
-            cost += costs[k, cells[k]]
-            back = younger[k, cells[k]]
+            cost += costs[k, points[k]]
+            back = younger[k, points[k]]
             if mode == USE_STRUCTURE and back and actions[policy[state - back], k] == RESTART:
                 known = policy[state - back]
         first, stop = (0, len(actions)) if known < 0 else (known, known + 1)
@@ -78,10 +78,10 @@ def _scan(
             for term in range(first_term[action], first_term[action + 1]):
                 target = 0
                 for k in range(devices):
-                    target += steps[k, cells[k], actions[action, k], outcomes[term, k]]
+                    target += steps[k, points[k], actions[action, k], outcomes[term, k]]
                 total += chances[term] * values[target]
             for k in range(devices):
-                if actions[action, k] != IDLE and not ready[k, cells[k]]:
+                if actions[action, k] != IDLE and not ready[k, points[k]]:
                     total = np.inf
             expected[action] = total
             best = min(best, total)
@@ -92,22 +92,22 @@ def _scan(
         least = min(least, changes[state] + SLACK * cost)
         greatest = max(greatest, changes[state] - SLACK * cost)
         for k in range(devices - 1, -1, -1):
-            cells[k] = cells[k] + 1 if cells[k] + 1 < sizes[k] else 0
-            if cells[k]:
+            points[k] = points[k] + 1 if points[k] + 1 < sizes[k] else 0
+            if points[k]:
                 break
     return least, greatest, minimisations
 
 
 def grid_sizes(fleet: Fleet, remedy: str) -> list[int]:
-    """Each device's number of cells, unless the joint grid is too large to go through."""
-    sizes = [fleet.kinds[kind].shape.size for kind in fleet.kind_of[:64]]
+    """Each device's number of points, unless the joint grid is too large to go through."""
+    sizes = [fleet.kinds[kind].grid.size for kind in fleet.kind_of[:64]]
     what = f"The paper's state grid has {'over ' * (fleet.size > 64)}{{}} states"
     limits.require(math.prod(sizes), limits.GRID_STATES, what, remedy)
     return sizes
 
 
 class Grid:
-    """Every joint state. The last device's cell varies fastest."""
+    """Every joint state. The last device's point varies fastest."""
 
     def __init__(self, fleet: Fleet, remedy: str) -> None:
         self.sizes = grid_sizes(fleet, remedy)
@@ -124,13 +124,13 @@ class Grid:
             np.zeros(room, dtype=np.int64),
         )
         for k, kind in enumerate(kinds):
-            shape, stride = kind.shape, math.prod(self.sizes[k + 1 :])
-            cells = np.arange(shape.size)
-            states, steps = states_of(shape, cells), successors_of(shape, cells)
-            tables.steps[k, cells, :, : steps.shape[2]] = steps * stride
-            tables.costs[k, cells] = kind.costs[states[RECEIVER_AGE]]
-            tables.ready[k, cells] = states[REMAINING] <= shape.packets
-            tables.younger[k, cells] = (states[DEVICE_AGE] > 0) * shape.strides.device_age * stride
+            grid, stride = kind.grid, math.prod(self.sizes[k + 1 :])
+            points = np.arange(grid.size)
+            states, steps = states_of(grid, points), successors_of(grid, points)
+            tables.steps[k, points, :, : steps.shape[2]] = steps * stride
+            tables.costs[k, points] = kind.costs[states[RECEIVER_AGE]]
+            tables.ready[k, points] = states[REMAINING] <= grid.packets
+            tables.younger[k, points] = (states[DEVICE_AGE] > 0) * grid.strides.device_age * stride
         self.policy = np.zeros(self.size, dtype=np.int32)
         self.changes = np.zeros(self.size)
         self.minimisations = self.saved = 0
@@ -155,7 +155,7 @@ class Grid:
         return bracket(least, greatest)
 
     def additive(self, parts: Sequence[Array]) -> Array:
-        """The sum of one function of cell for each device."""
+        """The sum of one function of point for each device."""
         total = np.zeros(1)
         for part in parts:
             total = (total[:, None] + part).ravel()
@@ -198,9 +198,9 @@ def solve_on_grid(
     # The bounds come from a full minimisation over the states that the policy keeps, so they do
     # not rest on the structure. Should they be wider than the grid's, scans go on there.
     numbers = space.states()
-    cells = [chain.cells[numbers[:, k]] for k, chain in enumerate(space.chains)]
+    points = [chain.points[numbers[:, k]] for k, chain in enumerate(space.chains)]
     matrix, spare = aligned(space.rows, space.width), aligned(space.rows, space.width)
-    kept = values[np.ravel_multi_index(cells, grid.sizes)].reshape(space.rows, -1)
+    kept = values[np.ravel_multi_index(points, grid.sizes)].reshape(space.rows, -1)
     matrix[:] = space.padded(kept.T).T
     with Bellman(space, prices) as bellman:
         while True:

@@ -14,14 +14,14 @@ import numpy as np
 from aoisim import limits, progress
 from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
-from aoisim.model.codes import AT_WILL
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import Shape
+from aoisim.models.paper.codes import AT_WILL
+from aoisim.models.paper.state import StateGrid
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.certificate import is_closed, share_done
 from aoisim.solvers.joint.exact import MAX_ITERATIONS, ExactSolution, solve_exact
 from aoisim.solvers.joint.fleet_space import FleetSpace, refuse_hopeless
 from aoisim.solvers.joint.space import USE_AUTO
-from aoisim.solvers.joint.true_cost import TidyPolicy
+from aoisim.solvers.joint.true_cost import CanonicalPolicy
 from aoisim.solvers.renewal.plan import check_costs, cycles_of, plan_cycles
 
 _MOST_ROUNDS = 16
@@ -58,7 +58,7 @@ def first_caps(fleet: Fleet) -> Array:
     cutting = np.array([shares[slots < own].sum() for own in cycles.channel_slots])
     held = cycles.mean_delivery_age / np.maximum(1 - cutting, 0.2) + 3 * cycles.lead_spread
     spread = np.sqrt(slots * (shares @ (cycles.lead_spread**2 / cycles.channel_slots)))
-    tops = [kind.shape.receiver_cap for kind in fleet.capped.kinds]
+    tops = [kind.grid.receiver_cap for kind in fleet.capped.kinds]
     peaks = np.minimum(plan.thresholds, tops) + cycles.mean_lead
     oldest = 1.1 * peaks + 1.2 * np.maximum(spread, cycles.lead_spread) + held
     caps = np.column_stack([oldest - cycles.mean_delivery_age, held])
@@ -67,7 +67,7 @@ def first_caps(fleet: Fleet) -> Array:
 
 def _within_reason(fleet: Fleet, caps: Array) -> Array:
     """Caps that pass each deadline, drop only updates made at will, and are the user's if near."""
-    own = Shape(*np.array([kind.shape for kind in fleet.kinds]).T)
+    own = StateGrid(*np.array([kind.grid for kind in fleet.kinds]).T)
     deadlines = np.array([kind.device.age_cost.deadline or 0 for kind in fleet.kinds])
     receiver = np.maximum(caps[:, 0], np.maximum(deadlines, own.longest) + 1)
     near = own.receiver_cap <= _NEAR * receiver
@@ -119,13 +119,13 @@ def _next_space(fleet: Fleet, old: Array, new: Array, work: float) -> FleetSpace
 
 def caps_of(capped: Fleet) -> Array:
     """The caps that `Fleet.under` made a fleet with."""
-    return np.array([(kind.shape.receiver_cap, kind.shape.device_cap) for kind in capped.kinds])
+    return np.array([(kind.grid.receiver_cap, kind.grid.device_cap) for kind in capped.kinds])
 
 
 def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution[FleetSpace]:
     """Raise the caps until the bounds are close, or the next tables would be too large.
 
-    The bounds hold both the true optimum and the cost of following the values in tidy states.
+    The bounds hold both the true optimum and the cost of following the values in canonical states.
     """
     # No caps at all could fit a crowd, and a plan for one takes time.
     limits.require(fleet.size, limits.EXACT_DEVICES, "The exact problem has {} devices", USE_AUTO)
@@ -141,7 +141,7 @@ def solve_growing(fleet: Fleet, aim: Aim) -> ExactSolution[FleetSpace]:
             allowed = tolerance * low + negligible
             work -= space.steps * solved.iterations / _USUAL_SCANS
             try:
-                policy = TidyPolicy(solved.values, aim.most_work / _STEPS_A_REACHED_STATE)
+                policy = CanonicalPolicy(solved.values, aim.most_work / _STEPS_A_REACHED_STATE)
             except TooLargeError:
                 return ExactSolution(solved.values, (low, math.inf), False, iterations)
             caps, gap = caps_of(space.fleet), policy.estimate - low

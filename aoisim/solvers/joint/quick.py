@@ -1,11 +1,11 @@
 """The optimum of a network, where that takes no more than a few seconds."""
 
 from aoisim.errors import TooLargeError
-from aoisim.model.fleet import Fleet
-from aoisim.model.memo import Memo
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.joint.exact import ExactSolution
 from aoisim.solvers.joint.fleet_space import FleetSpace
 from aoisim.solvers.joint.growing import ENOUGH, Aim, solve_growing
+from aoisim.solvers.memo import Memo
 
 QUICK = Aim(1e-4, ENOUGH, max_iterations=3_000, most_work=80_000_000)
 _MOST_DEVICES = 16

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from aoisim import limits
 from aoisim.errors import AoisimError
-from aoisim.model.fleet import Fleet
-from aoisim.model.timescales import cycle_slots, service_slots
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.timescales import cycle_slots, service_slots
 
 # Each try builds the devices' tables, and a refusal must be quick.
-_QUICK_CELLS = 3_000_000
+_QUICK_POINTS = 3_000_000
 
 
 def _under_one_cap(fleet: Fleet, cap: int) -> Fleet:
@@ -21,7 +21,7 @@ def _fitting_cap(fleet: Fleet, check: Callable[[Fleet], object]) -> int:
     def fits(cap: int) -> bool:
         try:
             capped = _under_one_cap(fleet, cap)
-            if max(kind.shape.size for kind in capped.kinds) > _QUICK_CELLS:
+            if max(kind.grid.size for kind in capped.kinds) > _QUICK_POINTS:
                 return False
             check(capped)
         except AoisimError:

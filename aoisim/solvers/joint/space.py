@@ -18,7 +18,7 @@ import numpy as np
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.table import Table
+from aoisim.models.table import Table
 from aoisim.solvers.certificate import TIE, negligible_cost
 from aoisim.solvers.tables.relaxation import TableRelaxation
 

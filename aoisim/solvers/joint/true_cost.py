@@ -1,4 +1,4 @@
-"""An upper bound on the true cost of the policy that follows solved values in tidy states.
+"""An upper bound on the true cost of the policy that follows solved values in canonical states.
 
 A good policy reaches few of the solved states. On those it is an exact Markov chain, in which a
 state at a cap is charged in advance for the ages past it (see `tables/past_cap.py`). The cost is
@@ -14,11 +14,11 @@ from scipy import sparse
 from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
 from aoisim.jit import outlined_kernel
-from aoisim.model.state import DEVICE_AGE, RECEIVER_AGE, states_of
-from aoisim.model.timescales import cycle_slots
+from aoisim.models.paper.state import DEVICE_AGE, RECEIVER_AGE, states_of
+from aoisim.scenario.timescales import cycle_slots
 from aoisim.solvers.certificate import SLACK, bracket
+from aoisim.solvers.joint.canonical import canonical_numbers, drop_ages
 from aoisim.solvers.joint.fleet_space import FleetValues
-from aoisim.solvers.joint.greedy import drop_ages, tidy_numbers
 from aoisim.solvers.joint.reached import Explorer, Reached
 from aoisim.solvers.joint.space import USE_AUTO
 from aoisim.solvers.tables.past_cap import buffer_allowance, surcharge_of_any
@@ -56,7 +56,7 @@ def _ages(values: FleetValues, chain: Reached, kind: int, field: int = RECEIVER_
     """An age in each state, with a column for each device of a kind."""
     own = np.flatnonzero(values.space.fleet.kind_of == kind)
     states = values.space.chains[own[0]]
-    ages = states_of(states.shape, states.cells)[field].astype(np.int32)
+    ages = states_of(states.grid, states.points)[field].astype(np.int32)
     return np.asarray(ages[chain.numbers[:, own]])
 
 
@@ -64,7 +64,7 @@ def _in_age_order(values: FleetValues, chain: Reached) -> tuple[Reached, int]:
     """The chain from old states to young, by the slowest devices first, and the start's place."""
     fleet, keys = values.space.fleet, np.zeros(len(chain.places), np.int64)
     for kind in np.argsort(-cycle_slots(fleet), kind="stable").tolist():
-        top = (fleet.kinds[kind].shape.receiver_cap + 1) * fleet.kinds[kind].count
+        top = (fleet.kinds[kind].grid.receiver_cap + 1) * fleet.kinds[kind].count
         keys = keys * top - _ages(values, chain, kind).sum(axis=1)
     order = np.argsort(keys, kind="stable")
     place = np.empty(len(order), np.uint32)
@@ -76,9 +76,9 @@ def _in_age_order(values: FleetValues, chain: Reached) -> tuple[Reached, int]:
 def _surcharges(values: FleetValues, chain: Reached, kind: int) -> Array:
     """What the ages of a kind's devices past their cap will cost, from each state."""
     fleet, charges = values.space.fleet, np.zeros(len(chain.places))
-    cap = fleet.kinds[kind].shape.receiver_cap
+    cap = fleet.kinds[kind].grid.receiver_cap
     at_cap = (_ages(values, chain, kind) == cap).sum(axis=1)
-    if cap < fleet.origin.kinds[kind].shape.receiver_cap and len(at := np.flatnonzero(at_cap)):
+    if cap < fleet.origin.kinds[kind].grid.receiver_cap and len(at := np.flatnonzero(at_cap)):
         place = np.cumsum(at_cap > 0, dtype=np.int32) - 1
         targets = chain.targets[at]
         chances = chain.chances[chain.chance_rows[at]] * (at_cap[targets] > 0)
@@ -102,7 +102,7 @@ def _long_run_law(chain: Reached, start: int) -> Array:
     return np.asarray(visits / visits.sum())
 
 
-class TidyPolicy:
+class CanonicalPolicy:
     """`estimate` is about its true cost, and `losses` is what each cap adds to that.
 
     `losses` has a row a kind: the loss at its receiver age cap, and that at its device age cap.
@@ -113,7 +113,7 @@ class TidyPolicy:
         fitting = _BYTES // (100 + 12 * fleet.size + 12 * outcomes)
         room = int(min(values.space.size, fitting, most_states))
         drops, chains = drop_ages(fleet), values.space.chains
-        kept = [tidy_numbers(c, age, c.cells) for c, age in zip(chains, drops, strict=True)]
+        kept = [canonical_numbers(c, age, c.points) for c, age in zip(chains, drops, strict=True)]
         explorer = Explorer(values, room, kept)
         if (chain := explorer.reached(values.matrix)) is None:
             raise TooLargeError(f"The optimal policy reaches over {room:,} states. {USE_AUTO}")
@@ -128,7 +128,7 @@ class TidyPolicy:
             charges, own = _surcharges(values, chain, index), fleet.kind_of == index
             costs += charges
             self.losses[index, 0] = law @ charges if np.isfinite(charges).all() else math.inf
-            if (drops_at := drops[own][0]) <= kind.shape.device_cap:
+            if (drops_at := drops[own][0]) <= kind.grid.device_cap:
                 ages = _ages(values, chain, index, DEVICE_AGE)
                 about_to_drop = (ages + 1 == drops_at).any(axis=1)
                 self.losses[index, 1] = max(excess[about_to_drop].sum(), 0.0)

@@ -22,12 +22,12 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.model.codes import NO_CAP
-from aoisim.model.cost_curves import FLAT_COST
-from aoisim.model.costs import AgeCost
-from aoisim.model.kind import Kind, kind_of_device
-from aoisim.model.population import Population
-from aoisim.model.timescales import service_slots
+from aoisim.models.cost_curves import FLAT_COST
+from aoisim.models.costs import AgeCost
+from aoisim.models.paper.codes import NO_CAP
+from aoisim.scenario.kind import Kind, kind_of_device
+from aoisim.scenario.population import Population
+from aoisim.scenario.timescales import service_slots
 from aoisim.solvers.price import Bound, Relaxation
 from aoisim.solvers.renewal.bound_kernels import Attempt, certified_gain, fill_arrival_floors
 from aoisim.solvers.renewal.plan import (
@@ -96,23 +96,23 @@ def _attempts(
     )
     attempts = []
     for index, kind in enumerate(fleet.kinds):
-        shape = kind.shape
-        understated = shape.device_cap < shape.receiver_cap
+        grid = kind.grid
+        understated = grid.device_cap < grid.receiver_cap
         # An attempt that cannot be followed is taken to lose no time and need no sample.
         follows = steps[index] < 3 * _STEPS and not understated
         attempts.append(
             Attempt(
                 curve=int(cycles.curve[index]),
                 weight=kind.device.weight,
-                packets=shape.packets,
+                packets=grid.packets,
                 reliability=float(chances[index]),
                 slot_price=float(price[index] + plan.time_tolls[index]),
                 setup_price=float(plan.time_tolls[index] * generating[index]),
                 sampling_price=float(price[index]) if making[index] and follows else 0.0,
                 free_gaps=float(free[index]) if making[index] else 0.0,
                 generating_slots=int(generating[index]),
-                least_gap=float(shape.longest if follows and not shape.buffer_cap else 1),
-                oldest_delivery=float(shape.device_cap + 1 if understated else NO_CAP),
+                least_gap=float(grid.longest if follows and not grid.buffer_cap else 1),
+                oldest_delivery=float(grid.device_cap + 1 if understated else NO_CAP),
                 last_slot=int(last_slots[index]) if follows else 0,
                 threshold=float(thresholds[index] + (making[index] > 0)),
                 spread=float(cycles.lead_spread[index]),
@@ -143,8 +143,8 @@ def _attempt_gains(fleet: Population, plan: Plan, at_will: Cycles, prices: Array
 
 def _has_plain_buffer(fleet: Population) -> Array:
     """Which kinds have arrivals, and no cap that would make an update seem fresher than it is."""
-    shapes = [kind.shape for kind in fleet.kinds]
-    return np.array([s.buffer_cap >= s.receiver_cap <= s.device_cap for s in shapes])
+    grids = [kind.grid for kind in fleet.kinds]
+    return np.array([s.buffer_cap >= s.receiver_cap <= s.device_cap for s in grids])
 
 
 def _arrival_floors(fleet: Population) -> Array:
@@ -179,7 +179,7 @@ def _snug_kind(kind: Kind, rare_age: float) -> Kind | None:
     """The kind under a cap that its own cycles hardly meet, if that table could be solved."""
     # Caps come in steps of a fifth, so that kinds share their chains of states.
     cap = math.ceil(1.2 ** math.ceil(math.log(rare_age, 1.2)))
-    if cap >= kind.shape.receiver_cap:
+    if cap >= kind.grid.receiver_cap:
         return kind
     return None if cap > limits.AGE_CAP else kind_of_device(kind.device, kind.count, None, cap, cap)
 
@@ -192,14 +192,14 @@ def _table_gains(fleet: Population, plan: Plan, prices: Array, shortfalls: Array
     peaks, candidates = rare_ages(plan), []
     for index in np.flatnonzero(shortfalls > 0).tolist():
         kind = _snug_kind(fleet.kinds[index], peaks[index])
-        if kind and (size := kind.shape.size + _STATES_TO_START) < limits.DEVICE_STATES:
+        if kind and (size := kind.grid.size + _STATES_TO_START) < limits.DEVICE_STATES:
             candidates.append((size / shortfalls[index], size, index, kind))
     room, chosen = _STATES + _STATES_A_KIND * len(peaks), {}
     for _, size, index, kind in sorted(candidates, key=lambda each: each[0]):
         if size <= room and kind.costs[-1] <= limits.COST:
             room, chosen[index] = room - size, kind
     gains, solver = np.full(len(peaks), -np.inf), None
-    for index in sorted(chosen, key=lambda index: chosen[index].shape):
+    for index in sorted(chosen, key=lambda index: chosen[index].grid):
         # The last solver lives on until the next is made, which keeps their shared chain.
         solver = DeviceSolver(chosen[index].table())
         gains[index] = solver.solve(prices[index], max_scans=200).bounds[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel, vector_kernel
-from aoisim.model.cost_curves import FLAT_FROM, cost_at, cost_between
+from aoisim.models.cost_curves import FLAT_FROM, cost_at, cost_between
 
 _ENDLESS = 2.0**52
 _NO_LEVEL = 1e280

@@ -18,8 +18,8 @@ import numpy as np
 from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
-from aoisim.model.population import Population
-from aoisim.model.timescales import MOST_TURNS, service_slots, turn_slots
+from aoisim.scenario.population import Population
+from aoisim.scenario.timescales import MOST_TURNS, service_slots, turn_slots
 from aoisim.solvers.price import HIGHEST_PRICE, MAX_PRICES, Answer, Bound, Search, best_price
 from aoisim.solvers.renewal import plan_kernels as kernels
 from aoisim.solvers.renewal.plan_kernels import POINTS, Cycles
@@ -243,7 +243,7 @@ def reaches_caps(fleet: Population) -> bool:
     """Whether a good policy lets some device's age reach its cap."""
     # Waiting for each other makes cycles uneven, which the plan does not show.
     ages = 1.2 * rare_ages(plan_cycles(fleet, cycles_of(fleet)))
-    return bool((ages >= [kind.shape.receiver_cap for kind in fleet.kinds]).any())
+    return bool((ages >= [kind.grid.receiver_cap for kind in fleet.kinds]).any())
 
 
 def plan_at(fleet: Population, cycles: Cycles, prices: Array) -> Plan:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.cost_curves import FLAT_FROM, FORM, LINEAR, POWER, cost_below, cost_between
+from aoisim.models.cost_curves import FLAT_FROM, FORM, LINEAR, POWER, cost_below, cost_between
 
 # Points that stand for the distribution of a number of slots.
 POINTS = 48

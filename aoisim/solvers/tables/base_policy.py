@@ -10,11 +10,11 @@ from aoisim import progress
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown
 from aoisim.io.values import between, checked
-from aoisim.model.caps import base_probabilities
-from aoisim.model.costs import AgeCost
-from aoisim.model.fleet import Fleet
-from aoisim.model.kind import check_grids
-from aoisim.model.state import states_of
+from aoisim.models.costs import AgeCost
+from aoisim.models.paper.state import states_of
+from aoisim.scenario.caps import base_probabilities
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.kind import check_grids
 from aoisim.solvers.tables.device import MAX_SCANS, DeviceSolver
 from aoisim.solvers.tables.past_cap import buffer_allowance, surcharges
 from aoisim.solvers.tables.values import DeviceValues, scheduled
@@ -69,7 +69,7 @@ def _true_cost(
     chances = table.chances[table.profile_of[:count], actions[:count]]
     kept = targets < count
     stays = sparse.csr_array((chances[kept], (np.nonzero(kept)[0], targets[kept])), (count, count))
-    low, high = surcharges(fleet, kind, states_of(chain.shape, chain.cells[:count]), stays)
+    low, high = surcharges(fleet, kind, states_of(chain.grid, chain.points[:count]), stays)
     if not high.any() or not solver.converged or np.isinf(high).any():
         return solver.bounds[0], np.inf if high.any() else solver.bounds[1]
     ageing = table.ageing._replace(silent_cost=np.inf)

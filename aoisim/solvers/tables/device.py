@@ -12,7 +12,7 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.table import Table
+from aoisim.models.table import Table
 from aoisim.solvers.certificate import SLACK, TIE, bracket, is_closed, negligible_cost
 from aoisim.solvers.price import Answer
 

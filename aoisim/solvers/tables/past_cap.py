@@ -15,10 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from aoisim.arrays import Array
-from aoisim.model.codes import ARRIVALS
-from aoisim.model.cost_curves import FLAT_FROM, fill_costs
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import BUFFER_AGE, DEVICE_AGE, REMAINING
+from aoisim.models.cost_curves import FLAT_FROM, fill_costs
+from aoisim.models.paper.codes import ARRIVALS
+from aoisim.models.paper.state import BUFFER_AGE, DEVICE_AGE, REMAINING
+from aoisim.scenario.fleet import Fleet
 
 _TERMS_AT_ONCE = 64
 _MOST_TERMS = 400_000
@@ -36,7 +36,7 @@ def surcharge_of_any(
 
     With several devices `at_cap`, each is charged as if it had been there as long as any was.
     """
-    fleet, cap = capped.origin, capped.kinds[kind].shape.receiver_cap
+    fleet, cap = capped.origin, capped.kinds[kind].grid.receiver_cap
     curve, weight = fleet.curve_of_kind[[kind]], fleet.kinds[kind].device.weight
     cost = fleet.kinds[kind].device.age_cost
     total, staying = np.zeros(stays.shape[0]), np.ones(stays.shape[0]) * at_cap
@@ -68,11 +68,11 @@ def surcharges(capped: Fleet, kind: int, states: Array, stays: sparse.csr_array)
 
     `stays` holds the chances to go from one of these states to another.
     """
-    shape = capped.kinds[kind].shape
+    grid = capped.kinds[kind].grid
     if capped.origin.kinds[kind].has_cap or not states.shape[1]:
         return np.zeros((2, states.shape[1]))
-    stale = (states[REMAINING] == 1) & (states[DEVICE_AGE] + 1 >= shape.receiver_cap)
-    stale |= (shape.packets == 1) & (states[BUFFER_AGE] + 1 >= shape.receiver_cap)
+    stale = (states[REMAINING] == 1) & (states[DEVICE_AGE] + 1 >= grid.receiver_cap)
+    stale |= (grid.packets == 1) & (states[BUFFER_AGE] + 1 >= grid.receiver_cap)
     high = surcharge_of_any(capped, kind, stays)
     certain = sparse.csr_array(stays.multiply(~stale[:, None]))
     return np.array([surcharge_of_any(capped, kind, certain) if stale.any() else high, high])
@@ -81,11 +81,11 @@ def surcharges(capped: Fleet, kind: int, states: Array, stays: sparse.csr_array)
 def buffer_allowance(capped: Fleet, kind: int) -> float:
     """Room for the buffer ages past their cap for tables, which are one in a million."""
     own, true = capped.kinds[kind], capped.origin.kinds[kind]
-    if own.shape.source != ARRIVALS or own.shape.buffer_cap >= min(
-        true.shape.buffer_cap, own.shape.receiver_cap
+    if own.grid.source != ARRIVALS or own.grid.buffer_cap >= min(
+        true.grid.buffer_cap, own.grid.receiver_cap
     ):
         return 0.0
     waits = 1 - (own.device.arrival_rate or 0)
     return float(
-        waits**own.shape.buffer_cap * surcharge_of_any(capped, kind, sparse.csr_array([[waits]]))[0]
+        waits**own.grid.buffer_cap * surcharge_of_any(capped, kind, sparse.csr_array([[waits]]))[0]
     )

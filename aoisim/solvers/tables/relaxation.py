@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.caps import fluid_cycles
-from aoisim.model.fleet import Fleet
-from aoisim.model.kind import check_grids
-from aoisim.model.table import Table
+from aoisim.models.table import Table
+from aoisim.scenario.caps import fluid_cycles
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.kind import check_grids
 from aoisim.solvers.certificate import negligible_cost
 from aoisim.solvers.price import (
     DEFAULT_TOLERANCE,

@@ -8,19 +8,19 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.chain import Chain
-from aoisim.model.codes import CONTINUE, IDLE, RESTART
-from aoisim.model.kind import Kind
-from aoisim.model.law import after
-from aoisim.model.state import Shape, cell_of, state_at
-from aoisim.model.table import Table
+from aoisim.models.paper.chain import Chain
+from aoisim.models.paper.codes import CONTINUE, IDLE, RESTART
+from aoisim.models.paper.law import after
+from aoisim.models.paper.state import StateGrid, point_of, state_at
+from aoisim.models.table import Table
+from aoisim.scenario.kind import Kind
 from aoisim.solvers.certificate import TIE, tie_margin
 from aoisim.solvers.tables.device import DeviceSolver
 
 
 @kernel
 def _fill_advantages(
-    shape: Shape,
+    grid: StateGrid,
     chances: Array,
     index: Array,
     values: Array,
@@ -40,7 +40,7 @@ def _fill_advantages(
             expected = 0.0
             for outcome in range(chances.shape[1]):
                 if chances[action, outcome] > 0:
-                    target = index[cell_of(shape, after(shape, state, action, outcome))]
+                    target = index[point_of(grid, after(grid, state, action, outcome))]
                     value = values[target] if target >= 0 else math.nan
                     expected += chances[action, outcome] * value
                     size = max(size, abs(value))
@@ -60,7 +60,7 @@ def action_advantages(
 ) -> Array:
     """The advantages over idling under some values, or NaN where the chain lacks a successor."""
     advantages, states = np.empty((2, states.shape[1])), np.require(states, np.int64, ["C", "W"])
-    terms = kind.shape, kind.chances, chain.index, np.ascontiguousarray(values)
+    terms = kind.grid, kind.chances, chain.index, np.ascontiguousarray(values)
     _fill_advantages(*terms, states, float(margin), advantages)
     return advantages
 
@@ -101,12 +101,12 @@ class DeviceValues:
         values = solver.solve(self.price).values
         return chain, values - values[chain.start] + self.values[self.chain.start]
 
-    def at(self, cells: Array) -> Array:
-        """The value of each cell."""
+    def at(self, points: Array) -> Array:
+        """The value of each point."""
         chain, values = self.chain, self.values
-        if (chain.index[cells] < 0).any():
+        if (chain.index[points] < 0).any():
             chain, values = self._everywhere
-        return np.asarray(values[chain.index[cells]])
+        return np.asarray(values[chain.index[points]])
 
     def advantages(self, states: Array) -> Array:
         """How far CONTINUE (row 0) and RESTART (row 1) beat idling in each state."""

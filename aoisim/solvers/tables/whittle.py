@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.kind import Kind
+from aoisim.scenario.kind import Kind
 from aoisim.solvers.certificate import negligible_cost
 from aoisim.solvers.tables.device import DeviceSolver
 from aoisim.solvers.tables.values import action_advantages

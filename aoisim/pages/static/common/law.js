@@ -1,4 +1,4 @@
-// The transition law of model/law.py. A device's state is kept twice: under its caps, as policies
+// The transition law of models/paper/law.py. A device's state is kept twice: under its caps, as policies
 // see it and costs count it, and with no caps, which gives the true age.
 
 import { ACTIONS } from "./words.js";

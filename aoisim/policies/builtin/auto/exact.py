@@ -3,18 +3,18 @@
 from contextlib import suppress
 
 from aoisim.errors import AoisimError
-from aoisim.model.caveats import has_exact_mdp
-from aoisim.model.scenario import Scenario
 from aoisim.policies.builtin.optimal.policy import OnGrownTables, Optimal
 from aoisim.policies.builtin.optimal.solving import (
+    grown_solution,
     is_quick_under_one_cap,
-    tidy_solution,
 )
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.fairness import abandoned, treats_equals_alike
 from aoisim.policies.gaps import SCREENING_SEED
 from aoisim.policies.solution import Effort
 from aoisim.policies.trials import Trials
+from aoisim.scenario.caveats import has_exact_mdp
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.certificate import is_closed
 from aoisim.solvers.joint.growing import ENOUGH, Aim
 from aoisim.solvers.joint.quick import quick_optimum
@@ -30,7 +30,7 @@ def fair_optimum(scenario: Scenario, effort: Effort, aim: Aim) -> CompiledPolicy
         return None
     if not fleet.has_duty_limits:
         if solved := quick_optimum(fleet, aim):
-            policy = OnGrownTables(scenario, *tidy_solution(solved, aim))
+            policy = OnGrownTables(scenario, *grown_solution(solved, aim))
     elif fleet.is_capped and is_quick_under_one_cap(fleet):
         with suppress(AoisimError):
             policy = Optimal.solved(scenario, effort)

@@ -6,12 +6,7 @@ from typing import Any
 import numpy as np
 
 from aoisim import limits
-from aoisim.model.caveats import endless_costs, has_exact_mdp
-from aoisim.model.cost_curves import FLAT_FROM
-from aoisim.model.fleet import Fleet
-from aoisim.model.memo import Memo
-from aoisim.model.scenario import Scenario
-from aoisim.model.timescales import cycle_slots, service_slots
+from aoisim.models.cost_curves import FLAT_FROM
 from aoisim.policies.builtin.auto.exact import fair_optimum
 from aoisim.policies.builtin.auto.rivals import rivals, rules_of_thumb
 from aoisim.policies.builtin.cut_in.policy import (
@@ -19,7 +14,7 @@ from aoisim.policies.builtin.cut_in.policy import (
     planned_form,
     solved_lagrangian,
     tuned,
-    with_dials_of,
+    with_parameters_of,
 )
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.compiled import CompiledPolicy
@@ -27,7 +22,12 @@ from aoisim.policies.gaps import SCREENING_SEED, gap_to_optimum
 from aoisim.policies.race import LEVEL, race
 from aoisim.policies.solution import Effort, Solution
 from aoisim.policies.trials import Estimate, Trials, can_try
+from aoisim.scenario.caveats import endless_costs, has_exact_mdp
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.timescales import cycle_slots, service_slots
 from aoisim.solvers.joint.quick import QUICK
+from aoisim.solvers.memo import Memo
 
 _REACHED_CYCLES = 4
 # The share of the tuning that shows whether the rest is worth its time.
@@ -92,7 +92,7 @@ def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
     if is_close and not _goes_flat(fleet):
         return forms[0]
     trials, thorough = Trials(planned_form(base)), _may_cut_in(fleet)
-    # Equal devices that follow the paper, under a smooth cost, leave the dials nothing to gain.
+    # Equal devices that follow the paper, under a smooth cost, leave tuning nothing to gain.
     alike = len(fleet.kinds) == 1 and has_exact_mdp(fleet) and not _goes_flat(fleet)
     tunes = not is_close and fleet.size > fleet.channels and (thorough or not alike)
     first_try = tuned(base, 1.0 if thorough else _FIRST_TRY) if tunes else []
@@ -156,6 +156,6 @@ class Auto(CompiledPolicy):
         best = (
             fair_optimum(scenario, effort, _AT_A_CHANGE)
             or next((rule for rule in rules if rule.name == old.details["chosen"]), None)
-            or with_dials_of(old, _forms(solved_lagrangian(scenario, effort))[0])
+            or with_parameters_of(old, _forms(solved_lagrangian(scenario, effort))[0])
         )
         return best.with_details(chosen=best.name).made_by(cls, old.options)

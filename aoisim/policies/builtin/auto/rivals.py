@@ -3,9 +3,6 @@
 from contextlib import suppress
 
 from aoisim.errors import TooLargeError
-from aoisim.model.caveats import has_exact_mdp
-from aoisim.model.scenario import Scenario
-from aoisim.model.timescales import carried_queues
 from aoisim.policies.builtin import builtin_policy
 from aoisim.policies.builtin.lagrangian.overdue import unheard_chances
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
@@ -13,6 +10,9 @@ from aoisim.policies.builtin.max_weight import MaxWeight
 from aoisim.policies.builtin.round_robin import RoundRobin
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.solution import Report
+from aoisim.scenario.caveats import has_exact_mdp
+from aoisim.scenario.scenario import Scenario
+from aoisim.scenario.timescales import carried_queues
 
 # The most states, over all tables, that each takes a few tenths of a second for.
 _TABLE_STATES = {"lagrangian": 200_000, "decomposed": 500_000, "whittle": 10_000, "greedy": 500_000}
@@ -35,7 +35,7 @@ def rivals(base: CompiledPolicy) -> list[CompiledPolicy]:
         # Tables know nothing of queues, and would drop what they hold.
         drops = (carried_queues(fleet) & (fleet.by_kind("packets") > 1)).any()
         if fleet.size <= _MOST_DEVICES_A_CHANNEL * fleet.channels and not drops:
-            states = sum(kind.shape.size for kind in fleet.capped.kinds)
+            states = sum(kind.grid.size for kind in fleet.capped.kinds)
             names += [name for name, most in _TABLE_STATES.items() if states <= most]
         # Where the plan rests on the network as it is, knowing less cannot help.
         names += [] if has_exact_mdp(fleet) else ["learning"]

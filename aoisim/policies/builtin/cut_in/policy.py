@@ -1,4 +1,4 @@
-"""`cut-in`: the plan of `lagrangian`, with dials that are tuned on trial runs.
+"""`cut-in`: the plan of `lagrangian`, with parameters that are tuned on trial runs.
 
 The tuned policy then races `lagrangian` on fresh draws, and is kept only if it wins.
 """
@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model.scenario import Scenario
-from aoisim.policies.builtin.cut_in.dials import DIALS, turned
-from aoisim.policies.builtin.cut_in.tuning import tuned_dials
+from aoisim.policies.builtin.cut_in.parameters import PARAMETERS, adjusted
+from aoisim.policies.builtin.cut_in.tuning import tuned_parameters
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
 from aoisim.policies.builtin.lagrangian.policy import Lagrangian, bound_details
 from aoisim.policies.builtin.max_weight import MaxWeight
@@ -22,6 +21,7 @@ from aoisim.policies.race import race
 from aoisim.policies.solution import Effort
 from aoisim.policies.storage import expect
 from aoisim.policies.trials import Trials, can_try
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.bound import tightened
 from aoisim.solvers.price import MAX_PRICES, Bound
 from aoisim.solvers.renewal.plan import serving_all
@@ -45,9 +45,9 @@ def planned_form(base: CompiledPolicy) -> CompiledPolicy:
     return MostOverdue(base.scenario, plan_arrays(fleet, plan), replace(base.report, states=0))
 
 
-def with_dials(planned: CompiledPolicy, dials: Array) -> CompiledPolicy:
-    """A planned policy under dials with a row a kind."""
-    arrays = turned(planned.fleet, planned.solution.arrays, dials)
+def with_parameters(planned: CompiledPolicy, parameters: Array) -> CompiledPolicy:
+    """A planned policy under parameters with a row a kind."""
+    arrays = adjusted(planned.fleet, planned.solution.arrays, parameters)
     return type(planned)(planned.scenario, arrays, planned.report).renamed(CutIn.builtin_name)
 
 
@@ -56,9 +56,11 @@ def tuned(base: CompiledPolicy, share: float = 1.0) -> list[CompiledPolicy]:
     if not can_try(base.scenario.fleet) or isinstance(base, MaxWeight):
         return []
     planned = planned_form(base)
-    build = functools.partial(with_dials, planned)
-    dials = tuned_dials(planned.fleet, planned.solution.arrays, build, Trials(planned), share)
-    return [] if dials is None else [build(dials)]
+    build = functools.partial(with_parameters, planned)
+    parameters = tuned_parameters(
+        planned.fleet, planned.solution.arrays, build, Trials(planned), share
+    )
+    return [] if parameters is None else [build(parameters)]
 
 
 def as_chosen(best: CompiledPolicy, base: CompiledPolicy, nanoseconds: float) -> CompiledPolicy:
@@ -72,13 +74,16 @@ def as_chosen(best: CompiledPolicy, base: CompiledPolicy, nanoseconds: float) ->
     return best.with_report(replace(base.report, states=best.report.states)).with_details(**details)
 
 
-def with_dials_of(old: CompiledPolicy, base: CompiledPolicy) -> CompiledPolicy:
-    """`lagrangian` for changed devices, each of which keeps its dials if it had any."""
+def with_parameters_of(old: CompiledPolicy, base: CompiledPolicy) -> CompiledPolicy:
+    """`lagrangian` for changed devices, each of which keeps its parameters if it had any."""
     if "dials" not in (arrays := old.solution.arrays):
         return base
-    planned, dials = planned_form(base), expect(arrays["dials"], (len(old.fleet.kinds), DIALS))
+    planned, parameters = (
+        planned_form(base),
+        expect(arrays["dials"], (len(old.fleet.kinds), PARAMETERS)),
+    )
     firsts = np.unique(planned.fleet.kind_of, return_index=True)[1]
-    return with_dials(planned, dials[old.fleet.kind_of[firsts]])
+    return with_parameters(planned, parameters[old.fleet.kind_of[firsts]])
 
 
 class CutIn(CompiledPolicy):
@@ -95,5 +100,5 @@ class CutIn(CompiledPolicy):
     @classmethod
     def solved_again(cls, old: CompiledPolicy, scenario: Scenario) -> CompiledPolicy:
         """Changes may come every few slots, so nothing is tuned anew."""
-        best = with_dials_of(old, solved_lagrangian(scenario, old.effort_in(old.options)))
+        best = with_parameters_of(old, solved_lagrangian(scenario, old.effort_in(old.options)))
         return best.with_details(chosen=best.name).made_by(cls, old.options)

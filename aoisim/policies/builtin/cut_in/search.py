@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
+from aoisim import streams
 from aoisim.arrays import Array
-from aoisim.model import streams
 
 _FIRST_SPREAD, _COOLING, _ADAPTION = 0.25, 0.45, 0.15
 _AVERAGED = 0.25

@@ -1,4 +1,4 @@
-"""Tuning the dials on trial runs, within a fixed amount of work."""
+"""Tuning the parameters on trial runs, within a fixed amount of work."""
 
 from collections.abc import Callable, Mapping
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from aoisim import progress
 from aoisim.arrays import Array
-from aoisim.model.fleet import Fleet
-from aoisim.policies.builtin.cut_in import dials as panel
+from aoisim.policies.builtin.cut_in import parameters as panel
 from aoisim.policies.builtin.cut_in.search import minimise
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.trials import Trial, Trials
+from aoisim.scenario.fleet import Fleet
 from aoisim.threads import thread_map
 
 _NANOSECONDS = 4.5e9
@@ -37,7 +37,7 @@ class _Luck:
         lucks = np.array(
             [self._members @ (t.received - self._reliabilities * t.sent)[0] for t in trials]
         )
-        # The worst trials are so by their dials, and would drown the rest.
+        # The worst trials are so by their parameters, and would drown the rest.
         usual = costs <= np.quantile(costs, 0.7)
         self._lucks.append(lucks[usual] - lucks[usual].mean(axis=0))
         self._costs.append(costs[usual] - costs[usual].mean())
@@ -45,14 +45,14 @@ class _Luck:
         return np.asarray(costs - lucks @ np.minimum(slopes, 0))
 
 
-def tuned_dials(
+def tuned_parameters(
     fleet: Fleet,
     plan: Mapping[str, Array],
     build: Callable[[Array], CompiledPolicy],
     trials: Trials,
     share: float,
 ) -> Array | None:
-    """Dials for each kind of `fleet`, or None if even a few trials would take too long.
+    """Parameters for each kind of `fleet`, or None if even a few trials would take too long.
 
     It spends a `share` of the usual work, on fewer trials.
     """
@@ -65,23 +65,23 @@ def tuned_dials(
         return None
     length = max(int(slots / (2 * pairs * generations)) * _CYCLES // _CYCLES_WITH_WARMUP, 1)
     classes = panel.classes_of(fleet)
-    useful = panel.useful_dials(fleet, classes, few=generations < _GENERATIONS / 2)
+    useful = panel.useful_parameters(fleet, classes, few=generations < _GENERATIONS / 2)
     luck, start = (
         _Luck(trials.fleet, classes[fleet.kind_of]),
         panel.first_guess(fleet, plan, classes),
     )
 
-    def dials_at(point: Array) -> Array:
-        dials = start.copy()
-        dials[useful] = point
-        return np.asarray(dials[classes])
+    def parameters_at(point: Array) -> Array:
+        parameters = start.copy()
+        parameters[useful] = point
+        return np.asarray(parameters[classes])
 
     with progress.task("Tuning cut-in") as report:
 
         def costs_of(points: Array, generation: int) -> Array:
             report(generation / generations, "")
-            policies = [build(dials_at(point)) for point in points]
+            policies = [build(parameters_at(point)) for point in points]
             runs = thread_map(lambda each: trials.run(each, length, generation), policies)
             return luck.removed(list(runs))
 
-        return dials_at(minimise(costs_of, start[useful], generations, pairs))
+        return parameters_at(minimise(costs_of, start[useful], generations, pairs))

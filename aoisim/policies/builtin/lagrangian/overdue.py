@@ -12,10 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoisim.arrays import Array
-from aoisim.model.caveats import require_exact_mdp
-from aoisim.model.kind import check_grids, heard_share
-from aoisim.model.population import Population
-from aoisim.model.timescales import carried_queues, service_slots
 from aoisim.policies.builtin.lagrangian import overdue_kernels as kernels
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.builtin.lagrangian.steps import ramp_to_steps
@@ -24,6 +20,10 @@ from aoisim.policies.queries import capped_states
 from aoisim.policies.ranking.formula import FormulaPolicy, Rules
 from aoisim.policies.storage import expect
 from aoisim.policies.table import ASK_INSTEAD
+from aoisim.scenario.caveats import require_exact_mdp
+from aoisim.scenario.kind import check_grids, heard_share
+from aoisim.scenario.population import Population
+from aoisim.scenario.timescales import carried_queues, service_slots
 from aoisim.solvers.renewal.plan import Plan, check_costs, cycle_costs, cycles_of, plan_cycles
 
 # A delay's cost alone would let long cycles drift into clumps that crowd the short ones out. So
@@ -153,7 +153,7 @@ class MostOverdue(FormulaPolicy):
 
     builtin_name, form = "lagrangian", "plan"
     repays_duty = True
-    score_kernel, seat_kernel = kernels.overdue_score, kernels.overdue_seat
+    score_kernel, line_kernel = kernels.overdue_score, kernels.overdue_line
 
     def _prepare(self) -> None:
         self._table = kind_table(self.fleet, self._arrays)

@@ -7,7 +7,8 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.clocks import (
+from aoisim.models.cost_curves import cost_at, cost_between
+from aoisim.models.paper.clocks import (
     ANSWERED_BY,
     BUFFER_STAMP,
     DELIVERIES,
@@ -19,12 +20,11 @@ from aoisim.model.clocks import (
     READY_AT,
     SLOTS_USED,
 )
-from aoisim.model.codes import GENERATION
-from aoisim.model.cost_curves import cost_at, cost_between
-from aoisim.model.state import shape_at
-from aoisim.model.streams import uniform
-from aoisim.policies.ranking.formula import AT_ONCE, WATCH, Rules, Scores, seat_generating
+from aoisim.models.paper.codes import GENERATION
+from aoisim.models.paper.state import grid_at
+from aoisim.policies.ranking.formula import AT_ONCE, WATCH, Rules, Scores, line_while_generating
 from aoisim.policies.ranking.tournament import NEVER, set_line
+from aoisim.streams import uniform
 
 # The columns of the table of kinds. RELEASE is the threshold that just keeps the duty cycle.
 THRESHOLD, SLOPE, PRICE, PEAK_COST, DELIVERY_AGE, RELEASE, WEIGHT, CURVE = range(8)
@@ -239,13 +239,13 @@ def _worth_finishing(
 
 @kernel
 def in_hand(
-    rules: Rules, shapes: Array, clocks: Array, device: int, slot: int
+    rules: Rules, grids: Array, clocks: Array, device: int, slot: int
 ) -> tuple[bool, float]:
     """`_finishing` for a device. An update that is not begun is replaced, if that is free."""
-    kinds, kind, shape = rules.kinds, rules.kind_of[device], shape_at(shapes, device)
+    kinds, kind, grid = rules.kinds, rules.kind_of[device], grid_at(grids, device)
     left = clocks[PACKETS_LEFT, device]
     age, held = float(slot - clocks[NEWEST, device]), float(slot - clocks[HELD, device])
-    if held >= age or (left == shape.packets and shape.source != GENERATION):
+    if held >= age or (left == grid.packets and grid.source != GENERATION):
         return False, -math.inf
     buffered, no_fresher = 0.0, False
     if kinds[kind, WAITS]:
@@ -303,7 +303,7 @@ def _share_unheard(rules: Rules, kind: int, clocks: Array, device: int, slot: in
 
 
 @kernel
-def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int) -> Scores:
+def overdue_score(rules: Rules, grids: Array, clocks: Array, device: int, slot: int) -> Scores:
     """Only the better action has a score. Idling scores infinity while a duty cycle holds it."""
     kinds, kind = rules.kinds, rules.kind_of[device]
     due, release, opens = _terms(rules, clocks, device, slot)
@@ -314,7 +314,7 @@ def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot:
         standing *= 1 - _share_unheard(rules, kind, clocks, device, slot)
     idle = math.inf if standing < release or slot < opens else 0.0
     score = _lateness(kinds, kind, clocks, device, slot, standing, due)
-    finishes, urgency = in_hand(rules, shapes, clocks, device, slot)
+    finishes, urgency = in_hand(rules, grids, clocks, device, slot)
     if kinds[kind, FOR_NEARNESS] and urgency > -math.inf:
         urgency += _tuned_urgency(kinds, kind, clocks, device, slot, due)
     score = max(score, urgency)
@@ -323,15 +323,15 @@ def overdue_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot:
         # A packet that may have arrived is repeated only on a spare channel, oldest first.
         score = min(score, -kinds[kind, SPARE] * (1.2 + 0.7 * wait / (wait + 1)))
     if kinds[kind, QUEUE]:
-        unbegun = clocks[PACKETS_LEFT, device] == shape_at(shapes, device).packets
+        unbegun = clocks[PACKETS_LEFT, device] == grid_at(grids, device).packets
         finishes = finishes or unbegun or kinds[kind, KEEPS] > 0
     return Scores(idle, score, -math.inf) if finishes else Scores(idle, -math.inf, score)
 
 
 @kernel
-def overdue_seat(
+def overdue_line(
     rules: Rules,
-    shapes: Array,
+    grids: Array,
     clocks: Array,
     device: int,
     slot: int,
@@ -341,14 +341,14 @@ def overdue_seat(
     """The line is the device's lateness. Between arrivals it mostly cannot rise."""
     kinds, kind = rules.kinds, rules.kind_of[device]
     if clocks[READY_AT, device] > slot:
-        return seat_generating(lines, clocks, device)
+        return line_while_generating(lines, clocks, device)
     due, release, opens = _terms(rules, clocks, device, slot)
     standing, slope = _standing(kinds, kind, clocks, device, slot), kinds[kind, SLOPE]
     newest = clocks[NEWEST, device]
     # As the buffered update ages, one that is begun may become worth finishing again.
-    begun = clocks[PACKETS_LEFT, device] < shape_at(shapes, device).packets
+    begun = clocks[PACKETS_LEFT, device] < grid_at(grids, device).packets
     begun = begun and clocks[HELD, device] > newest and kinds[kind, WAITS] > 0
-    urgent = begun or in_hand(rules, shapes, clocks, device, slot)[1] > -math.inf
+    urgent = begun or in_hand(rules, grids, clocks, device, slot)[1] > -math.inf
     if urgent and standing >= release and slot >= opens:
         return WATCH
     climbs = kinds[kind, QUEUE] == FIFO and standing > 0

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from aoisim import limits
-from aoisim.model.caveats import bound_model, has_measured_links
-from aoisim.model.codes import AT_WILL, NO_CAP
-from aoisim.model.costs import AgeCost
-from aoisim.model.fleet import Fleet
-from aoisim.model.scenario import Scenario
-from aoisim.model.state import Shape
+from aoisim.models.costs import AgeCost
+from aoisim.models.paper.codes import AT_WILL, NO_CAP
+from aoisim.models.paper.state import StateGrid
 from aoisim.policies.builtin.lagrangian.overdue import MostOverdue, plan_arrays, plan_with_queues
 from aoisim.policies.builtin.lagrangian.priced import PricedTables
 from aoisim.policies.builtin.lagrangian.probing import Probing, probing_arrays
 from aoisim.policies.builtin.max_weight import MaxWeight
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.solution import Effort, Report
+from aoisim.scenario.caveats import bound_model, has_measured_links
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.bound import relax
 from aoisim.solvers.price import DEFAULT_TOLERANCE, MAX_PRICES, Bound
 from aoisim.solvers.renewal.plan import Plan, serving_all
@@ -33,8 +33,12 @@ def _differ_only_in_steady_links(fleet: Fleet) -> bool:
     if not has_measured_links(fleet) or not fleet.follows_the_paper or fleet.has_duty_limits:
         return False
     first = fleet.kinds[0].device
-    plain = Shape(AT_WILL, first.packets, first.packets, 0, NO_CAP, NO_CAP), first.weight, AgeCost()
-    alike = all((k.shape, k.device.weight, k.device.age_cost) == plain for k in fleet.kinds)
+    plain = (
+        StateGrid(AT_WILL, first.packets, first.packets, 0, NO_CAP, NO_CAP),
+        first.weight,
+        AgeCost(),
+    )
+    alike = all((k.grid, k.device.weight, k.device.age_cost) == plain for k in fleet.kinds)
     decays = (chain.modes()[0][1:] for chain in fleet.by_link.chains)
     return alike and first.weight > 0 and all((each <= 0).all() for each in decays)
 
@@ -46,14 +50,14 @@ def _tables_serve_all(fleet: Fleet, tables: FleetTables, plan: Plan) -> bool:
         return False
     kinds = fleet.capped.kinds
     worthless = any(
-        kind.costs[-1] <= kind.costs[min(kind.shape.longest, kind.shape.receiver_cap)]
+        kind.costs[-1] <= kind.costs[min(kind.grid.longest, kind.grid.receiver_cap)]
         for kind in kinds
     )
     if (worthless and fleet.size > fleet.channels) or tables.abandoned().any():
         return False
     peaks = plan.thresholds + plan.cycles.mean_lead
     flat = np.array([kind.costs[-1] <= kind.costs[-2] for kind in kinds])
-    return bool((np.where(flat, 1, 1.5) * peaks <= [k.shape.receiver_cap for k in kinds]).all())
+    return bool((np.where(flat, 1, 1.5) * peaks <= [k.grid.receiver_cap for k in kinds]).all())
 
 
 def bound_details(bound: Bound) -> dict[str, Any]:

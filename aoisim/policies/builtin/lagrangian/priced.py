@@ -11,16 +11,16 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.clocks import DELIVERIES, PACKETS_LEFT, RECEIVER_STAMP, SLOTS_USED
-from aoisim.model.codes import IDLE
-from aoisim.model.fleet import Fleet
-from aoisim.model.state import shape_at
-from aoisim.model.timescales import service_slots
+from aoisim.models.paper.clocks import DELIVERIES, PACKETS_LEFT, RECEIVER_STAMP, SLOTS_USED
+from aoisim.models.paper.codes import IDLE
+from aoisim.models.paper.state import grid_at
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import Controller
 from aoisim.policies.ranking.keys import look_up, pick_top, rescored, score_of, with_rank
-from aoisim.policies.ranking.lookup import LookupPlan, ValuePolicy, value_arrays
+from aoisim.policies.ranking.lookup import LookupWork, ValuePolicy, value_arrays
 from aoisim.policies.storage import expect
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.timescales import service_slots
 from aoisim.solvers.price import DEFAULT_TOLERANCE
 from aoisim.solvers.tables.relaxation import FleetTables
 
@@ -40,17 +40,17 @@ class Equals(NamedTuple):
     caps: Array
 
 
-class TollPlan(NamedTuple):
+class TollWork(NamedTuple):
     """`budgets` has a column a device, or none if no device has a duty cycle."""
 
-    tables: LookupPlan
+    tables: LookupWork
     budgets: Array
     equals: Equals
 
 
 @kernel
 def _charge_tolls(
-    budgets: Array, shapes: Array, clocks: Array, slot: int, keys: Array, scores: Array
+    budgets: Array, grids: Array, clocks: Array, slot: int, keys: Array, scores: Array
 ) -> None:
     for device in range(budgets.shape[1]):
         if budgets[_LIMIT, device] == 1:
@@ -61,7 +61,7 @@ def _charge_tolls(
         debt = (clocks[SLOTS_USED, device] - share) / leeway
         toll = max(budgets[_TOLL, device] + budgets[_SCALE, device] * debt, 0.0)
         # An update's own packets must not price it out halfway, which would waste them.
-        begun = clocks[PACKETS_LEFT, device] < shape_at(shapes, device).packets
+        begun = clocks[PACKETS_LEFT, device] < grid_at(grids, device).packets
         toll = min(toll, budgets[_LAST_TOLL, device]) if begun else toll
         budgets[_LAST_TOLL, device] = toll
         toll = toll if debt < 2 + 2 * begun else np.inf
@@ -93,14 +93,14 @@ def _rotate_equals(equals: Equals, clocks: Array, slot: int, keys: Array) -> Non
 
 @kernel
 def highest_after_tolls(
-    plan: TollPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    work: TollWork, grids: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
-    lookup, keys, pool = plan.tables
+    lookup, keys, pool = work.tables
     look_up(lookup, clocks, slot, keys)
     for device in range(scores.shape[1]):
         scores[IDLE, device] = 0.0
-    _charge_tolls(plan.budgets, shapes, clocks, slot, keys, scores)
-    _rotate_equals(plan.equals, clocks, slot, keys)
+    _charge_tolls(work.budgets, grids, clocks, slot, keys, scores)
+    _rotate_equals(work.equals, clocks, slot, keys)
     return pick_top(keys, pool, picks)
 
 
@@ -133,23 +133,23 @@ class PricedTables(ValuePolicy):
         """
         kind = self._kinds[table]
         buffer_age, device_age, age, remaining = states
-        shape, costs = kind.shape, kind.costs + 1e-9 * np.arange(len(kind.costs))
+        grid, costs = kind.grid, kind.costs + 1e-9 * np.arange(len(kind.costs))
 
         def worth(update_age: Array, ahead: Array | int, packets: Array | int) -> Array:
             ends = (
-                costs[np.minimum(each + ahead, shape.receiver_cap)] for each in (age, update_age)
+                costs[np.minimum(each + ahead, grid.receiver_cap)] for each in (age, update_age)
             )
             fall = np.maximum(age - update_age, 0) * sum(ends)
             return np.asarray(fall * kind.device.reliability / packets)
 
         making = kind.device.generation_slots or 0
-        restarting = worth(buffer_age, shape.packets + making, shape.packets + making)
+        restarting = worth(buffer_age, grid.packets + making, grid.packets + making)
         spare = _SPARE * np.array([worth(device_age, remaining, remaining), restarting])
-        idle = (advantages.max(axis=0) == 0) & (age < shape.receiver_cap)
+        idle = (advantages.max(axis=0) == 0) & (age < grid.receiver_cap)
         if not self.scenario.fleet.is_capped and kind.costs[-1] <= kind.costs[-2]:
             # Under a cost that has gone flat, nothing else would bring a late device back.
             advantages = np.where(
-                (age == shape.receiver_cap) & (advantages > 0), advantages * _LATE_FIRST, advantages
+                (age == grid.receiver_cap) & (advantages > 0), advantages * _LATE_FIRST, advantages
             )
         return np.ascontiguousarray(np.where(idle & (advantages == 0), spare, advantages))
 
@@ -160,7 +160,7 @@ class PricedTables(ValuePolicy):
         budgets[_TOLL] = budgets[_LAST_TOLL] = self._arrays["tolls"][self._table_of]
         budgets[_SERVICE] = service_slots(fleet)[fleet.kind_of]
         # Where nothing has a price, the cost of one more slot of age sets the scale.
-        steps = [np.diff(k.costs[: 2 * k.shape.longest + 2]).max() for k in self._kinds]
+        steps = [np.diff(k.costs[: 2 * k.grid.longest + 2]).max() for k in self._kinds]
         # Past its threshold, an advantage rises by about the price over the cycle in each slot. The
         # toll must move on that scale, or in a long cycle a small debt would add many cycles.
         cycles = budgets[_SERVICE] / budgets[_LIMIT]
@@ -174,11 +174,11 @@ class PricedTables(ValuePolicy):
         equals = Equals(
             np.concatenate([np.zeros(0, np.int64), *groups]),
             np.cumsum([len(members) for members in groups], dtype=np.int64),
-            fleet.shape_row("receiver_cap")[[members[0] for members in groups]],
+            fleet.grid_row("receiver_cap")[[members[0] for members in groups]],
         )
         budgets = self._budgets() if fleet.has_duty_limits else np.zeros((5, 0))
-        plan = TollPlan(self._lookup_plan(), budgets, equals)
-        return Controller(highest_after_tolls, plan, memory=(budgets[_LAST_TOLL],))
+        work = TollWork(self._lookup_work(), budgets, equals)
+        return Controller(highest_after_tolls, work, memory=(budgets[_LAST_TOLL],))
 
     def actions_in(self, states: Array) -> Array:
         if self.fleet.has_duty_limits:

@@ -12,10 +12,7 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.model.fleet import Fleet
-from aoisim.model.link_belief import link_rows, row_width
-from aoisim.model.population import Population
-from aoisim.model.timescales import cycle_slots, service_slots
+from aoisim.links.belief import link_rows, row_width
 from aoisim.policies.builtin.lagrangian import overdue_kernels
 from aoisim.policies.builtin.lagrangian import probing_kernels as kernels
 from aoisim.policies.builtin.lagrangian.overdue import (
@@ -27,6 +24,9 @@ from aoisim.policies.builtin.lagrangian.overdue import (
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.formula import Rules
 from aoisim.policies.storage import expect
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.population import Population
+from aoisim.scenario.timescales import cycle_slots, service_slots
 from aoisim.solvers.renewal.outage_kernels import fill_updates
 from aoisim.solvers.renewal.plan import serving_all
 
@@ -91,10 +91,10 @@ def probing_arrays(fleet: Fleet, price: float, max_prices: int) -> dict[str, Arr
         plan = serving_all(planned, plan_with_queues(planned, max_prices))
         arrays = plan_arrays(planned, plan) | {"links": links, "reliabilities": reliabilities}
         arrays["try_prices"] = factors * slot_prices(planned, arrays, price)
-        stakes = [arrays[name] for name in ("try_prices", "peak_costs", "thresholds")]
-        stakes += [packets / reliabilities + fleet.by_kind("generation_slots", 0)]
-        stakes += [fleet.by_kind("weight"), fleet.curve_of_kind, held, packets, arrays["pauses"]]
-        fill_updates(links, np.column_stack(stakes), *fleet.curves, belief, updates)
+        terms = [arrays[name] for name in ("try_prices", "peak_costs", "thresholds")]
+        terms += [packets / reliabilities + fleet.by_kind("generation_slots", 0)]
+        terms += [fleet.by_kind("weight"), fleet.curve_of_kind, held, packets, arrays["pauses"]]
+        fill_updates(links, np.column_stack(terms), *fleet.curves, belief, updates)
         tries, slots, by_waiting = updates.T
         added = np.maximum(tries - np.maximum(by_waiting, 0), packets)
         waiting = np.maximum(plan.cycle_slots - packets / reliabilities, 0)
@@ -125,7 +125,7 @@ class Probing(MostOverdue):
     """Made from `probing_arrays`, which have an entry for each kind of `Fleet.by_link`."""
 
     form, has_beliefs = "plan with beliefs", True
-    score_kernel, seat_kernel = kernels.probing_score, kernels.probing_seat
+    score_kernel, line_kernel = kernels.probing_score, kernels.probing_line
     belief_kernel = kernels.chance_of_answer
 
     def _prepare(self) -> None:

@@ -4,16 +4,16 @@ import math
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.clocks import LAST_ANSWER, NEWEST, PACKETS_LEFT, READY_AT, read_answer
-from aoisim.model.codes import GENERATION
-from aoisim.model.link_belief import chance_after, observe
-from aoisim.model.state import shape_at
+from aoisim.links.belief import chance_after, observe
+from aoisim.models.paper.clocks import LAST_ANSWER, NEWEST, PACKETS_LEFT, READY_AT, read_answer
+from aoisim.models.paper.codes import GENERATION
+from aoisim.models.paper.state import grid_at
 from aoisim.policies.builtin.lagrangian import overdue_kernels as overdue
 from aoisim.policies.ranking.formula import WATCH, Rules, Scores
 from aoisim.policies.ranking.tournament import NEVER, set_line
-from aoisim.solvers.renewal.outage_kernels import Stakes, retry_wait
+from aoisim.solvers.renewal.outage_kernels import RetryTerms, retry_wait
 
-# The table of kinds goes on with two of the `Stakes`, and a link of `model/link_belief.py`.
+# The table of kinds goes on with two of the `RetryTerms`, and a link of `links/belief.py`.
 TRY_PRICE, HELD_TRIES, LINK = range(overdue.KIND_COLUMNS, overdue.KIND_COLUMNS + 3)
 # An account goes on with the last answer that was taken in, the wait that it calls for, and the
 # device's belief.
@@ -27,7 +27,7 @@ def slots_since_belief(accounts: Array, device: int, slot: int) -> int:
 
 
 @outlined_kernel
-def _take_in(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int) -> None:
+def _take_in(rules: Rules, grids: Array, clocks: Array, device: int, slot: int) -> None:
     """Bring a device's belief up to its last answer, and plan the next try."""
     kinds, kind, accounts = rules.kinds, rules.kind_of[device], rules.accounts
     link, belief = kinds[kind, LINK:], accounts[device, BELIEF:]
@@ -36,7 +36,7 @@ def _take_in(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int)
     accounts[device, ANSWER], accounts[device, WAIT] = clocks[LAST_ANSWER, device], 0
     if arrived or sent < 0:
         return
-    stakes = Stakes(
+    terms = RetryTerms(
         kinds[kind, TRY_PRICE],
         kinds[kind, overdue.PEAK_COST],
         kinds[kind, overdue.THRESHOLD],
@@ -45,13 +45,13 @@ def _take_in(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int)
         int(kinds[kind, overdue.CURVE]),
         kinds[kind, HELD_TRIES],
     )
-    shape, left = shape_at(shapes, device), clocks[PACKETS_LEFT, device]
-    begun = left < shape.packets or shape.source == GENERATION
-    keeps = begun and overdue.in_hand(rules, shapes, clocks, device, slot)[0]
+    grid, left = grid_at(grids, device), clocks[PACKETS_LEFT, device]
+    begun = left < grid.packets or grid.source == GENERATION
+    keeps = begun and overdue.in_hand(rules, grids, clocks, device, slot)[0]
     pause = kinds[kind, overdue.PAUSE_COST] * keeps
-    lead = left * kinds[kind, overdue.PACKET_SLOTS] if keeps else stakes.lead
+    lead = left * kinds[kind, overdue.PACKET_SLOTS] if keeps else terms.lead
     peak = max(sent - clocks[NEWEST, device], 0) + lead
-    wait = retry_wait(link, belief, stakes, rules.cost_forms, rules.cost_sums, peak, pause)
+    wait = retry_wait(link, belief, terms, rules.cost_forms, rules.cost_sums, peak, pause)
     accounts[device, WAIT] = wait
 
 
@@ -72,12 +72,12 @@ def _is_rationed(rules: Rules, device: int) -> bool:
 
 
 @kernel
-def probing_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int) -> Scores:
+def probing_score(rules: Rules, grids: Array, clocks: Array, device: int, slot: int) -> Scores:
     """After a loss, a score starts from that of a fresh device, and is due at the planned try."""
     remembers = rules.kinds[rules.kind_of[device], LINK] > 1
     if remembers and rules.accounts[device, ANSWER] != clocks[LAST_ANSWER, device]:
-        _take_in(rules, shapes, clocks, device, slot)
-    idle, going_on, restarting = overdue.overdue_score(rules, shapes, clocks, device, slot)
+        _take_in(rules, grids, clocks, device, slot)
+    idle, going_on, restarting = overdue.overdue_score(rules, grids, clocks, device, slot)
     if not rules.accounts[device, WAIT]:
         return Scores(idle, going_on, restarting)
     due, rise = _ceiling(rules, device)
@@ -87,9 +87,9 @@ def probing_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot:
 
 
 @kernel
-def probing_seat(
+def probing_line(
     rules: Rules,
-    shapes: Array,
+    grids: Array,
     clocks: Array,
     device: int,
     slot: int,
@@ -98,13 +98,13 @@ def probing_seat(
 ) -> int:
     """The score is the lower of two lines, so either bounds it. The lower one now is taken.
 
-    A sender is scored before it is seated, so its belief is up to date.
+    A sender is scored before its line is drawn, so its belief is up to date.
     """
-    wakes = overdue.overdue_seat(rules, shapes, clocks, device, slot, lines, until_arrival)
+    wakes = overdue.overdue_line(rules, grids, clocks, device, slot, lines, until_arrival)
     if not rules.accounts[device, WAIT] or clocks[READY_AT, device] > slot or wakes == NEVER:
         return wakes
     due, rise = _ceiling(rules, device)
-    _, going_on, restarting = overdue.overdue_score(rules, shapes, clocks, device, slot)
+    _, going_on, restarting = overdue.overdue_score(rules, grids, clocks, device, slot)
     if rise * (slot - due) < max(going_on, restarting):
         set_line(lines, device, due, 0.0, rise, 0.0)
         wakes = max(wakes, slot)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aoisim.arrays import Array
-from aoisim.model import cost_curves as curves
-from aoisim.model.population import Population
+from aoisim.models import cost_curves as curves
+from aoisim.scenario.population import Population
 from aoisim.solvers.renewal.plan import cycle_costs
 from aoisim.solvers.renewal.plan_kernels import Cycles
 

@@ -4,8 +4,8 @@ import math
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel, outlined_kernel
-from aoisim.model.clocks import LAST_ANSWER, read_answer
-from aoisim.model.link_belief import forget
+from aoisim.links.belief import forget
+from aoisim.models.paper.clocks import LAST_ANSWER, read_answer
 from aoisim.policies.builtin.lagrangian import probing_kernels as probing
 from aoisim.policies.builtin.lagrangian.probing_kernels import ANSWER, BELIEF, LINK
 from aoisim.policies.ranking.formula import Rules, Scores
@@ -87,7 +87,7 @@ def _catch_up(rules: Rules, clocks: Array, device: int) -> None:
 
 
 @kernel
-def learning_score(rules: Rules, shapes: Array, clocks: Array, device: int, slot: int) -> Scores:
+def learning_score(rules: Rules, grids: Array, clocks: Array, device: int, slot: int) -> Scores:
     """`probing_score`, once the last answer is counted."""
     _catch_up(rules, clocks, device)
-    return probing.probing_score(rules, shapes, clocks, device, slot)
+    return probing.probing_score(rules, grids, clocks, device, slot)

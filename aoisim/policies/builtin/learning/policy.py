@@ -13,11 +13,8 @@ import numpy as np
 
 from aoisim import limits
 from aoisim.arrays import Array
-from aoisim.model.fleet import Fleet
-from aoisim.model.link import Link
-from aoisim.model.link_belief import link_rows
-from aoisim.model.population import Population
-from aoisim.model.scenario import Scenario
+from aoisim.links.belief import link_rows
+from aoisim.links.link import Link
 from aoisim.policies.builtin.lagrangian import probing_kernels as probing
 from aoisim.policies.builtin.lagrangian.overdue import kind_table, plan_arrays, plan_with_queues
 from aoisim.policies.builtin.lagrangian.probing import (
@@ -31,6 +28,9 @@ from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.ranking.formula import FormulaPolicy, Rules
 from aoisim.policies.solution import Effort, Report, Solution
 from aoisim.policies.storage import expect
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.population import Population
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.price import MAX_PRICES
 from aoisim.solvers.renewal.plan import growth_rates, serving_all
 
@@ -72,7 +72,7 @@ class Learning(FormulaPolicy):
 
     builtin_name = "learning"
     repays_duty = has_beliefs = True
-    score_kernel, seat_kernel = kernels.learning_score, probing.probing_seat
+    score_kernel, line_kernel = kernels.learning_score, probing.probing_line
     belief_kernel = probing.chance_of_answer
 
     @classmethod
@@ -120,9 +120,9 @@ class Learning(FormulaPolicy):
             super().check_fits(scenario)
 
     def for_scenario(self, scenario: Scenario) -> CompiledPolicy:
-        if (fitted := super().for_scenario(scenario)) is not self:
-            fitted.fleet = _unknown(scenario.fleet)
-        return fitted
+        if (twin := super().for_scenario(scenario)) is not self:
+            twin.fleet = _unknown(scenario.fleet)
+        return twin
 
     def actions_in(self, states: Array) -> Array:
         return CompiledPolicy.actions_in(self, states)

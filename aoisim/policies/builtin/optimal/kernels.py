@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 from aoisim.arrays import Array
 from aoisim.jit import kernel
-from aoisim.model.clocks import DELIVERIES, read_states
-from aoisim.model.codes import IDLE
-from aoisim.model.state import state_at
-from aoisim.model.streams import uniform
+from aoisim.models.paper.clocks import DELIVERIES, read_states
+from aoisim.models.paper.codes import IDLE
+from aoisim.models.paper.state import state_at
+from aoisim.solvers.joint.canonical import Lookahead, canonicalise, fill_steps, number_of
 from aoisim.solvers.joint.choice import cheapest
-from aoisim.solvers.joint.greedy import Lookahead, fill_steps, number_of, tidy
 from aoisim.solvers.joint.space import DEVICE, row_of
+from aoisim.streams import uniform
 
 
-class JointPlan(NamedTuple):
+class JointWork(NamedTuple):
     """What one run works from."""
 
     look: Lookahead
@@ -22,9 +22,9 @@ class JointPlan(NamedTuple):
 
 
 @kernel
-def _drawn(plan: JointPlan, slot: int) -> int:
+def _drawn(work: JointWork, slot: int) -> int:
     """An action by the linear program's chances, or -1 in a state that it does not use."""
-    look, mixture = plan.look, plan.mixture
+    look, mixture = work.look, work.mixture
     (places, binomials), local = look.choice.numbering, look.choice.local
     for place in range(len(places)):
         k = places[place, DEVICE]
@@ -32,7 +32,7 @@ def _drawn(plan: JointPlan, slot: int) -> int:
         if local[place] < 0:
             return -1
     row = row_of(places, binomials, local) * places[-1, -1] + local[len(places) - 1]
-    draw, chosen = uniform(plan.stream, slot), -1
+    draw, chosen = uniform(work.stream, slot), -1
     for action in range(mixture.shape[1]):
         if mixture[row, action] > 0 and draw >= 0:
             draw, chosen = draw - mixture[row, action], action
@@ -41,15 +41,15 @@ def _drawn(plan: JointPlan, slot: int) -> int:
 
 @kernel
 def best_joint_action(
-    plan: JointPlan, shapes: Array, clocks: Array, slot: int, picks: Array, scores: Array
+    work: JointWork, grids: Array, clocks: Array, slot: int, picks: Array, scores: Array
 ) -> int:
-    look = plan.look
-    read_states(look.shapes, clocks, slot, look.state)
+    look = work.look
+    read_states(look.grids, clocks, slot, look.state)
     if look.choice.sorts:
         for device in range(len(look.choice.turns)):
             look.choice.turns[device] = clocks[DELIVERIES, device]
-        tidy(look)
-    action = _drawn(plan, slot) if len(plan.mixture) else -1
+        canonicalise(look)
+    action = _drawn(work, slot) if len(work.mixture) else -1
     if action < 0:
         fill_steps(look)
         action = cheapest(look.choice)

@@ -6,27 +6,26 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from aoisim import limits
+from aoisim import limits, streams
 from aoisim.arrays import Array
 from aoisim.errors import TooLargeError
-from aoisim.model import streams
-from aoisim.model.codes import CONTINUE, GENERATION
-from aoisim.model.scenario import Scenario
-from aoisim.model.state import BUFFER_AGE, DEVICE_AGE, REMAINING
+from aoisim.models.paper.codes import CONTINUE, GENERATION
+from aoisim.models.paper.state import BUFFER_AGE, DEVICE_AGE, REMAINING
 from aoisim.policies.builtin.optimal.choices import action_chances, choices_of
-from aoisim.policies.builtin.optimal.kernels import JointPlan, best_joint_action
+from aoisim.policies.builtin.optimal.kernels import JointWork, best_joint_action
 from aoisim.policies.builtin.optimal.solving import METHODS, solve_optimal
 from aoisim.policies.compiled import CompiledPolicy
 from aoisim.policies.controller import Controller
-from aoisim.policies.queries import capped_states, joint_cells
+from aoisim.policies.queries import capped_states, joint_points
 from aoisim.policies.solution import Effort, Evaluation
 from aoisim.policies.storage import expect
+from aoisim.scenario.scenario import Scenario
 from aoisim.solvers.evaluation import Choices
+from aoisim.solvers.joint.canonical import Lookahead, in_canonical_form, lookahead_on
 from aoisim.solvers.joint.fleet_space import FleetSpace
-from aoisim.solvers.joint.greedy import Lookahead, lookahead_on, tidied
 from aoisim.solvers.joint.lookahead import action_costs, distinct_rows, first_best, values_at
 from aoisim.solvers.joint.space import JointValues
-from aoisim.solvers.joint.true_cost import TidyPolicy
+from aoisim.solvers.joint.true_cost import CanonicalPolicy
 
 
 def _advantages(costs: Array, actions: Array) -> Array:
@@ -42,7 +41,7 @@ class Optimal(CompiledPolicy):
     builtin_name = "optimal"
     option_names = ("method",)
     is_exact = True
-    tidies: ClassVar[bool] = False
+    is_canonical: ClassVar[bool] = False
 
     @classmethod
     def solved(cls, scenario: Scenario, effort: Effort, **options: Any) -> CompiledPolicy:
@@ -53,7 +52,7 @@ class Optimal(CompiledPolicy):
         fleet, arrays = self.fleet, self._arrays
         groups = expect(arrays["groups"], (fleet.size,), 0, fleet.size - 1)
         _, first, group = np.unique(groups, return_index=True, return_inverse=True)
-        expect(fleet.shapes[:, first[group]] - fleet.shapes, fleet.shapes.shape, 0, 0)
+        expect(fleet.grids[:, first[group]] - fleet.grids, fleet.grids.shape, 0, 0)
         space = FleetSpace(fleet, groups)
         matrix = expect(arrays["values"], (space.rows, space.width))
         prices = expect(arrays["prices"], (fleet.size,), 0)
@@ -69,7 +68,7 @@ class Optimal(CompiledPolicy):
         true = self._cheap_bounds()
         if solved and not true:
             with suppress(TooLargeError):
-                high = TidyPolicy(self._joint).upper_bound((solved[1] - solved[0]) / 8)
+                high = CanonicalPolicy(self._joint).upper_bound((solved[1] - solved[0]) / 8)
                 if not math.isfinite(high):
                     return None
                 true = solved[0], high
@@ -78,34 +77,34 @@ class Optimal(CompiledPolicy):
     @property
     def lookahead(self) -> Lookahead:
         """What one thread needs to follow the values."""
-        return lookahead_on(self._joint, tidies=self.tidies)
+        return lookahead_on(self._joint, is_canonical=self.is_canonical)
 
     def start(self, seed: int, replication: int) -> Controller:
         stream = int(streams.stream_keys(seed, replication, streams.POLICY, 1)[0])
-        return Controller(best_joint_action, JointPlan(self.lookahead, self._mixture, stream))
+        return Controller(best_joint_action, JointWork(self.lookahead, self._mixture, stream))
 
-    def _choices(self, cells: Array) -> Choices:
-        return choices_of(self._joint, self._mixture, cells)
+    def _choices(self, points: Array) -> Choices:
+        return choices_of(self._joint, self._mixture, points)
 
     def actions_in(self, states: Array) -> Array:
         """The likeliest action, where the policy randomises."""
-        chances = action_chances(self._joint, self._mixture, joint_cells(self.fleet, states))
+        chances = action_chances(self._joint, self._mixture, joint_points(self.fleet, states))
         actions: Array = self._joint.space.terms.actions[chances.argmax(axis=1)]
         return actions
 
     def values_in(self, states: Array) -> Array:
-        return values_at(self._joint, joint_cells(self.fleet, states))
+        return values_at(self._joint, joint_points(self.fleet, states))
 
     def scores_in(self, states: Array) -> Array:
-        cells, place = distinct_rows(joint_cells(self.fleet, states))
-        advantages = _advantages(action_costs(self._joint, cells), self._joint.space.terms.actions)
+        points, place = distinct_rows(joint_points(self.fleet, states))
+        advantages = _advantages(action_costs(self._joint, points), self._joint.space.terms.actions)
         return np.asarray(advantages[place])
 
 
 class OnGrownTables(Optimal):
-    """Follows the values of `solvers/joint/growing.py`, in tidy states."""
+    """Follows the values of `solvers/joint/growing.py`, in canonical states."""
 
-    form, tidies = "optimal on grown tables", True
+    form, is_canonical = "optimal on grown tables", True
 
     def _prepare(self) -> None:
         fleet = self.scenario.fleet
@@ -128,24 +127,24 @@ class OnGrownTables(Optimal):
         bounds = self.report.cost_bounds or (0.0, math.inf)
         return Evaluation(sum(bounds) / 2, bounds, self.converged, self.states, {})
 
-    def _tidy_costs(self, states: Array) -> tuple[Array, Array]:
-        """Each joint action's cost in the tidy states, and each device's column in them."""
+    def _canonical_costs(self, states: Array) -> tuple[Array, Array]:
+        """Each joint action's cost in the canonical states, and each device's column in them."""
         look = self.lookahead
-        states, order = tidied(look, capped_states(self.fleet, states))
-        cells, place = distinct_rows(joint_cells(self.fleet, states))
-        costs, actions = action_costs(self._joint, cells)[place], look.choice.terms.actions
-        unbegun = states[:, REMAINING] == self.fleet.shape_row("packets")
+        states, order = in_canonical_form(look, capped_states(self.fleet, states))
+        points, place = distinct_rows(joint_points(self.fleet, states))
+        costs, actions = action_costs(self._joint, points)[place], look.choice.terms.actions
+        unbegun = states[:, REMAINING] == self.fleet.grid_row("packets")
         unbegun &= states[:, DEVICE_AGE] >= states[:, BUFFER_AGE]
-        unbegun &= self.fleet.shape_row("source") != GENERATION
+        unbegun &= self.fleet.grid_row("source") != GENERATION
         costs[unbegun @ (actions == CONTINUE).T] = np.inf
         return costs, np.argsort(order, axis=1)
 
     def actions_in(self, states: Array) -> Array:
-        costs, columns = self._tidy_costs(states)
+        costs, columns = self._canonical_costs(states)
         actions = self._joint.space.terms.actions[first_best(costs, self._joint.tie_margin)]
         return np.take_along_axis(actions, columns, axis=1)
 
     def scores_in(self, states: Array) -> Array:
-        costs, columns = self._tidy_costs(states)
+        costs, columns = self._canonical_costs(states)
         advantages = _advantages(costs, self._joint.space.terms.actions)
         return np.take_along_axis(advantages, columns[:, None], axis=2)

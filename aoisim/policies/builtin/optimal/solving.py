@@ -8,10 +8,10 @@ import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, TooLargeError, shown, suggestion
-from aoisim.model.caveats import endless_costs
-from aoisim.model.fleet import Fleet
 from aoisim.policies.builtin.optimal.choices import choices_of
 from aoisim.policies.solution import Effort, Report, Solution
+from aoisim.scenario.caveats import endless_costs
+from aoisim.scenario.fleet import Fleet
 from aoisim.solvers.certificate import is_closed
 from aoisim.solvers.evaluation import long_run
 from aoisim.solvers.joint.exact import MAX_ITERATIONS, ExactSolution, solve_exact
@@ -19,7 +19,7 @@ from aoisim.solvers.joint.fleet_space import FleetSpace, FleetValues, refuse_hop
 from aoisim.solvers.joint.grid import grid_sizes, solve_on_grid
 from aoisim.solvers.joint.growing import ENOUGH, Aim, caps_of, first_caps, solve_growing
 from aoisim.solvers.joint.refusal import cap_remedy
-from aoisim.solvers.joint.true_cost import TidyPolicy
+from aoisim.solvers.joint.true_cost import CanonicalPolicy
 
 METHODS = (
     "value-iteration",
@@ -49,7 +49,7 @@ def _solve_with_limits(fleet: Fleet, effort: Effort) -> Solution:
     space, limits = program_space(fleet), fleet.column("duty_cycle", 1.0)
     values, mixture, low, iterations = solve_constrained(space, limits, *_terms(effort))
     # The program's answer is only a claim until the policy that it gives has been evaluated.
-    run = long_run(fleet, lambda cells: choices_of(values, mixture, cells))
+    run = long_run(fleet, lambda points: choices_of(values, mixture, points))
     keeps = all(share <= limits[k] * (1 + 1e-4) for k, share in run.duty_cycles.items())
     bounds = (min(low, run.bounds[0]), run.bounds[1])
     closed = is_closed(bounds, effort.tolerance, space.negligible)
@@ -91,14 +91,14 @@ def _solve_at_table_cap(fleet: Fleet, effort: Effort) -> Solution | None:
     solved = solve_exact(space, *_terms(effort))
     if solved.converged and not endless_costs(fleet).any():
         with suppress(TooLargeError):
-            true = solved.bounds[0], TidyPolicy(solved.values).estimate
+            true = solved.bounds[0], CanonicalPolicy(solved.values).estimate
             if not is_closed(true, effort.tolerance + ENOUGH, space.negligible):
                 return None
     return _plain_solution(solved, space.size)
 
 
-def tidy_solution(solved: ExactSolution[FleetSpace], aim: Aim) -> Solution:
-    """The arrays of values on grown tables, to be followed in tidy states."""
+def grown_solution(solved: ExactSolution[FleetSpace], aim: Aim) -> Solution:
+    """The arrays of values on grown tables, to be followed in canonical states."""
     values, bounds, converged, iterations = solved
     warnings: tuple[str, ...] = ()
     if not converged and iterations < aim.max_iterations:
@@ -148,7 +148,7 @@ def solve_optimal(fleet: Fleet, effort: Effort, method: str) -> Solution:
         tolerance = min(effort.tolerance, _SMALL_TOLERANCE) if is_small else effort.tolerance
         aim = Aim(tolerance, enough, effort.max_iterations or MAX_ITERATIONS)
         try:
-            unproved = tidy_solution(solved := solve_growing(fleet, aim), aim)
+            unproved = grown_solution(solved := solve_growing(fleet, aim), aim)
             if math.isfinite(solved.bounds[1]):
                 return unproved
         except TooLargeError as refusal:

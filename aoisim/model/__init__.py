@@ -1,1 +1,0 @@
-"""The scenario, age costs, one device's transition law, links and random streams."""

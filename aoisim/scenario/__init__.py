@@ -1,0 +1,1 @@
+"""A network as users describe it, and as solvers and engines count it out."""

@@ -1,0 +1,131 @@
+"""What a scenario alone says about how far its figures can be trusted."""
+
+import math
+
+import numpy as np
+
+from aoisim.arrays import Array
+from aoisim.errors import PolicyError
+from aoisim.links.link import LinkChain
+from aoisim.scenario import caps
+from aoisim.scenario.fleet import Fleet
+from aoisim.scenario.kind import Kind
+
+THIS_SCENARIO = "this scenario"
+
+
+def has_independent_losses(fleet: Fleet) -> bool:
+    """Whether the losses are those that exact costs and tables assume."""
+    return not (has_measured_links(fleet) or fleet.has_fading)
+
+
+def _measured(fleet: Fleet) -> Array:
+    return np.array([bool(entry.link and entry.link.receptions) for entry in fleet.entries])
+
+
+def has_measured_links(fleet: Fleet) -> bool:
+    """Whether a link is replayed. A bound then describes its fitted model, and not the replay."""
+    return bool(_measured(fleet).any())
+
+
+def has_exact_mdp(fleet: Fleet) -> bool:
+    """Whether the MDP that exact costs rest on is the network as given."""
+    return fleet.follows_the_paper and has_independent_losses(fleet)
+
+
+def require_exact_mdp(fleet: Fleet, what: str) -> None:
+    """Refuse an exact answer for a network that the MDP does not describe."""
+    if has_exact_mdp(fleet):
+        return
+    keys = {
+        "sample_every": fleet.is_periodic,
+        "queue": fleet.has_queue,
+        "feedback": fleet.has_feedback,
+        "link": np.array([entry.link is not None for entry in fleet.entries])[fleet.entry_of],
+    }
+    key = next(key for key, devices in keys.items() if devices.any())
+    lacks = "link with bursts or a replay" if key == "link" else key
+    raise PolicyError(
+        f"{what} needs the exact MDP, which has no {lacks} (set for {fleet.listed(keys[key])}). "
+        f"Simulate auto and compare it with the lower bound, or leave {key} out."
+    )
+
+
+def bound_model(fleet: Fleet, own_parts: bool = False) -> str:
+    """The network that the lower bound describes, in words."""
+    assumed = {
+        "fitted models of its links": has_measured_links(fleet),
+        "sampling at will": fleet.is_periodic.any(),
+        "only the newest arrival kept": (fleet.has_queue & ~fleet.is_periodic).any(),
+        "perfect feedback": fleet.has_feedback.any(),
+        "the standard parts": own_parts,
+    }
+    words = [each for each, applies in assumed.items() if applies]
+    listed = " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return THIS_SCENARIO + f" with {listed}" * bool(words)
+
+
+def bound_caveats(fleet: Fleet) -> list[str]:
+    """What to say beside a bound that holds for a network, but describes a better one."""
+    if fleet.follows_the_paper:
+        return []
+    return [
+        f"The lower bound describes {bound_model(fleet)}. Periodic samples, queues and imperfect "
+        "feedback cannot beat that, but the best policy may lie far above it."
+    ]
+
+
+def _understates(kind: Kind) -> bool:
+    grid = kind.grid
+    low_buffer = 0 < grid.buffer_cap < caps.buffer_cap(kind.device, grid.receiver_cap)
+    return grid.device_cap < grid.receiver_cap or low_buffer
+
+
+def _has_no_mean(kind: Kind, chain: LinkChain | None) -> bool:
+    device, cost = kind.device, kind.device.age_cost
+    if kind.has_cap or not device.weight or cost.deadline or cost.table or cost.function:
+        return False
+    at_random = device.arrival_rate is not None and not device.sample_every
+    rarest = min(device.reliability, device.arrival_rate or 0 if at_random else 1)
+    if chain and cost.exponential and not (device.link and device.link.receptions):
+        losing = chain.moves * (1 - chain.reliabilities)
+        rarest = min(rarest, 1 - np.abs(np.linalg.eigvals(losing)).max())
+    return rarest < 1 and (cost.exponential or 0) + math.log1p(-rarest) >= 0
+
+
+def endless_costs(fleet: Fleet) -> Array:
+    """Which devices' costs have no finite mean under any policy."""
+    steep = any(kind.device.age_cost.exponential for kind in fleet.kinds)
+    parted = fleet.by_link if steep and fleet.has_fading else fleet
+    chains = [None] * len(fleet.kinds) if parted is fleet else parted.chains
+    return np.array(list(map(_has_no_mean, parted.kinds, chains)))[parted.kind_of]
+
+
+def endless_caveats(fleet: Fleet) -> list[str]:
+    """The warning that the long-run cost is infinite, if it is."""
+    if not (endless := endless_costs(fleet)).any():
+        return []
+    return [
+        f"The cost has no finite mean for {fleet.listed(endless)}: it grows faster than long ages "
+        "grow rare. Use a gentler age_cost, raise the reliability or the arrival rate, or set "
+        "age_cap."
+    ]
+
+
+def scenario_caveats(fleet: Fleet) -> list[str]:
+    """Warnings that hold for every run, solve and bound of a network."""
+    caveats = []
+    if (low := np.array(list(map(_understates, fleet.kinds)))[fleet.kind_of]).any():
+        caveats.append(
+            f"The device or buffer age cap is below the receiver's for {fleet.listed(low)}, "
+            "so the cost understates their age. Remove device_age_cap and buffer_age_cap, or "
+            "raise them to age_cap."
+        )
+    caveats += endless_caveats(fleet)
+    if (measured := _measured(fleet)).any():
+        caveats.append(
+            f"Losses are replayed for {fleet.listed(measured[fleet.entry_of])}. The default policy "
+            "plans on fitted models of these links. A lower bound describes those models, and "
+            "certifies no gap for the replay."
+        )
+    return caveats

@@ -1,0 +1,220 @@
+"""The description of one kind of device."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self, cast
+
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, model_validator
+
+from aoisim import limits
+from aoisim.errors import AoisimError
+from aoisim.io.values import between, whole
+from aoisim.links.link import Link, as_link, named_link
+from aoisim.models.costs import AgeCost, as_age_cost
+from aoisim.scenario.feedback import Feedback
+from aoisim.scenario.labels import Label, as_labels
+from aoisim.scenario.queue import Queue
+from aoisim.settings import Age, PositiveProbability, Probability, Settings, nested
+
+_Packets = Annotated[int, BeforeValidator(whole(1, limits.PACKETS))]
+_Labels = Annotated[
+    Mapping[str, Label] | None,
+    PlainValidator(as_labels),
+    PlainSerializer(lambda own: dict(own or {})),
+]
+_queue = nested(Queue, '{ size = 5, order = "fifo" }')
+_feedback = nested(Feedback, "{ reliability = 0.9, delay = 1 }")
+_SOURCE_KEYS = ("arrival_rate", "generation_slots", "sample_every")
+
+
+def _name(value: object) -> str:
+    if not isinstance(value, str) or not 0 < len(value.strip()) <= limits.NAME_LENGTH:
+        raise AoisimError(f"must be text of 1 to {limits.NAME_LENGTH} characters, in quotes")
+    if not value.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in value):
+        raise AoisimError("holds a control character, such as a line break. Remove it")
+    return value.strip()
+
+
+class Device(Settings):
+    """One entry of a scenario's devices. It cannot be altered; use `replace`.
+
+    Parameters
+    ----------
+    packets : int
+        The packets in one update.
+    update_bytes : int, optional
+        An update's size, in place of `packets`. A scenario works those out from its
+        `packet_bytes`, rounding up.
+    reliability : float
+        The chance that a packet arrives. A `link` may give it instead.
+    name : str, optional
+        Counted devices are NAME-0, NAME-1 and so on.
+    count : int, default 1
+        How many identical devices the entry stands for.
+    weight : float, default 1
+        Multiplies the age cost.
+    age_cost : mapping or callable, optional
+        Linear unless given: ``{"power": 2}``, ``{"exponential": 0.1}``, ``{"deadline": 20}``,
+        ``{"table": [...]}`` or a function of the age.
+    arrival_rate : float, optional
+        Updates arrive with this chance in each slot.
+    sample_every, sample_offset : int, optional
+        An update arrives every so many slots, first in the slot `sample_offset`.
+    generation_slots : int, optional
+        An update takes this many slots to make. With none of these three sources, the device
+        samples at will.
+    queue : mapping, optional
+        Arrivals wait in a queue, such as ``{"size": 5, "order": "fifo"}``. Without one, only
+        the newest is kept.
+    feedback : mapping, optional
+        Acknowledgements may be lost or late, as in ``{"reliability": 0.9, "delay": 1}``.
+    link : mapping, optional
+        Bursty or measured losses, such as ``{"burst_slots": 5}``, or short and long outages, as
+        in ``{"burst_slots": [2, 50], "burst_shares": [0.9, 0.1]}``.
+    duty_cycle : float, optional
+        The most of all slots that it may hold a channel.
+    age_cap, device_age_cap, buffer_age_cap : int, optional
+        The ages at which its state stops growing.
+    labels : mapping, optional
+        Your own notes, such as ``{"location": "roof"}``. Summaries list them, and they alter no
+        figure. A fleet table's own columns arrive here.
+
+    Examples
+    --------
+    >>> sensor = aoisim.Device(packets=2, reliability=0.8, sample_every=10)
+    >>> sensor.replace(count=3)
+    Device(count=3, packets=2, reliability=0.8, sample_every=10)
+    """
+
+    name: Annotated[str, BeforeValidator(_name)] | None = None
+    count: Annotated[int, BeforeValidator(whole(1, limits.DEVICES))] = 1
+    # None only beside update_bytes, and only until a scenario takes the device in.
+    packets: _Packets = cast(int, None)
+    link: Annotated[Link | None, BeforeValidator(lambda value: as_link(value))] = None
+    reliability: PositiveProbability
+    weight: Annotated[float, BeforeValidator(between(0, 1e12))] = 1.0
+    age_cost: Annotated[AgeCost, BeforeValidator(as_age_cost)] = AgeCost()
+    arrival_rate: Probability | None = None
+    generation_slots: _Packets | None = None
+    age_cap: Age | None = None
+    device_age_cap: Age | None = None
+    buffer_age_cap: Age | None = None
+    duty_cycle: PositiveProbability | None = None
+    sample_every: Annotated[int, BeforeValidator(whole(1, 10**9))] | None = None
+    sample_offset: Annotated[int, BeforeValidator(whole(0, limits.SLOTS))] | None = None
+    queue: Annotated[Queue | None, BeforeValidator(_queue)] = None
+    feedback: Annotated[Feedback | None, BeforeValidator(_feedback)] = None
+    update_bytes: Annotated[int, BeforeValidator(whole(1, limits.BYTES))] | None = None
+    labels: _Labels = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **fields: Any) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _reliability_from_link(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict) or not fields.get("link"):
+            return fields
+        link = named_link(fields["link"])
+        fields = {**fields, "link": link}
+        if link and fields.get("reliability") is None and link.mean_reliability is not None:
+            if link.mean_reliability == 0:
+                raise AoisimError("link: no packet ever arrives. Choose another link.")
+            fields["reliability"] = link.mean_reliability
+        return fields
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_size(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        if fields.get("packets") is None:
+            return {key: value for key, value in fields.items() if key != "packets"}
+        if fields.get("update_bytes") is not None:
+            raise AoisimError("packets and update_bytes both give an update's size. Keep one.")
+        return fields
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.packets and not self.update_bytes:
+            raise AoisimError("packets is missing. Add it, or give update_bytes.")
+        if len(sources := [key for key in _SOURCE_KEYS if getattr(self, key) is not None]) > 1:
+            raise AoisimError(f"{' and '.join(sources)} cannot be set on one device. Keep one.")
+        if self.sample_offset is not None and self.sample_every is None:
+            raise AoisimError("sample_offset shifts periodic samples. Add sample_every.")
+        if self.queue and self.arrival_rate is None and self.sample_every is None:
+            raise AoisimError("queue needs updates that arrive. Add arrival_rate or sample_every.")
+        if self.link is None or self.link.receptions is not None:
+            return self
+        if self.link.moves(self.reliability)[0] > 1 + 1e-12:
+            mean_of = " on average" * isinstance(self.link.burst_slots, tuple)
+            raise AoisimError(
+                f"link.burst_slots = {self.link.mean_burst:g}{mean_of} is too short for "
+                f"reliability {self.reliability:g}. Use at least {1 / self.reliability - 1:.4g}."
+            )
+        mean = self.link.mean_reliability
+        if mean is not None and abs(mean - self.reliability) > 1e-4:
+            raise AoisimError(
+                f"reliability = {self.reliability:g}, but the link's parameters give {mean:.4g}. "
+                "Leave reliability out."
+            )
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """Make a copy with some keys changed.
+
+        Parameters
+        ----------
+        **changes
+            Any of the constructor's arguments. A new link brings its own reliability, and
+            `packets` and `update_bytes` take each other's place.
+
+        Returns
+        -------
+        Device
+            The changed copy.
+        """
+        if "link" in changes and "reliability" not in changes:
+            link = changes["link"] = named_link(changes["link"])
+            if link and link.mean_reliability is not None:
+                changes["reliability"] = None
+        if changes.get("packets") is not None:
+            changes.setdefault("update_bytes", None)
+        elif changes.get("update_bytes") is not None:
+            changes.setdefault("packets", None)
+        elif "update_bytes" in changes:
+            changes.setdefault("packets", self.packets)
+        new = super().replace(**changes)
+        same_bytes = self.update_bytes and new.update_bytes == self.update_bytes
+        return new.unchecked(packets=self.packets) if same_bytes else new
+
+    def given(self) -> dict[str, Any]:
+        fields = super().given()
+        if self.update_bytes:
+            fields.pop("packets", None)
+        return fields
+
+    def in_packets_of(self, packet_bytes: int | None) -> Self:
+        """Private: the device with the packets that its `update_bytes` take."""
+        if self.update_bytes is None:
+            return self
+        if packet_bytes is None:
+            raise AoisimError(
+                "update_bytes needs the size of a packet. Give the scenario packet_bytes, such "
+                "as packet_bytes = 100."
+            )
+        packets = -(-self.update_bytes // packet_bytes)
+        what = f"update_bytes = {self.update_bytes} makes {{}} packets"
+        remedy = f"Raise packet_bytes to {-(-self.update_bytes // limits.PACKETS)} or more."
+        limits.require(packets, limits.PACKETS, what, remedy)
+        return self if packets == self.packets else self.unchecked(packets=packets)
+
+    @property
+    def source(self) -> str:
+        """Where updates come from: "at will", "arrivals", "periodic" or "generation"."""
+        if self.sample_every is not None:
+            return "periodic"
+        if self.arrival_rate is not None:
+            return "arrivals"
+        return "at will" if self.generation_slots is None else "generation"

@@ -1,0 +1,342 @@
+"""A scenario's devices as solvers and engines need them: counted out, named and grouped."""
+
+import functools
+import hashlib
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from aoisim import limits
+from aoisim.arrays import Array
+from aoisim.errors import LISTED, AoisimError, TooLargeError, listed, shown, suggestion
+from aoisim.links.link import Link, LinkChain
+from aoisim.models.cost_curves import CostCurves, cost_curves, fill_costs, finite_costs
+from aoisim.models.costs import AgeCost
+from aoisim.models.paper.clocks import (
+    BUFFER_STAMP,
+    DEVICE_STAMP,
+    HELD,
+    NEWEST,
+    NEXT_SAMPLE,
+    clocks_showing,
+)
+from aoisim.models.paper.codes import ARRIVALS
+from aoisim.models.paper.state import StateGrid, kernel_grids
+from aoisim.scenario import caps
+from aoisim.scenario.device import Device
+from aoisim.scenario.kind import Kind, check_grids, kind_of_device
+from aoisim.scenario.names import device_name, device_names, duplicate_name
+from aoisim.scenario.population import Population
+
+_NOT_OF_THE_KIND = ("name", "count", "link", "sample_offset", "update_bytes", "labels")
+_KIND_FIELDS = tuple(name for name in Device.model_fields if name not in _NOT_OF_THE_KIND)
+_PLANNED_FIELDS = (
+    "reliability",
+    "arrival_rate",
+    "duty_cycle",
+    "weight",
+    "sample_every",
+    "queue",
+    "feedback",
+)
+
+
+class Fleet(Population):
+    """One index a device, in the scenario's order.
+
+    An age has no cap unless the user set one. Tables need a cap, so they are built on `capped`.
+    """
+
+    def __init__(
+        self,
+        entries: Sequence[Device],
+        channels: int,
+        age_cap: int | None,
+        origin: "Fleet | None" = None,
+        by_link: bool = False,
+        kind_caps: Array | None = None,
+    ) -> None:
+        self.entries, self._age_cap, self._origin = entries, age_cap, origin
+        table_cap = origin.table_cap if origin else None
+        size = sum(entry.count for entry in entries)
+        limits.require(size, limits.DEVICES, "devices: {} in all", "Lower the counts.")
+        members: dict[object, list[int]] = {}
+        for index, entry in enumerate(entries):
+            key = tuple(getattr(entry, name) for name in _KIND_FIELDS + ("link",) * by_link)
+            members.setdefault(key, []).append(index)
+        self.kind_of_entry = np.empty(len(entries), dtype=np.int64)
+        kinds = []
+        for index, group in enumerate(members.values()):
+            self.kind_of_entry[group], count = index, sum(entries[each].count for each in group)
+            # Links decide how long a device can stay silent, though not its kind.
+            device = next((entries[i] for i in group if entries[i].link), entries[group[0]])
+            unset = None if device.age_cap or age_cap else table_cap
+            own = (unset, unset) if kind_caps is None else kind_caps[index].tolist()
+            kinds.append(kind_of_device(device, count, age_cap, *own))
+        super().__init__(kinds, np.array([kind.count for kind in kinds]), min(channels, size), size)
+        self.entry_of = np.repeat(np.arange(len(entries)), [entry.count for entry in entries])
+        self.kind_of = self.kind_of_entry[self.entry_of]
+        self.is_capped = all(kind.has_cap for kind in kinds)
+        if table_cap is None:
+            for kind in (kind for kind in kinds if kind.has_cap):
+                kind.check_overflow()
+            if name := duplicate_name(entries):
+                raise AoisimError(f"devices: duplicate name {shown(name)}. Give each its own name.")
+
+    @functools.cached_property
+    def table_cap(self) -> int | None:
+        """The highest age that tables tell apart, for the devices that have no cap."""
+        if self.is_capped:
+            return None
+        return caps.choose_cap([kind.device for kind in self.kinds], self.counts, self.channels)
+
+    @functools.cached_property
+    def capped(self) -> "Fleet":
+        """The same devices, each with a cap: the user's, or else `table_cap`."""
+        if self.is_capped:
+            return self
+        return Fleet(self.entries, self.channels, self._age_cap, self)
+
+    def under(self, caps: Array) -> "Fleet":
+        """Under a receiver age cap and a device age cap (columns) for each kind, if lower."""
+        return Fleet(self.entries, self.channels, self._age_cap, self, kind_caps=caps)
+
+    @property
+    def origin(self) -> "Fleet":
+        """The fleet that this is the `capped` of."""
+        return self._origin or self
+
+    @property
+    def age_cap(self) -> int | None:
+        """The highest cap that the user set, or None if any device has none."""
+        return max(kind.grid.receiver_cap for kind in self.kinds) if self.is_capped else None
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        """Each device's name."""
+        return device_names(self.entries)
+
+    @functools.cached_property
+    def _indices(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    def index(self, device: object) -> int:
+        """The index of a device given by name or by index."""
+        if isinstance(device, str):
+            if device in self._indices:
+                return self._indices[device]
+            if device.isdecimal() and len(device) < 10:
+                return self.index(int(device))
+            raise AoisimError(f"unknown device {shown(device)}. {suggestion(device, self.names)}")
+        whole = isinstance(device, int | np.integer) and not isinstance(device, bool)
+        if whole and 0 <= (index := int(device)) < self.size:  # type: ignore[call-overload]
+            return int(index)
+        raise AoisimError(
+            f"unknown device {shown(device)}. Use a name, or an index from 0 to {self.size - 1}."
+        )
+
+    def indices(self, devices: object) -> list[int]:
+        """The devices of an index, a name, the name of a counted entry, or a list of these."""
+        if isinstance(devices, Iterable) and not isinstance(devices, str):
+            return sorted({index for device in devices for index in self.indices(device)})
+        if isinstance(devices, str) and devices not in self._indices:
+            named = np.array([entry.name == devices for entry in self.entries])
+            if named.any():
+                return [int(index) for index in np.flatnonzero(named[self.entry_of])]
+        return [self.index(devices)]
+
+    def entry(self, index: int) -> Device:
+        """The scenario's entry for a device."""
+        return self.entries[int(self.entry_of[index])]
+
+    def listed(self, chosen: Array) -> str:
+        """The first few devices where a mask is true, by name, and a count of the rest."""
+        first, names = np.flatnonzero(chosen), []
+        for index in first[:LISTED].tolist():
+            entry = self.entry_of[index]
+            number = index - int(np.searchsorted(self.entry_of, entry))
+            names.append(device_name(self.entries[entry], index, number))
+        return listed(names, total=len(first))
+
+    def column(self, field: str, default: float = np.nan) -> Array:
+        """A numeric field of `Device`, for each device."""
+        return self.by_kind(field, default)[self.kind_of]
+
+    @functools.cached_property
+    def grids(self) -> Array:
+        """A row for each field of `StateGrid` and a column for each device."""
+        # Each device's column lies in one cache line.
+        return np.array([kind.grid for kind in self.kinds], dtype=np.int64)[self.kind_of].T
+
+    @functools.cached_property
+    def kernel_grids(self) -> Array:
+        """`grids`, as kernels take them."""
+        return kernel_grids(self.grids)
+
+    def grid_row(self, field: str) -> Array:
+        """One field of `StateGrid`, for each device."""
+        row: Array = self.grids[StateGrid._fields.index(field)]
+        return row
+
+    def start_state(self) -> Array:
+        """The state matrix that a run starts from."""
+        return np.ascontiguousarray(self._starts.take(self.kind_of, axis=1))
+
+    @functools.cached_property
+    def _starts(self) -> Array:
+        return np.array([kind.grid.start for kind in self.kinds], dtype=np.int64).T
+
+    def start_clocks(self) -> Array:
+        """The clocks that a run starts from."""
+        clocks = clocks_showing(self.grids, self.start_state(), self.grid_row("longest"))
+        # An empty queue shows the age of the last delivery.
+        for row in BUFFER_STAMP, DEVICE_STAMP, HELD:
+            clocks[row, self.has_queue] = clocks[NEWEST, self.has_queue]
+        if self.is_periodic.any():
+            clocks[NEXT_SAMPLE] = self.next_samples(0)
+        return clocks
+
+    def next_samples(self, slot: int) -> Array:
+        """Each periodic device's first sample from a slot on, and -1 for the others."""
+        if not self.is_periodic.any():
+            return np.full(self.size, -1)
+        offsets = np.array([entry.sample_offset or 0 for entry in self.entries])[self.entry_of]
+        due = np.maximum(offsets, slot + (offsets - slot) % self.column("sample_every", 1))
+        return np.where(self.is_periodic, due, -1)
+
+    def _has(self, field: str) -> Array:
+        return np.array([bool(getattr(kind.device, field)) for kind in self.kinds])[self.kind_of]
+
+    @functools.cached_property
+    def is_periodic(self) -> Array:
+        """Which devices sample periodically."""
+        return self._has("sample_every")
+
+    @functools.cached_property
+    def has_queue(self) -> Array:
+        """Which devices have a queue."""
+        return self._has("queue")
+
+    @functools.cached_property
+    def has_feedback(self) -> Array:
+        """Which devices' acknowledgements may be lost or late."""
+        return self._has("feedback")
+
+    @functools.cached_property
+    def follows_the_paper(self) -> bool:
+        """Whether the transition law covers every device."""
+        return not (self.is_periodic.any() or self.has_queue.any() or self.has_feedback.any())
+
+    def with_entries(self, **fields: object) -> "Fleet":
+        """The same network, with some fields of every entry replaced."""
+        return self.of_entries([entry.unchecked(**fields) for entry in self.entries])
+
+    def of_entries(self, entries: Sequence[Device]) -> "Fleet":
+        """Other devices on the same channels, and under the same cap."""
+        return Fleet(entries, self.channels, self._age_cap)
+
+    @functools.cached_property
+    def by_link(self) -> "Fleet":
+        """The same devices, with those on different links in different kinds."""
+        return Fleet(self.entries, self.channels, self._age_cap, by_link=True)
+
+    @functools.cached_property
+    def chains(self) -> list[LinkChain]:
+        """Each kind's link, in a fleet `by_link`. Independent losses have a single state."""
+        first, chains = np.unique(self.kind_of_entry, return_index=True)[1], []
+        for entry in (self.entries[index] for index in first):
+            chain = entry.link and entry.link.chain(entry.reliability)
+            single = LinkChain(np.ones((1, 1)), np.array([entry.reliability]))
+            chains.append(chain if chain and chain.has_memory else single)
+        return chains
+
+    @functools.cached_property
+    def links(self) -> tuple[tuple[int, Link | None], ...]:
+        """Each run of devices on equal links, with its length. They are no part of `problem`."""
+        runs = itertools.groupby(self.entries, lambda entry: entry.link)
+        return tuple((sum(entry.count for entry in run), link) for link, run in runs)
+
+    @functools.cached_property
+    def has_fading(self) -> bool:
+        """Whether any link's model, given or fitted, has losses that depend on each other."""
+        linked = any(entry.link for entry in self.entries)
+        return linked and any(len(chain.moves) > 1 for chain in self.by_link.chains)
+
+    def __deepcopy__(self, memo: object) -> "Fleet":
+        return self
+
+    @functools.cached_property
+    def has_buffer(self) -> Array:
+        """Which devices' updates arrive, at random or periodically."""
+        mask: Array = self.grid_row("source") == ARRIVALS
+        return mask
+
+    @functools.cached_property
+    def repeats_in_vain(self) -> Array:
+        """Which devices can send a delivered update again, and gain nothing by it.
+
+        Under a lower cap than the receiver's, an old update would seem fresher than it is.
+        """
+        grid = StateGrid(*self.grids)
+        true_ages = np.minimum(grid.buffer_cap, grid.device_cap) >= grid.receiver_cap
+        return np.asarray(self.has_buffer & ~self.has_queue & true_ages)
+
+    @functools.cached_property
+    def function_reach(self) -> int:
+        """The age up to which a cost that is a Python function is read, where it has no cap."""
+        wanted = any(kind.device.age_cost.function and not kind.has_cap for kind in self.kinds)
+        return min(max(10 * (self.table_cap or 0), 5_000), limits.COST_TABLE) if wanted else 0
+
+    @functools.cached_property
+    def _curves(self) -> tuple[CostCurves, Array]:  # type: ignore[override]
+        numbers: dict[tuple[AgeCost, int], int] = {}
+        keys = [(kind.device.age_cost, kind.grid.receiver_cap) for kind in self.kinds]
+        of_kind = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        return cost_curves(list(numbers), self.function_reach), of_kind
+
+    @functools.cached_property
+    def _device_curves(self) -> tuple[Array, Array]:
+        return self.curve_of_kind[self.kind_of], self.column("weight")
+
+    def costs_at(self, receiver_ages: Array, devices: slice | list[int] = slice(None)) -> Array:
+        """Each device's weighted cost, for ages whose last axis is all devices, or some."""
+        curve_of, weights = (column[devices] for column in self._device_curves)
+        ages = np.array(receiver_ages, dtype=np.int64, order="C", ndmin=2)
+        costs = np.empty(ages.shape)
+        fill_costs(*self.curves, curve_of, ages, costs)
+        weighted: Array = costs.reshape(receiver_ages.shape) * weights
+        return weighted
+
+    def tabulated(self, kind: Kind) -> Array:
+        """The values that stand for a cost given as a function."""
+        cost = kind.device.age_cost
+        return kind.unit_costs if kind.has_cap else finite_costs(cost, self.function_reach)
+
+    def check_tables(self) -> "Fleet":
+        """`capped`, unless its tables would pass a limit."""
+        kinds = self.capped.kinds
+        check_grids(kinds)
+        for kind in kinds:
+            kind.check_overflow(TooLargeError)
+        return self.capped
+
+    @functools.cached_property
+    def problem(self) -> str:
+        """A digest of what solvers plan on. Names, labels, links and run settings are no part."""
+        digest = hashlib.sha256(str(self.channels).encode())
+        described, curves = [], {}
+        for kind, curve in zip(self.kinds, self.curve_of_kind.tolist(), strict=True):
+            if curve not in curves:
+                curves[curve] = hashlib.sha256(self._cost_values(kind)).digest()
+            facts = kind.grid, *(getattr(kind.device, name) for name in _PLANNED_FIELDS)
+            described.append(hashlib.sha256(repr(facts).encode() + curves[curve]).digest())
+        digest.update(np.array(described)[self.kind_of].tobytes())
+        digest.update(self.next_samples(0).tobytes())
+        return digest.hexdigest()
+
+    def _cost_values(self, kind: Kind) -> bytes:
+        cost = kind.device.age_cost
+        if kind.has_cap or cost.function:
+            return self.tabulated(kind).tobytes()
+        return np.array(cost.table).tobytes() if cost.table else repr(cost).encode()

@@ -1,0 +1,1 @@
+"""Fleet tables, which have a row for each device."""

@@ -1,0 +1,22 @@
+"""What an engine reports: an event for each device that acts, and a frame for each traced slot."""
+
+from aoisim.models.paper.state import STATE_FIELDS
+
+# The columns of an event. The ledger fills in UPDATE, the number of this try to send an update.
+SLOT, DEVICE, CHANNEL, ACTION, OUTCOME, GENERATED, NEXT_RECEIVER_AGE, FLAGS, UPDATE = range(9)
+# For a device that comes back to an update after it sent another: the slot of that update's last
+# packet, or WHOLE if all of it has arrived.
+LAST_TRIED = 9
+NEVER, WHOLE = -1, -2
+EVENT_WIDTH = 10
+
+# The channel of a device that drops an update and has no other to send.
+NO_CHANNEL = -1
+
+# The bits of FLAGS: the last update was put aside before this slot's packet; this one is given up
+# after it; the packet repeats the last one of a try that is complete.
+REPLACED, GIVEN_UP, REPEATED = 1, 2, 4
+
+# A frame is a traced slot's state matrix with more rows.
+TRUE_AGE, HELD_SINCE, ARRIVED, QUEUE_LENGTH = range(len(STATE_FIELDS), len(STATE_FIELDS) + 4)
+FRAME_HEIGHT = QUEUE_LENGTH + 1
