@@ -1,5 +1,7 @@
 """What a trial run must show before a low cost counts."""
 
+import math
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -12,6 +14,7 @@ from aoisim.scenario.timescales import MOST_TURNS, turn_slots
 _DUTY_LEEWAY = 0.005
 # Equal devices' costs may differ by this share, beyond noise. Many are judged in so many groups.
 _UNEQUAL, _GROUPS = 0.005, 16
+_UNEQUAL_HANDICAP = 1.01
 
 
 def keeps_duty_cycles(fleet: Fleet, trial: Trial, favourite: Trial) -> bool:
@@ -42,11 +45,11 @@ def treats_equals_alike(fleet: Fleet, trial: Trial) -> bool:
     return True
 
 
-def is_as_fair(trials: Trials, trial: Trial, favourite: Trial) -> bool:
-    """Whether a policy wrongs no device that the favourite does right by."""
+def handicap(trials: Trials, trial: Trial, favourite: Trial) -> float:
+    """The factor on the cost of a policy that wrongs devices which the favourite does right by."""
     fleet = trials.fleet
-    return (
-        keeps_duty_cycles(fleet, trial, favourite)
-        and not (abandoned(trials, trial) & ~abandoned(trials, favourite)).any()
-        and (treats_equals_alike(fleet, trial) or not treats_equals_alike(fleet, favourite))
-    )
+    abandons = (abandoned(trials, trial) & ~abandoned(trials, favourite)).any()
+    if abandons or not keeps_duty_cycles(fleet, trial, favourite):
+        return math.inf
+    is_unequal = not treats_equals_alike(fleet, trial) and treats_equals_alike(fleet, favourite)
+    return _UNEQUAL_HANDICAP if is_unequal else 1.0

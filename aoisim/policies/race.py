@@ -1,12 +1,13 @@
 """A race of policies in trial runs on the same draws. Those that fall behind drop out."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from aoisim import progress
 from aoisim.arrays import Array
 from aoisim.policies.compiled import CompiledPolicy
-from aoisim.policies.fairness import is_as_fair
+from aoisim.policies.fairness import handicap
 from aoisim.policies.gaps import RACE_SEED
 from aoisim.policies.trials import Estimate, Trials
 from aoisim.threads import thread_map
@@ -46,8 +47,8 @@ def _heat(
     entrants: dict[bytes, _Entrant] = {}
     for policy, trial in zip(policies, runs, strict=True):
         assert trial is not None and runs[0] is not None
-        if is_as_fair(trials, trial, runs[0]):
-            entrant = _Entrant(policy, trial.totals, float(trial.true_ages.mean()))
+        if math.isfinite(factor := handicap(trials, trial, runs[0])):
+            entrant = _Entrant(policy, factor * trial.totals, float(trial.true_ages.mean()))
             if not (proven and entrants) or _FRESHER * entrant.age < runs[0].true_ages.mean():
                 entrants.setdefault(trial.true_ages.tobytes() + trial.costs.tobytes(), entrant)
     leader = min(entrants.values(), key=lambda each: each.cost)
@@ -72,9 +73,10 @@ def race(
     If it is `proven` to be the cheapest, only a far lower true age beats it.
     """
     nanoseconds, seed = max(_FIRST_HEAT, trials.least_nanoseconds), RACE_SEED
-    if len(policies) < 2 or 2 * nanoseconds > _LAST_HEAT:
+    # Where cycles are long there is only one heat, which may take the time of several.
+    policies = policies[: max(int(3 * _LAST_HEAT / nanoseconds), 1)]
+    if len(policies) == 1:
         return policies[0]
-    policies = policies[: max(int(2 * _LAST_HEAT / nanoseconds), 2)]
     with progress.task("Racing policies"):
         while True:
             entrants = _heat(policies, trials, nanoseconds, seed, proven)
