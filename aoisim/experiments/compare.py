@@ -7,11 +7,12 @@ from aoisim import progress
 from aoisim.engines.setup import check_engine, set_up, unused_copies
 from aoisim.engines.simpy.part_list import PartList, PartsLike
 from aoisim.errors import AoisimWarning, TooLargeError
-from aoisim.experiments.comparison import Comparison, Yardsticks
+from aoisim.experiments.comparison import Comparison
 from aoisim.experiments.ranking import Criterion
 from aoisim.experiments.selection import Policies, Selection, optimum_is_cheap, select_policies
 from aoisim.experiments.simulate import measure_together
 from aoisim.experiments.solved_costs import lower_bound
+from aoisim.experiments.standings import Yardsticks
 from aoisim.io.file_names import paths_for
 from aoisim.io.files import PathLike, check_writable
 from aoisim.io.paths import checked_trace

@@ -1,23 +1,21 @@
 """A comparison as the rows and sentences that a terminal and a notebook show."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from aoisim.experiments.standings import Standings
 from aoisim.io.durations import unit_for
 from aoisim.metrics.result_tables import AGE_METRICS, TITLES, Rows, above, settings_line
 from aoisim.metrics.wording import figure_text, time_text, with_limits
 from aoisim.policies.gaps import choice_line
 from aoisim.scenario.caveats import THIS_SCENARIO
 
-if TYPE_CHECKING:
-    from aoisim.experiments.comparison import Comparison
 
-
-def _engines(comparison: "Comparison") -> set[str | None]:
+def _engines(comparison: Standings) -> set[str | None]:
     return {result.engine for result in comparison.results.values()}
 
 
-def run_line(comparison: "Comparison") -> str:
+def run_line(comparison: Standings) -> str:
     """The length and seed of the runs, and their engine if they share one."""
     first = next(iter(comparison.results.values()))
     engine = f", {first.engine} engine" * (len(_engines(comparison)) == 1)
@@ -34,12 +32,12 @@ def _joined(left: Rows, right: Rows) -> Rows:
     return [own | other for own, other in zip(left, right, strict=True)]
 
 
-def comparison_tables(comparison: "Comparison", wide: bool = False) -> list[Rows]:
+def comparison_tables(comparison: Standings, wide: bool = False) -> list[Rows]:
     """Ages and costs, with the one that ranks them first, and the ages as times if they can be.
 
     Where a table may be `wide`, the first two are one.
     """
-    figures, mixed = comparison.to_dict()["policies"], len(_engines(comparison)) > 1
+    figures, mixed = comparison.policy_rows(), len(_engines(comparison)) > 1
     seconds = figures[0].get("mean_age_seconds")
     ranks, ages, costs, times = [], [], [], []
     for place, row in enumerate(figures):
@@ -68,7 +66,7 @@ def comparison_tables(comparison: "Comparison", wide: bool = False) -> list[Rows
     return tables + [times] * bool(times)
 
 
-def comparison_lines(comparison: "Comparison") -> list[str]:
+def comparison_lines(comparison: Standings) -> list[str]:
     """The bound, the optimum, what policies chose, and how to read the tables."""
     model, lines = comparison.bound_model.removeprefix(THIS_SCENARIO), []
     if (bound := comparison.lower_bound) is not None:
@@ -90,6 +88,6 @@ def comparison_lines(comparison: "Comparison") -> list[str]:
     return list(filter(None, [*lines, comparison.left_out_line]))
 
 
-def comparison_warnings(comparison: "Comparison") -> list[str]:
+def comparison_warnings(comparison: Standings) -> list[str]:
     """Those that `comparison_lines` has not given."""
     return [each for each in comparison.warnings if each != comparison.left_out_line]

@@ -10,7 +10,8 @@ from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io.text import plain_key
 from aoisim.metrics.intervals import Interval
 from aoisim.metrics.ledger import deadlines
-from aoisim.metrics.result import MEANS, METRICS, Result, checked_deadline
+from aoisim.metrics.measurements import MEANS, METRICS, checked_deadline
+from aoisim.metrics.result import Result
 from aoisim.scenario.scenario import Scenario
 
 

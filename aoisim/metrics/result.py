@@ -1,58 +1,28 @@
 """What a simulation measured."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aoisim import limits
 from aoisim.arrays import Array
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.io.notebook import MOST_ROWS, notebook_block, paragraphs, rows_html
-from aoisim.io.values import checked, whole
-from aoisim.metrics.diagnosis import diagnose
-from aoisim.metrics.findings import by_cause
-from aoisim.metrics.intervals import Figure, Interval
+from aoisim.metrics.intervals import Interval
+from aoisim.metrics.measurements import BESIDE_METRICS, Measurements, checked_deadline
 from aoisim.metrics.result_tables import result_lines, result_tables, settings_line
-from aoisim.metrics.seconds import in_seconds, scaled
-from aoisim.metrics.totals import Totals
 from aoisim.metrics.wording import with_interval
-from aoisim.policies.gaps import choice_in_run
-from aoisim.policies.resolved import ResolvedPolicy
-from aoisim.scenario.caveats import scenario_caveats
-from aoisim.scenario.changes import Change, changes_frame
-from aoisim.scenario.labels import label_columns, label_titles
-from aoisim.scenario.scenario import RunSettings, Scenario
-from aoisim.slots import accounts as columns
+from aoisim.scenario.changes import changes_frame
+from aoisim.scenario.labels import label_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from aoisim.traces.trace import Trace
 
-MEANS = ("cost", "mean_age")
-METRICS = (*MEANS, "peak_age", "age_p99", "deadline_violations")
 _GROUPINGS = ("device", "class")
-_BESIDE_METRICS = ("name", "age_cap")
-_ROWS_AT_ONCE = 10_000
-_CHANGED = (
-    "The network changed in mid-run, so the figures mix its stages, and the intervals describe "
-    "no steady state. Select a stage's slots from a trace to see it alone."
-)
 
 
-def plain(value: Any) -> Any:
-    """A number as JSON can hold it."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def checked_deadline(deadline: int | None) -> int | None:
-    """An age that a user gave, or None."""
-    return None if deadline is None else checked("deadline", deadline, whole(0, limits.SLOTS))
-
-
-class Result:
+class Result(Measurements):
     """What a simulation measured, pooled over its replications. Intervals are 95%.
 
     Attributes
@@ -82,61 +52,9 @@ class Result:
         Those that heard the first replication.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        run: RunSettings,
-        totals: Totals,
-        policy: ResolvedPolicy,
-        *,
-        trace: "Trace | None" = None,
-        changes: Sequence[Change] = (),
-        recorders: Sequence[Any] = (),
-        figures: Sequence[Mapping[str, float]] = (),
-    ) -> None:
-        later = [str(change.after) for change in changes if change.key == "policy"]
-        self.policy = ", then ".join([run.policy, *later[:1], *["others"] * (len(later) > 1)])
-        self.scenario, self.engine = scenario, run.engine
-        self.slots, self.warmup = run.slots, run.warmup
-        self.seed, self.replications = run.seed, run.replications
-        self.simulate_seconds = 0.0
-        self.totals, self._trace, self._changes = totals, trace, changes
-        self.recorders, self.figures = list(recorders), figures
-        self._by_deadline: dict[int | None, dict[str, Figure]] = {}
-        if policy.repays_duty:
-            totals.allow_for_repayment()
-        self.mean_age = float(totals.mean(columns.AGES).mean())
-        self.cost = float(totals.mean(columns.COSTS).sum())
-        self.mean_age_ci = totals.batches("mean_age").interval(self.mean_age)
-        self.cost_ci = totals.batches("cost").interval(self.cost)
-        self.mean_age_seconds = scaled(self.mean_age, scenario.slot_seconds)
-        self.mean_age_seconds_ci = scaled(self.mean_age_ci, scenario.slot_seconds)
-        steady = None if changes else self.cost_ci
-        self.choice = {} if later else choice_in_run(policy, scenario, self.cost, steady)
-        fleet = scenario.fleet
-        is_auto = "auto" in (policy.name, *later)
-        found = diagnose(totals, run.slots, run.warmup, policy.cycle_slots(), is_auto)
-        self.diagnosis, self.notes, self.feasible = found, policy.notes(), found.feasible
-        if any(run.warmup < change.slot < run.warmup + run.slots for change in changes):
-            self.notes.append(_CHANGED)
-        self.alarms, notices = (by_cause(fleet, {"": own}) for own in (found.alarms, found.notices))
-        self.warnings = [*self.alarms, *self.notes, *scenario_caveats(fleet), *notices]
-
     def take_records_of(self, first: "Result") -> None:
         """Private: adopt the trace and recorders of a rerun of the first replication."""
         self._trace, self.recorders = getattr(first, "trace", None), first.recorders
-
-    def add_note(self, warning: str) -> None:
-        """Private: one more warning."""
-        self.notes.append(warning)
-        self.warnings.append(warning)
-
-    def figures_at(self, deadline: int | None) -> dict[str, Figure]:
-        """Private: each of `METRICS` for the network, with its interval."""
-        if (deadline := checked_deadline(deadline)) not in self._by_deadline:
-            means = {n: Figure(getattr(self, n), getattr(self, f"{n}_ci")) for n in MEANS}
-            self._by_deadline[deadline] = means | self.totals.tail_figures(deadline)
-        return self._by_deadline[deadline]
 
     @property
     def peak_age(self) -> float:
@@ -187,9 +105,6 @@ class Result:
 
         return pd.DataFrame(list(self.figures)).rename_axis("replication")
 
-    def _with_seconds(self, figures: Mapping[str, Any]) -> dict[str, Any]:
-        return {**figures, **in_seconds(figures, self.scenario.slot_seconds)}
-
     def summary(self, deadline: int | None = None, *, by: str = "device") -> "pd.DataFrame":
         """Give every metric for each device, or for each class of devices.
 
@@ -216,23 +131,8 @@ class Result:
             return pd.DataFrame(map(self._with_seconds, rows))
         metrics = self._with_seconds(self.totals.by_device(checked_deadline(deadline)))
         fleet = self.scenario.fleet
-        labels = label_columns(fleet.entries, fleet.entry_of, {*_BESIDE_METRICS, *metrics})
+        labels = label_columns(fleet.entries, fleet.entry_of, {*BESIDE_METRICS, *metrics})
         return pd.DataFrame({"name": fleet.names, **labels, **metrics})
-
-    def overall(self, deadline: int | None = None) -> dict[str, float]:
-        """Give the columns of `summary` for the whole network.
-
-        Parameters
-        ----------
-        deadline : int, optional
-            As for `summary`.
-
-        Returns
-        -------
-        dict of str to float
-            Each figure under its name.
-        """
-        return self._with_seconds(self.totals.overall(checked_deadline(deadline)))
 
     def age_distribution(self, device: int | str | None = None) -> "pd.DataFrame":
         """Give the share of slots at each true age, and above it.
@@ -275,48 +175,6 @@ class Result:
         """
         lists = {"classes": self.class_rows(deadline), "devices": list(self.device_rows(deadline))}
         return {**self.headline(deadline), **lists}
-
-    def device_rows(
-        self, deadline: int | None, devices: Array | None = None
-    ) -> Iterator[dict[str, Any]]:
-        """Private: the figures of some devices, or of all, a few thousand in memory at a time."""
-        fleet = self.scenario.fleet
-        metrics = self._with_seconds(self.totals.by_device(checked_deadline(deadline)))
-        devices = np.arange(fleet.size) if devices is None else devices
-        caps = [kind.caps["age_cap"] for kind in fleet.kinds]
-        titles = label_titles(fleet.entries, {*_BESIDE_METRICS, *metrics})
-        for part in np.split(devices, range(_ROWS_AT_ONCE, len(devices), _ROWS_AT_ONCE)):
-            rows = zip(*(map(plain, each[part].tolist()) for each in metrics.values()), strict=True)
-            for device, row in zip(part.tolist(), rows, strict=True):
-                figures = dict(zip(metrics, row, strict=True))
-                labels = (titles and fleet.entry(device).labels) or {}
-                yield {
-                    "name": fleet.names[device],
-                    **{title: labels.get(name) for name, title in titles.items()},
-                    **figures,
-                    "age_cap": caps[fleet.kind_of[device]],
-                }
-
-    def class_rows(self, deadline: int | None) -> list[dict[str, Any]]:
-        """Private: the figures of each class."""
-        rows = map(self._with_seconds, self.totals.by_class(checked_deadline(deadline)))
-        return [{name: plain(value) for name, value in row.items()} for row in rows]
-
-    def headline(self, deadline: int | None = None) -> dict[str, Any]:
-        """Private: `to_dict` without the devices."""
-        settings = ("policy", "engine", "slots", "warmup", "seed", "replications")
-        figures = self.figures_at(deadline).items()
-        intervals = {f"{n}_ci": each.interval and list(each.interval) for n, each in figures}
-        return {
-            **{name: getattr(self, name) for name in settings},
-            **{name: plain(value) for name, value in self.overall(deadline).items()},
-            **self._with_seconds(intervals),
-            "choice": self.choice or None,
-            "age_cap": self.scenario.fleet.age_cap,
-            "feasible": self.feasible,
-            "warnings": self.warnings,
-            "simulate_seconds": self.simulate_seconds,
-        }
 
     def __str__(self) -> str:
         return (

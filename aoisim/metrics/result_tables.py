@@ -2,19 +2,17 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from aoisim.io.durations import duration
+from aoisim.metrics.measurements import Measurements
 from aoisim.metrics.wording import figure_text, share, with_interval, with_limits
 from aoisim.policies.gaps import choice_line
 from aoisim.scenario.fleet import Fleet
 from aoisim.scenario.labels import label_titles
 from aoisim.slots.accounts import AGES
-
-if TYPE_CHECKING:
-    from aoisim.metrics.result import Result
 
 Rows = list[dict[str, str]]
 
@@ -32,7 +30,7 @@ _HEADINGS = {"device", "mean age", "as time", "peak", "p99", "late", "at cap"}
 _HEADINGS |= {"duty", "delivered", "dropped", "wasted"}
 
 
-def settings_line(result: "Result") -> str:
+def settings_line(result: Measurements) -> str:
     """The length and seed of a run."""
     runs = f"{result.replications:,} runs of " if result.replications > 1 else ""
     warmup = f" after {result.warmup:,} of warm-up" if result.warmup else ""
@@ -79,7 +77,7 @@ def _labels(fleet: Fleet, device: int) -> dict[str, str]:
     }
 
 
-def result_tables(result: "Result", deadline: int | None, most: int) -> dict[str, Rows]:
+def result_tables(result: Measurements, deadline: int | None, most: int) -> dict[str, Rows]:
     """Tables under their captions: of the devices, or past `most`, of classes and the stalest."""
     fleet = result.scenario.fleet
     capped, grouped = any(kind.has_cap for kind in fleet.kinds), fleet.size > most
@@ -102,7 +100,7 @@ def result_tables(result: "Result", deadline: int | None, most: int) -> dict[str
     return {"": table, f"The {_STALEST} stalest of {fleet.size:,} devices:": listed}
 
 
-def result_lines(result: "Result", deadline: int | None) -> list[str]:
+def result_lines(result: Measurements, deadline: int | None) -> list[str]:
     """The network's figures with their intervals, and what the policy chose."""
     figures, slot_seconds = result.figures_at(deadline), result.scenario.slot_seconds
     texts = {name: figure_text(name, *figure[:2]) for name, figure in figures.items()}

@@ -24,7 +24,8 @@ from aoisim.pages.viewer_data import Shown, viewer_data
 from aoisim.policies.registry import resolve
 from aoisim.scenario.scenario import Scenario, as_scenario
 from aoisim.traces.causes import idles_only_to_wait
-from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace, slot_ends
+from aoisim.traces.selection import Devices, SlotRange, slot_ends
+from aoisim.traces.trace import Trace, load_trace
 
 # The rows of a run that are held for the SimPy engine, and that may be run again for their causes.
 _HELD_ROWS, _RERUN_ROWS = 3_000_000, 200_000_000

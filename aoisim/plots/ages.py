@@ -20,7 +20,8 @@ from aoisim.plots.sources import (
     slot_seconds_of,
 )
 from aoisim.plots.ticks import add_seconds, log_ticks, plain_ticks
-from aoisim.traces.trace import Devices, Trace
+from aoisim.traces.selection import Devices
+from aoisim.traces.trace import Trace
 
 _MOST_DOTS = 100
 _ROUNDING = 1e-12

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from aoisim.errors import AoisimError, shown, suggestion
 from aoisim.experiments.comparison import Comparison
-from aoisim.metrics.result import METRICS
+from aoisim.metrics.measurements import METRICS
 from aoisim.plots.figures import axes_or_new, colours, rows_height
 from aoisim.plots.labels import as_text
 from aoisim.plots.layout import Names, finish, names_that_fit

@@ -16,7 +16,8 @@ from aoisim.plots.figures import COLOURS
 from aoisim.plots.labels import NO_BREAK, as_text
 from aoisim.scenario.classes import classes_of
 from aoisim.scenario.fleet import Fleet
-from aoisim.traces.trace import Devices, SlotRange, Trace, load_trace
+from aoisim.traces.selection import Devices, SlotRange
+from aoisim.traces.trace import Trace, load_trace
 
 Run = Result | Trace
 Source = Run | Comparison | PathLike | Mapping[str, Run | PathLike]

@@ -30,7 +30,8 @@ from aoisim.plots.sources import (
     trace_of,
 )
 from aoisim.plots.ticks import add_seconds, plain_ticks
-from aoisim.traces.trace import Devices, SlotRange, Trace
+from aoisim.traces.selection import Devices, SlotRange
+from aoisim.traces.trace import Trace
 
 _SLOTS = 100
 _TEETH = 5

@@ -14,7 +14,8 @@ from aoisim.experiments.replications import measure
 from aoisim.experiments.run_length import run_for_long_enough
 from aoisim.experiments.solved_costs import lower_bound
 from aoisim.io.reading import hearing
-from aoisim.metrics.result import Result, plain
+from aoisim.metrics.measurements import plain
+from aoisim.metrics.result import Result
 from aoisim.policies.resolved import PythonPolicy
 from aoisim.scenario.scenario import RunSettings, Scenario
 from aoisim.scenario.stored import restore_scenario

@@ -1,7 +1,7 @@
 """Why an episode grew stale: each of its slots is put down to one cause."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,8 @@ from aoisim.scenario.fleet import Fleet
 from aoisim.traces.cause_names import CAUSES
 from aoisim.traces.columns import SCORES
 from aoisim.traces.episodes import Episodes
+from aoisim.traces.selection import RowSelection
 from aoisim.traces.transmissions import Transmissions, joined
-
-if TYPE_CHECKING:
-    from aoisim.traces.trace import Trace
 
 _MOST_HOLDERS = 100
 _ENTRIES_AT_ONCE = 1_000_000
@@ -106,7 +104,7 @@ class _Account:
         self._update = last
 
 
-def _windows(trace: "Trace", episodes: Episodes, width: int) -> Iterator[range]:
+def _windows(trace: RowSelection, episodes: Episodes, width: int) -> Iterator[range]:
     """Ranges of slots that cover the episodes, each with a bounded number of entries."""
     order = np.argsort(episodes.start)
     starts, stops = episodes.start[order], np.maximum.accumulate(episodes.end[order] + 1)
@@ -116,7 +114,7 @@ def _windows(trace: "Trace", episodes: Episodes, width: int) -> Iterator[range]:
         yield from (range(at, min(at + step, stop)) for at in range(start, stop, step))
 
 
-def _free_channels(trace: "Trace", slots: range, sent: Transmissions) -> Array:
+def _free_channels(trace: RowSelection, slots: range, sent: Transmissions) -> Array:
     """Whether each slot left a channel unused, as far as the trace can tell."""
     channels = np.full(len(slots), trace.scenario.channels)
     for change in trace.header.changes:
@@ -127,14 +125,14 @@ def _free_channels(trace: "Trace", slots: range, sent: Transmissions) -> Array:
     return np.asarray(busy + unseen < channels)
 
 
-def _states(trace: "Trace", slots: range, devices: list[int]) -> dict[str, Array]:
+def _states(trace: RowSelection, slots: range, devices: list[int]) -> dict[str, Array]:
     """[slot, device] for each column that tells why a device was idle."""
     names = ["slot", *_STATE, *({"queued", "packets"} & {*trace.extra_columns})]
     rows = pa.concat_tables(trace.select(slots, devices).row_blocks(names))
     return {name: rows[name].to_numpy().reshape(len(slots), -1) for name in names}
 
 
-def _accounts(trace: "Trace", episodes: Episodes) -> list[_Account]:
+def _accounts(trace: RowSelection, episodes: Episodes) -> list[_Account]:
     fleet = trace.scenario.fleet
     accounts = [_Account(fleet, *each) for each in np.stack(episodes[:4], axis=1).tolist()]
     needs_rows = ~idles_only_to_wait(fleet)[episodes.device]
@@ -164,7 +162,7 @@ def _most(names: Sequence[str], holders: Array, slots: Array) -> dict[str, int]:
     return {names[holders[place]]: int(slots[place]) for place in order if slots[place]}
 
 
-def explained(trace: "Trace", episodes: Episodes) -> pd.DataFrame:
+def explained(trace: RowSelection, episodes: Episodes) -> pd.DataFrame:
     """A row for each episode. The devices that a selection left out still count as holders."""
     names, classes = trace.scenario.names, classes_of(trace.scenario.fleet)
     rows: list[dict[str, Any]] = []

@@ -1,16 +1,14 @@
 """Episodes: the slots from one delivery of a device to its next, found from deliveries alone."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from aoisim.arrays import Array
 from aoisim.models.paper.codes import DELIVERED
+from aoisim.traces.selection import RowSelection
 from aoisim.traces.transmissions import Transmissions
-
-if TYPE_CHECKING:
-    from aoisim.traces.trace import Trace
 
 
 class Episodes(NamedTuple):
@@ -30,7 +28,7 @@ class Episodes(NamedTuple):
 class EpisodeSearch:
     """Takes a trace's transmissions in order, and keeps two numbers a device."""
 
-    def __init__(self, trace: "Trace") -> None:
+    def __init__(self, trace: RowSelection) -> None:
         span, size = trace.slot_range, trace.scenario.fleet.size
         self._span, self._devices = span, trace.device_indices
         self._start, self._newest = np.full(size, span.start), np.zeros(size, np.int64)
@@ -60,7 +58,7 @@ def _carried(device: Array, values: Array, latest: Array) -> Array:
     return before
 
 
-def all_episodes(trace: "Trace") -> Iterator[Episodes]:
+def all_episodes(trace: RowSelection) -> Iterator[Episodes]:
     """A trace's episodes, a bounded number at a time."""
     search = EpisodeSearch(trace)
     for sent in trace.transmissions("Finding episodes"):

@@ -12,8 +12,9 @@ from aoisim.io.files import PathLike, check_writable
 from aoisim.scenario.changes import Change
 from aoisim.scenario.scenario import RunSettings, Scenario
 from aoisim.traces.block import Block
+from aoisim.traces.selection import HeldRows
 from aoisim.traces.slot_rows import slot_rows
-from aoisim.traces.trace import HeldRows, Trace, load_trace
+from aoisim.traces.trace import Trace, load_trace
 from aoisim.traces.trace_file import CHOICE, Header, Sink, csv_sink, is_csv, parquet_sink, versions
 
 

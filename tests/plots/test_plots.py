@@ -84,7 +84,7 @@ def test_a_large_fleets_sawtooth_has_a_mean_and_range_for_each_class(fleet):
 
 
 def test_a_long_sawtooth_pools_slots_across_blocks(fleet, monkeypatch):
-    monkeypatch.setattr("aoisim.traces.trace._BLOCK_ROWS", 25 * 333)
+    monkeypatch.setattr("aoisim.traces.selection._BLOCK_ROWS", 25 * 333)
     ax = plots.sawtooth(fleet, slots=(1, 2500))
     rows = fleet.trace.slots.query("slot >= 1 and device.str.startswith('meter')")
     expected = rows.groupby((rows["slot"] - 1) // 2)["age"].mean().to_numpy()

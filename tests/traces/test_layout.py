@@ -71,7 +71,7 @@ def test_every_layout_gives_the_same_selections(held, monkeypatch, form):
         rewrite(pq.read_table("t.parquet"), {**header, "format_version": 3}, "t.parquet", 200)
     trace = held if form == "in memory" else aoisim.load_trace("t.parquet")
     assert trace.extra_columns == ("queued",)
-    monkeypatch.setattr("aoisim.traces.trace._BLOCK_ROWS", 150)
+    monkeypatch.setattr("aoisim.traces.selection._BLOCK_ROWS", 150)
     for slots, devices in SELECTIONS:
         part, expected = trace.select(slots, devices), part_of(held.slots, slots, devices)
         pd.testing.assert_frame_equal(part.slots, expected, check_exact=True)
