@@ -1,16 +1,13 @@
 """Where a device's updates wait."""
 
 import collections
-from typing import TYPE_CHECKING
 
 from aoisim import limits
 from aoisim.engines.simpy.messages import Update
 from aoisim.engines.simpy.part import PartOfDevice
+from aoisim.engines.simpy.shared import SharedState
 from aoisim.errors import shown
 from aoisim.models.paper import clocks
-
-if TYPE_CHECKING:
-    from aoisim.engines.simpy.network import Network
 
 
 class Buffer(PartOfDevice):
@@ -35,7 +32,7 @@ class Buffer(PartOfDevice):
 
     role = "buffer"
 
-    def attach(self, network: "Network", index: int) -> None:
+    def attach(self, network: SharedState, index: int) -> None:
         super().attach(network, index)
         queue, self._period = self.settings.queue, self.settings.sample_every
         self.updates: collections.deque[Update] = collections.deque(maxlen=None if queue else 1)

@@ -1,20 +1,17 @@
 """The receiver, where true age is measured."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from simpy.events import ProcessGenerator
 
 from aoisim import limits, streams
 from aoisim.engines.simpy.messages import Acknowledgement, Delivery, Packet, Update
 from aoisim.engines.simpy.part import Part, is_whole
+from aoisim.engines.simpy.shared import SharedState
 from aoisim.errors import shown
 from aoisim.models.paper import clocks
 from aoisim.models.paper.codes import DELIVERED, DUPLICATE, LOST, RECEIVED
 from aoisim.slots.events import NEVER, REPEATED, WHOLE
-
-if TYPE_CHECKING:
-    from aoisim.engines.simpy.network import Network
 
 # A user's source may date two updates alike, so some that have left a buffer are remembered too.
 _REMEMBERED = 32
@@ -49,7 +46,7 @@ class Destination(Part):
 
     role = "destination"
 
-    def attach(self, network: "Network", index: int) -> None:
+    def attach(self, network: SharedState, index: int) -> None:
         super().attach(network, index)
         fleet = network.fleet
         delays = [k.device.feedback.delay if k.device.feedback else 0 for k in fleet.kinds]
@@ -60,9 +57,6 @@ class Destination(Part):
                 starts, network.grids, fleet.kind_of.tolist(), strict=True
             )
         ]
-        self._keys = streams.stream_keys(
-            network.seed, network.replication, streams.ACKNOWLEDGEMENTS, fleet.size
-        )
 
     def receive(self, packet: Packet) -> Update | None:
         """Take in a packet that has arrived, and is no duplicate.
@@ -94,7 +88,8 @@ class Destination(Part):
         """
         feedback = self._network.entries[packet.device].feedback
         chance = feedback.reliability if feedback else 1
-        return chance == 1 or streams.uniform(self._keys[packet.device], packet.slot) < chance
+        keys = self._network.answer_keys
+        return chance == 1 or streams.uniform(keys[packet.device], packet.slot) < chance
 
     def _checked(self, update: object, slot: int) -> Update:
         if not isinstance(update, Update):

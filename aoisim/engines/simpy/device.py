@@ -1,19 +1,15 @@
 """The sender."""
 
-from typing import TYPE_CHECKING
-
 from simpy.events import ProcessGenerator
 
 from aoisim.engines.simpy.buffer import Buffer
 from aoisim.engines.simpy.messages import Delivery, Packet, Update
 from aoisim.engines.simpy.part import PartOfDevice
+from aoisim.engines.simpy.shared import SharedState
 from aoisim.engines.simpy.source import Source
 from aoisim.models.paper import clocks, codes
 from aoisim.models.paper.codes import NO_CAP, RESTART
 from aoisim.slots.events import GIVEN_UP, NEVER, NO_CHANNEL, REPLACED
-
-if TYPE_CHECKING:
-    from aoisim.engines.simpy.network import Network
 
 
 class Device(PartOfDevice):
@@ -43,7 +39,7 @@ class Device(PartOfDevice):
     source: Source
     buffer: Buffer | None
 
-    def attach(self, network: "Network", index: int) -> None:
+    def attach(self, network: SharedState, index: int) -> None:
         super().attach(network, index)
         self._grid = grid = network.grids[index]
         entry = network.entries[index]

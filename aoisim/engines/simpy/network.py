@@ -1,105 +1,36 @@
-"""The parts of one run, and the state that they share.
-
-Parts keep their own state. What a slot has changed reaches the clocks only when the next one
-begins, so an observation is that of the slot's start at any time within it.
-"""
+"""The parts of one run, put together."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from simpy.events import ProcessGenerator
 
 from aoisim import limits, streams
-from aoisim.arrays import Array
 from aoisim.engines.simpy.buffer import Buffer
 from aoisim.engines.simpy.channel import Channel
 from aoisim.engines.simpy.destination import Destination
 from aoisim.engines.simpy.device import Device
-from aoisim.engines.simpy.messages import Acknowledgement, Packet
-from aoisim.engines.simpy.observing import MADE_BY, observe
+from aoisim.engines.simpy.observing import MADE_BY
 from aoisim.engines.simpy.part import Part, is_standard, read_values
 from aoisim.engines.simpy.part_list import PartList
 from aoisim.engines.simpy.recorder import Recorder
 from aoisim.engines.simpy.scheduler import Scheduler
+from aoisim.engines.simpy.shared import SharedState, Wiring
 from aoisim.engines.simpy.source import Source
 from aoisim.engines.simpy.timing import CLOSE, Environment, PartProcess, Wake
-from aoisim.errors import AoisimError
 from aoisim.links.losses import carry_over, open_links
 from aoisim.models.paper import clocks as rows
-from aoisim.models.paper.state import STATE_FIELDS, StateGrid
-from aoisim.policies.controller import NO_SCORES
-from aoisim.policies.protocol import Observation
 from aoisim.scenario.scenario import Scenario
 
 
-def _refuse_to_run(until: object) -> None:
-    raise AoisimError("A part cannot move on the simulation that it runs in. Leave that out.")
-
-
-class Wiring:
-    """What ties the parts to one SimPy environment. A copy of the network gets its own."""
-
-    def __init__(self, env: Environment, clocks: Array, recorders: int) -> None:
-        self.env = env
-        self.devices = [Wake(env) for _ in range(clocks.shape[1])]
-        self.sources: dict[int, Wake] = {}
-        self.channel, self.destination = Wake(env), Wake(env)
-        self.recorders = [Wake(env) for _ in range(recorders)]
-        self.on_air: list[Packet] = []
-        # Parts touch single entries of the clocks, which is far quicker through a memoryview.
-        self.rows = views = [row.data for row in clocks]
-        self.held, self.held_stamp = views[rows.HELD], views[rows.DEVICE_STAMP]
-        self.newest, self.newest_stamp = views[rows.NEWEST], views[rows.RECEIVER_STAMP]
-        self.packets_left, self.ready_at = views[rows.PACKETS_LEFT], views[rows.READY_AT]
-        self.deliveries, self.buffered = views[rows.DELIVERIES], views[rows.BUFFER_STAMP]
-        self.last_answer = views[rows.LAST_ANSWER]
-
-
-class Network:
-    """Everything in it but the `wiring` can be copied."""
-
-    on_change: Callable[..., None]
-    """Takes a part's call of `change`."""
-    on_open: Callable[[int], None]
-    """Hears of each slot before it is decided."""
-    on_undecided: Callable[[BaseException], None]
-    """Hears of an error that kept a slot from being decided."""
+class Network(SharedState):
+    """Makes the parts, starts their processes, and has them post between slots."""
 
     def __init__(self, scenario: Scenario, parts: PartList, seed: int, replication: int) -> None:
-        self.scenario, self.fleet = scenario, scenario.fleet
-        self.seed, self.replication, fleet = seed, replication, scenario.fleet
-        self.grids: list[StateGrid] = [fleet.kinds[kind].grid for kind in fleet.kind_of.tolist()]
-        self.entries = [fleet.entries[entry] for entry in fleet.entry_of.tolist()]
-        self.counts_slots = fleet.has_duty_limits
-        self.clocks, self.links = (
-            fleet.start_clocks(),
-            open_links(fleet.entries, fleet.entry_of, seed, replication),
-        )
-        self.arrival_keys: list[int] = self._keys(streams.ARRIVAL_TIMES).tolist()
-        self.policy_rng: np.random.Generator | None = None
-        """The one that a user's policy was handed."""
-        self.on_run: Callable[[object], Any] = _refuse_to_run
-        """Takes a call of the environment's `run`."""
-        self.log: list[int] = []
-        """The fields of events, one after another."""
-        self.answers: dict[int, list[Acknowledgement]] = {}
-        """Acknowledgements on their way, by the slot in which they arrive."""
-        self.unposted: list[Device | Buffer] = []
-        self.unposted_deliveries: list[tuple[int, int, int]] = []
-        self.values: dict[str, Array] | None = None
-        self._decided, self._starts_at = -1, 0
-
-        # What belongs to the slot that is running.
-        self.told: Any = None
-        """The caller's actions, which take the policy's place."""
-        self.skips_repeats = False
-        """Whether a device that gets a channel sends only if it has news."""
-        self.seen: Observation | None = None
-        self.frame: Array | None = None
-        self.scores = NO_SCORES
-
+        super().__init__(scenario, seed, replication)
+        fleet = scenario.fleet
         self.devices: list[Device] = parts.make_each(Device, fleet)
         sources, buffers = parts.make_each(Source, fleet), parts.make_each(Buffer, fleet)
         for device, source, buffer, buffered in zip(
@@ -114,15 +45,7 @@ class Network:
         self.hides_deliveries = (
             bool(fleet.has_feedback.any()) or type(self.destination) is not Destination
         )
-        """Whether the destination may have more than the devices know."""
         self.shows_more = self.has_own_parts or not fleet.follows_the_paper
-        """Whether devices post more than the paper's state."""
-        self.delivered = self.clocks[[rows.NEWEST, rows.RECEIVER_STAMP]]
-        """The destination's own two rows of the clocks, kept if it `hides_deliveries`."""
-        self.in_hand = np.zeros((3, fleet.size), dtype=np.int64)
-
-    def _keys(self, stream: int) -> Array:
-        return streams.stream_keys(self.seed, self.replication, stream, self.fleet.size)
 
     def parts(self) -> dict[str, list[Any]]:
         """The parts of each role. Those of devices are by index, with None for a missing buffer."""
@@ -169,20 +92,6 @@ class Network:
         PartProcess(wiring.env, self._close_slots())
         return wiring
 
-    @property
-    def env(self) -> Environment:
-        """The SimPy environment."""
-        return self.wiring.env
-
-    @property
-    def is_between_slots(self) -> bool:
-        """Whether the slot of this moment is still to be decided."""
-        return int(self.env.now) > self._decided
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "wiring"}
-        return {**state, "_starts_at": self._decided + 1, "seen": None, "frame": None}
-
     def _close_slots(self) -> ProcessGenerator:
         env, wake = self.env, Wake(self.env)
         while self._ticking:
@@ -213,31 +122,6 @@ class Network:
         if self._valued:
             self.values = read_values(self._valued, self.fleet.size, self.values)
 
-    def open_slot(self, slot: int) -> None:
-        """Begin a slot."""
-        self.post()
-        self._decided, self.seen = slot, None
-        self.on_open(slot)
-
-    def leave_undecided(self, slot: int, error: BaseException) -> None:
-        """Go back to before a slot of which nothing has happened yet."""
-        self._decided = slot - 1
-        self.on_undecided(error)
-
-    def planned_state(self, slot: int) -> Array:
-        """The state matrix as built-in policies read it off the clocks."""
-        state = np.empty((len(STATE_FIELDS), self.fleet.size), dtype=np.int64)
-        rows.read_states(self.fleet.kernel_grids, self.clocks, slot, state)
-        return state
-
-    def observe(self) -> Observation:
-        """The network at the start of this slot."""
-        if self.is_between_slots:
-            self.post()
-        slot = int(self.env.now)
-        in_hand = self.in_hand if self.shows_more else None
-        return observe(self.fleet, self.clocks, slot, in_hand, self.values or {})
-
     def _reopen_links(self) -> None:
         old, self.links = (
             self.links,
@@ -250,7 +134,7 @@ class Network:
         self.seed = seed
         self._reopen_links()
         self.arrival_keys = self._keys(streams.ARRIVAL_TIMES).tolist()
-        vars(self.destination)["_keys"] = self._keys(streams.ACKNOWLEDGEMENTS)
+        self.answer_keys = self._keys(streams.ACKNOWLEDGEMENTS)
 
     def adopt(self, scenario: Scenario) -> None:
         """Between slots, go on with the same devices under other settings."""

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import simpy
@@ -12,14 +12,12 @@ from simpy.events import ProcessGenerator
 
 from aoisim import streams
 from aoisim.arrays import Array, frozen
+from aoisim.engines.simpy.peers import DevicePart
+from aoisim.engines.simpy.shared import SharedState
 from aoisim.errors import PartError, shown
 from aoisim.scenario import device as settings
 from aoisim.scenario.scenario import Scenario
 from aoisim.traces.columns import RESERVED
-
-if TYPE_CHECKING:
-    from aoisim.engines.simpy.device import Device
-    from aoisim.engines.simpy.network import Network
 
 ROLES = ("source", "buffer", "device", "channel", "destination", "scheduler", "recorder")
 DEVICE_ROLES = ROLES[:3]
@@ -36,11 +34,11 @@ class Part:
     role: ClassVar[str]
     """Which of the seven kinds this is."""
 
-    def attach(self, network: "Network", index: int) -> None:
+    def attach(self, network: SharedState, index: int) -> None:
         """Private: take a place in a network."""
         self._network, self._index = network, index
 
-    def _placed(self) -> "Network":
+    def _placed(self) -> SharedState:
         try:
             return self._network
         except AttributeError:
@@ -65,7 +63,7 @@ class Part:
         return self._placed().scenario
 
     @property
-    def devices(self) -> Sequence["Device"]:
+    def devices(self) -> Sequence[DevicePart]:
         """Every device's `Device` part, by index."""
         return self._placed().devices
 

@@ -1,15 +1,12 @@
 """Whatever watches a run."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from simpy.events import ProcessGenerator
 
 from aoisim.engines.simpy.part import Part
+from aoisim.engines.simpy.shared import SharedState
 from aoisim.engines.simpy.step import Step
-
-if TYPE_CHECKING:
-    from aoisim.engines.simpy.network import Network
 
 
 class Recorder(Part):
@@ -30,7 +27,7 @@ class Recorder(Part):
 
     role = "recorder"
 
-    def attach(self, network: "Network", index: int) -> None:
+    def attach(self, network: SharedState, index: int) -> None:
         super().attach(network, index)
         vars(self).pop("rng", None)  # it may have heard another run
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from simpy.events import ProcessGenerator
@@ -11,6 +11,7 @@ from aoisim import streams
 from aoisim.arrays import Array
 from aoisim.engines.simpy.decisions import ANY_CHANNEL, Senders, checked_scores, checked_senders
 from aoisim.engines.simpy.part import Part
+from aoisim.engines.simpy.shared import SharedState
 from aoisim.engines.simpy.timing import LAST, RECEIVE, SEND, Wake
 from aoisim.errors import AoisimError, PolicyError
 from aoisim.models.paper.codes import Action
@@ -20,9 +21,6 @@ from aoisim.policies.plugins import blamed_on, policy_failure
 from aoisim.policies.protocol import Observation
 from aoisim.policies.resolved import PythonPolicy, ResolvedPolicy
 from aoisim.policies.run import PolicyRun
-
-if TYPE_CHECKING:
-    from aoisim.engines.simpy.network import Network
 
 # Each sender's channel, with its index and action.
 _Orders = Iterable[tuple[int, tuple[int, int]]]
@@ -40,7 +38,7 @@ class Scheduler(Part):
 
     role = "scheduler"
 
-    def attach(self, network: "Network", index: int) -> None:
+    def attach(self, network: SharedState, index: int) -> None:
         super().attach(network, index)
         self._policy: ResolvedPolicy | None = None
         self._run: PolicyRun | None = None

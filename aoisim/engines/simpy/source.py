@@ -2,20 +2,17 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from simpy.events import ProcessGenerator
 
 from aoisim import limits
 from aoisim.engines.simpy.messages import Update
 from aoisim.engines.simpy.part import PartOfDevice, is_whole
+from aoisim.engines.simpy.shared import SharedState
 from aoisim.engines.simpy.timing import ARRIVE, Wake
 from aoisim.errors import shown
 from aoisim.slots.events import ARRIVED
 from aoisim.streams import first_below
-
-if TYPE_CHECKING:
-    from aoisim.engines.simpy.network import Network
 
 _HORIZON = 2**20
 
@@ -32,7 +29,7 @@ class Source(PartOfDevice):
 
     role = "source"
 
-    def attach(self, network: "Network", index: int) -> None:
+    def attach(self, network: SharedState, index: int) -> None:
         super().attach(network, index)
         self._packets: int = network.grids[index].packets
 
