@@ -7,8 +7,8 @@ from aoisim.models.paper.state import State, StateGrid, point_of, points_of, sta
 
 def test_states_are_numbered_as_stored_policies_have_them():
     grid = StateGrid(source=1, packets=2, longest=3, buffer_cap=2, device_cap=3, receiver_cap=4)
-    grid = itertools.product(range(1, 4), range(3), range(4), range(5))
-    states = [State(buffer, device, receiver, left) for left, buffer, device, receiver in grid]
+    fields = itertools.product(range(1, 4), range(3), range(4), range(5))
+    states = [State(buffer, device, receiver, left) for left, buffer, device, receiver in fields]
     points = np.arange(grid.size)
     assert [state_of(grid, point) for point in points] == states
     assert [point_of(grid, state) for state in states] == points.tolist()

@@ -56,7 +56,7 @@ def ages_of(steps):
 
 
 def standings(page):
-    script = "all => all.map((r) => [r.points[0].textContent, +r.dataset.meanAge, +r.dataset.cost])"
+    script = "all => all.map((r) => [r.cells[0].textContent, +r.dataset.meanAge, +r.dataset.cost])"
     return {
         name: tuple(rest) for name, *rest in page.eval_on_selector_all("#scores tbody tr", script)
     }

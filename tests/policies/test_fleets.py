@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 import aoisim
 from aoisim import streams
 
-EXAMPLES = ["lora-point", "busy-channel", "video", "survey-200", "survey-2000", "event-sensors"]
+EXAMPLES = ["lora-cell", "busy-channel", "video", "survey-200", "survey-2000", "event-sensors"]
 EVENTS = {"arrival_rate": 0.005}
 
 

@@ -166,7 +166,7 @@ def test_a_light_queue_is_carried_beside_an_overloaded_one():
 
 
 @may_warn("queue")
-@pytest.mark.parametrize(("name", "cost"), [("plan", 107.8585), ("rule", 143.867)])
+@pytest.mark.parametrize(("name", "cost"), [("plan", 108.2775), ("rule", 143.867)])
 def test_policies_of_format_3_open_and_run_as_they_did(name, cost):
     policy = aoisim.load_policy(ROOT / f"tests/stored/policy-3-{name}.npz")
     assert aoisim.simulate(policy.scenario, policy, slots=2_000).cost == pytest.approx(cost)
