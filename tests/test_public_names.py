@@ -19,7 +19,8 @@ BASES = (aoisim.Policy, aoisim.parts.Part)
 
 def members(thing):
     yield thing
-    for name, member in vars(thing).items() if inspect.isclass(thing) else ():
+    bases = [each for each in getattr(thing, "__mro__", ()) if each.__module__.startswith("aoisim")]
+    for name, member in (pair for base in bases for pair in vars(base).items()):
         if (
             inspect.isfunction(member)
             and name[0] != "_"

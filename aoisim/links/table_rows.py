@@ -136,8 +136,8 @@ def _counters(columns: Columns) -> list[tuple[int, str, Array]]:
         steps = np.diff(counts)
         # Under a vague name, only numbers that go up like a counter's are taken for one.
         rises = len(steps) and (counts % 1 == 0).all() and counts[0] >= 0 and (steps == 1).any()
-        by_grid = rises and (steps > 0).mean() > 0.9 and set(steps) != {0, 1}
-        if name.lower() == "slot" or (named == 0 and not np.isnan(counts).all()) or by_grid:
+        by_shape = rises and (steps > 0).mean() > 0.9 and set(steps) != {0, 1}
+        if name.lower() == "slot" or (named == 0 and not np.isnan(counts).all()) or by_shape:
             found.append((len(COUNTER) if named is None else named, name, counts))
         elif named is not None and len(steps) and ((steps > 0).all() or (steps < 0).all()):
             found.append((named, name, counts))

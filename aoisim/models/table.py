@@ -77,8 +77,8 @@ class Table:
 
     @functools.cached_property
     def is_uniform(self) -> bool:
-        """Whether the chances and the actions' own costs are the same in every state."""
-        return all((each == each[0]).all() for each in (self.chances, self.action_costs))
+        """Whether the chances are the same in every state, and no action has a cost of its own."""
+        return bool((self.chances == self.chances[0]).all() and not self.action_costs.any())
 
     def rows_of(self, states: Array) -> "Table":
         """The rows of some states, whose targets keep their numbers."""

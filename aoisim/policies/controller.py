@@ -25,6 +25,6 @@ class Controller(NamedTuple):
     choose: Callable[..., int]
     work: tuple[Any, ...]
     memory: tuple[Array, ...] = ()
-    """The arrays of the work that carry something from one slot to the next."""
+    """The arrays in `work` that carry something from one slot to the next."""
     forget: Callable[[], None] = lambda: None
     """Tells the policy that the network may not have done just what it picked."""

@@ -96,6 +96,8 @@ def _has_no_mean(kind: Kind, chain: LinkChain | None) -> bool:
 def endless_costs(fleet: Fleet) -> Array:
     """Which devices' costs have no finite mean under any policy."""
     steep = any(kind.device.age_cost.exponential for kind in fleet.kinds)
+    if not steep and fleet.by_kind("arrival_rate", 1.0).all():
+        return np.zeros(fleet.size, dtype=bool)
     parted = fleet.by_link if steep and fleet.has_fading else fleet
     chains = [None] * len(fleet.kinds) if parted is fleet else parted.chains
     return np.array(list(map(_has_no_mean, parted.kinds, chains)))[parted.kind_of]

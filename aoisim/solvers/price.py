@@ -150,19 +150,21 @@ def best_price(
 ) -> Bound:
     """Search for the peak of D. The bound is NaN if the answers have no lower ends."""
     points: list[_Point] = []
-    price, ceiling, is_done = search.guess, math.inf, False
+    price, ceiling, is_done, tried = search.guess, math.inf, False, 0
+    strides_down = iter(search.strides)
     tolerance = max(tolerance, search.tolerance)
-    while not is_done and len(points) < max_prices:
+    while not is_done and tried < max_prices:
         low, high, use = answer_at(price)
-        paid = price * channels
-        points.append(last := _Point(price, low - paid, high - paid, use - channels))
-        rising, best, falling = _Bracket.of(points)
+        paid, tried = price * channels, tried + 1
+        last = _Point(price, low - paid, high - paid, use - channels)
+        rising, best, falling = _Bracket.of([*points, last])
+        points = [point for point in (best, rising, falling) if point]
         has_tangents = not math.isnan(last.high + last.slope)
         if (has_tangents and abs(last.slope) < 1e-12) or (price == 0 and not rising):
             ceiling, is_done = last.high, True
         elif rising and falling:
             if has_tangents:
-                ceiling, price = _by_tangents(rising, best, falling, len(points))
+                ceiling, price = _by_tangents(rising, best, falling, tried)
             elif rising.price:
                 ceiling, price = _by_halving(rising, best, falling)
             ends = sorted({rising.price, falling.price, *[best.price] * (not has_tangents)})
@@ -174,13 +176,11 @@ def best_price(
             if has_tangents:
                 report(share_done((best.low, ceiling), tolerance), f"bound {best.low:.7g}")
         elif falling:
-            lower = sum(point.price < search.guess for point in points)
-            strides = search.strides[lower:]
-            price = min(points).price / strides[0] if strides else 0.0
+            price = min(points).price / next(strides_down, math.inf)
         else:
-            price = max(points).price * search.strides[min(len(points), len(search.strides)) - 1]
+            price = max(points).price * search.strides[min(tried, len(search.strides)) - 1]
             is_done = price > HIGHEST_PRICE
-    return Bound(best.low, ceiling - best.low, float(best.price), is_done, len(points))
+    return Bound(best.low, ceiling - best.low, float(best.price), is_done, tried)
 
 
 class Relaxation(ABC):

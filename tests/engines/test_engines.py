@@ -39,6 +39,7 @@ def test_simpy_follows_the_mdp_and_meets_its_cost(source, policy):
 
 
 @may_warn("cap", "duty")
+@may_warn("cycles that never meet|optimal did not converge")
 @pytest.mark.parametrize("policy", POLICIES)
 @given(data=st.data())
 def test_engines_agree_exactly(policy, data):

@@ -45,7 +45,7 @@ def test_a_link_is_the_same_however_seldom_it_is_used(reliability, step):
     fleet = network((1, reliability, {"link": LINK})).fleet
     always, seldom = (
         losses.open_links(fleet.entries, fleet.entry_of, 3, 0),
-        losses.open_links(fleet, 3, 0),
+        losses.open_links(fleet.entries, fleet.entry_of, 3, 0),
     )
     record = [losses.gets_through(*always, 0, slot) for slot in range(40_000)]
     asked = [losses.gets_through(*seldom, 0, slot) for slot in range(5, 40_000, step)]
@@ -63,7 +63,8 @@ def test_a_link_starts_in_its_stationary_law_and_stays_in_it():
 
 
 def test_the_draws_of_a_seed_stay():
-    links = losses.open_links(network((1, 0.6, {"link": LINK})).fleet, 1, 0)
+    fleet = network((1, 0.6, {"link": LINK})).fleet
+    links = losses.open_links(fleet.entries, fleet.entry_of, 1, 0)
     key = streams.stream_keys(1, 0, streams.LINK_MOVES, 1)[0]
     moves = Link(**LINK).chain(0.6).moves
     state = (np.searchsorted(np.cumsum(stationary(moves)[1:]), streams.uniform(key, 0)) + 1) % 4

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from aoisim.arrays import Array
+from aoisim.jit import bound_to_types
 from aoisim.models.table import Table
 from aoisim.solvers.certificate import bracket
 from aoisim.solvers.joint import bellman_kernels as kernels
@@ -40,7 +41,7 @@ def _outer(space: JointSpace, prices: Array) -> kernels.Outer:
 
 def _is_plain(table: Table) -> bool:
     """Whether it waits for sure, or sends in one of two ways whose first fails as if it waited."""
-    if table.chances.shape[1:] != (3, 2) or not table.is_uniform or table.action_costs.any():
+    if table.chances.shape[1:] != (3, 2) or not table.is_uniform:
         return False
     chances, targets = table.chances[0], table.targets
     return bool(
@@ -89,6 +90,9 @@ class Bellman:
         self._whole = self._stages([0, space.rows], space.width)
         self._layers = self._stages([*np.unique(self._layer_start), space.rows], space.width)
         self._pool = ThreadPoolExecutor(cores())
+        matrix = self._scratch[0]
+        sample = matrix, matrix, 0.0, 0.0, self._never, 0, 0, matrix
+        self._scan_rows = bound_to_types(kernels.scan_rows, *self._problem, *sample)
 
     def __enter__(self) -> Self:
         return self
@@ -108,7 +112,7 @@ class Bellman:
         return stages
 
     def _scan(self, stages: list[list[int]], *arguments: Any) -> tuple[float, float]:
-        scan: Any = functools.partial(kernels.scan_rows, *self._problem, *arguments)
+        scan: Any = functools.partial(self._scan_rows, *self._problem, *arguments)
         spans = []
         for edges in stages:
             first, *rest = zip(edges, edges[1:], self._scratch, strict=False)
@@ -118,7 +122,7 @@ class Bellman:
 
     def apply(self, old: Array, new: Array, gain: float, damping: float) -> tuple[float, float]:
         """Set new = old + damping * (T old - old - gain). Returns the bounds that `old` proves."""
-        least, greatest = self._scan(self._whole, old, new, gain, damping, self._never)
+        least, greatest = self._scan(self._whole, old, new, float(gain), damping, self._never)
         return bracket(gain + least, gain + greatest)
 
     def apply_in_age_order(self, old: Array, new: Array, gain: float) -> tuple[float, float]:
@@ -126,5 +130,5 @@ class Bellman:
 
         A residual of `new` is an average of the changes that its scan had not yet seen, and 0.
         """
-        least, greatest = self._scan(self._layers, old, new, gain, 1.0, self._layer_start)
+        least, greatest = self._scan(self._layers, old, new, float(gain), 1.0, self._layer_start)
         return bracket(gain + min(least, 0.0), gain + max(greatest, 0.0))

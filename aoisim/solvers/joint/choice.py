@@ -29,20 +29,18 @@ class Choice(NamedTuple):
     steps: Array
     """The next state for each place, action and outcome, or -1 if the action is barred."""
     chances: Array
+    """Of each term."""
     action_costs: Array
+    """Of each joint action, without its price."""
     local: Array
     expected: Array
 
 
 def choice_on(values: JointValues[JointSpace], sorts: bool) -> Choice:
-    """What the kernels of one thread work from. Its chances are those of the first profile."""
+    """What the kernels of one thread work from. Its chances are those of each first profile."""
     space = values.space
     groups, devices = space.group_of.tolist(), len(space.tables)
     room = devices, *np.max([table.targets.shape[1:] for table in space.tables], axis=0)
-    chances = np.zeros(room)
-    for k, table in enumerate(space.tables):
-        actions, outcomes = table.chances.shape[1:]
-        chances[k, :actions, :outcomes] = table.chances[0]
     return Choice(
         values=values.matrix,
         numbering=space.numbering,
@@ -56,8 +54,8 @@ def choice_on(values: JointValues[JointSpace], sorts: bool) -> Choice:
         turns=np.zeros(devices, np.int64),
         order=np.arange(devices),
         steps=np.zeros(room, np.int64),
-        chances=chances,
-        action_costs=np.zeros(room[:2]),
+        chances=space.terms.chances([table.chances[0] for table in space.tables]),
+        action_costs=values.action_prices * 0,
         local=np.zeros(devices, np.int64),
         expected=values.action_prices * 0,
     )
@@ -86,20 +84,18 @@ def cheapest(choice: Choice) -> int:
     (actions, first_term, outcomes, _), (places, binomials) = choice.terms, choice.numbering
     devices, best = len(local), np.inf
     for action in range(len(actions)):
-        total = 0.0
+        total = choice.action_costs[action]
         for term in range(first_term[action], first_term[action + 1]):
-            least, chance = 0, 1.0
+            least = 0
             for place in range(devices):
                 k = places[place, DEVICE]
                 local[place] = steps[k, actions[action, k], outcomes[term, k]]
-                chance *= choice.chances[k, actions[action, k], outcomes[term, k]]
                 least = min(least, local[place])
             if least < 0:
                 total = np.inf
                 break
-            total += chance * choice.values[row_of(places, binomials, local), local[devices - 1]]
-        for k in range(devices):
-            total += choice.action_costs[k, actions[action, k]]
+            value = choice.values[row_of(places, binomials, local), local[devices - 1]]
+            total += choice.chances[term] * value
         expected[action] = total + choice.prices[action]
         best = min(best, expected[action])
     action = 0

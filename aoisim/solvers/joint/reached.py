@@ -73,17 +73,25 @@ def _visit(choice: Choice, search: _Search, chain: Reached) -> int:
 
 
 @kernel
-def _fill_steps(choice: Choice, search: _Search, numbers: Array) -> None:
-    rows = search.rows
+def _fill_steps(choice: Choice, rows: DeviceRows, numbers: Array) -> None:
     for k in range(len(numbers)):
         state = rows.offsets[k] + numbers[k]
         for action in range(rows.targets.shape[1]):
             for outcome in range(rows.targets.shape[2]):
                 choice.steps[k, action, outcome] = rows.targets[state, action, outcome]
-            profile = rows.profile_of[state]
-            choice.action_costs[k, action] = rows.action_costs[profile, action]
-            for outcome in range(0 if search.is_uniform else rows.targets.shape[2]):
-                choice.chances[k, action, outcome] = rows.chances[profile, action, outcome]
+
+
+@kernel
+def _fill_chances(choice: Choice, rows: DeviceRows, numbers: Array) -> None:
+    actions, first_term, outcomes, _ = choice.terms
+    choice.chances[:], choice.action_costs[:] = 1.0, 0.0
+    for k in range(len(numbers)):
+        profile = rows.profile_of[rows.offsets[k] + numbers[k]]
+        for action in range(len(actions)):
+            own = actions[action, k]
+            choice.action_costs[action] += rows.action_costs[profile, own]
+            for term in range(first_term[action], first_term[action + 1]):
+                choice.chances[term] *= rows.chances[profile, own, outcomes[term, k]]
 
 
 @outlined_kernel
@@ -92,17 +100,18 @@ def _explore(choice: Choice, search: _Search, chain: Reached) -> None:
     (actions, first_term, outcomes, _), offsets = choice.terms, search.rows.offsets
     done = _visit(choice, search, chain)
     while done < search.found[0] <= len(chain.places):
-        _fill_steps(choice, search, chain.numbers[done])
+        _fill_steps(choice, search.rows, chain.numbers[done])
+        if not search.is_uniform:
+            _fill_chances(choice, search.rows, chain.numbers[done])
         action = cheapest(choice)
         chain.chance_rows[done] = row = action if search.is_uniform else done
         chain.ahead[done] = choice.expected[action]
         for place in range(first_term[action + 1] - first_term[action]):
-            chance = 1.0
+            term = first_term[action] + place
             for k in range(len(search.numbers)):
-                own, outcome = actions[action, k], outcomes[first_term[action] + place, k]
+                own, outcome = actions[action, k], outcomes[term, k]
                 search.numbers[k] = search.kept[offsets[k] + choice.steps[k, own, outcome]]
-                chance *= choice.chances[k, own, outcome]
-            chain.chances[row, place] = chance
+            chain.chances[row, place] = chance = choice.chances[term]
             chain.targets[done, place] = _visit(choice, search, chain) if chance > 0 else done
         done += 1
 

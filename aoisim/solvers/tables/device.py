@@ -27,13 +27,21 @@ VALUE, TIME, USAGE = range(3)
 
 @kernel
 def _scan(
-    rows: tuple[Array, ...], price: float, gain: float, count: int, work: Array
+    targets: Array,
+    allowed: Array,
+    profile_of: Array,
+    costs: Array,
+    chances: Array,
+    channels: Array,
+    price: float,
+    gain: float,
+    count: int,
+    work: Array,
 ) -> tuple[float, float]:
     """Update the first `count` states in place. Returns the least and greatest change."""
-    targets, allowed, profile_of, costs, chances, channels = rows
     least = greatest = 0.0
     for state in range(count):
-        profile, best, chosen, stays = profile_of[state], np.inf, 0, 0.0
+        profile, best, chosen, stays = profile_of[state], np.inf, np.uint64(0), 0.0
         for action in range(len(channels)):
             if not allowed[state, action]:
                 continue
@@ -42,7 +50,7 @@ def _scan(
                 target, chance = targets[state, action, outcome], chances[profile, action, outcome]
                 if target == state:
                     stay += chance
-                else:
+                elif chance:
                     total += chance * work[target, VALUE]
             total += costs[profile, action] - gain + channels[action] * price
             # A state that can lead to itself is solved for, unless it can lead nowhere else.
@@ -52,13 +60,13 @@ def _scan(
                 total /= 1 - stay
             # Near ties keep the earlier action, so that rounding cannot flip the usage.
             if total + TIE * (abs(total) + gain) < best:
-                chosen, stays = action, stay
+                chosen, stays = np.uint64(action), stay
             best = min(best, total)
 
         time, usage = 1.0, channels[chosen]
         for outcome in range(targets.shape[2]):
             target, chance = targets[state, chosen, outcome], chances[profile, chosen, outcome]
-            if target != state or stays == 1:
+            if chance and (target != state or stays == 1):
                 time += chance * work[target, TIME]
                 usage += chance * work[target, USAGE]
         if 0 < stays < 1:
@@ -129,7 +137,7 @@ class DeviceSolver:
     def _scan(self, allowed: Array, gain: float) -> tuple[float, float]:
         table, at_cap = self.table, self.table.ageing.at_cap
         rows = table.targets, allowed, table.profile_of, table.costs, table.chances, table.channels
-        terms = rows, float(self.price), float(gain)
+        terms = *rows, float(self.price), float(gain)
         # States at the cap get more passes than the rest, and most if only chance leads them out.
         passes = 30 if table.ageing.persistent is None else 3
         for _ in range(min(table.size // at_cap // 3, passes) if at_cap else 0):
@@ -146,6 +154,7 @@ class DeviceSolver:
         work, anchor, ageing = self._work, self.table.start, self.table.ageing
         allowed = self.table.allowed if ageing.persistent is None else ageing.persistent
         silent, low, high, settled = ageing.silent_cost, 0.0, np.inf, 0
+        most = self.table.channels.max()
         while self.scans < max_scans:
             before = work.copy() if self.scans >= _UNDAMPED_SCANS else None
             least, greatest = self._scan(allowed, self._gain)
@@ -157,7 +166,7 @@ class DeviceSolver:
                 return
             drift, time, usage = work[anchor]
             time, previous = max(time, 1.0), self.usage
-            self.usage = min(max(usage / time, 0.0), self.table.channels.max())
+            self.usage = min(max(usage / time, 0.0), most)
             step = min(max(self._gain + drift / time, low), high) - self._gain
             if before is not None:
                 # Damping ends the cycles that perfect links leave among deliveries.
