@@ -26,7 +26,9 @@ VALUE, TIME, USAGE = range(3)
 
 
 @kernel
-def _scan(
+def _scan_sized(
+    actions: int,
+    outcomes: int,
     targets: Array,
     allowed: Array,
     profile_of: Array,
@@ -42,11 +44,11 @@ def _scan(
     least = greatest = 0.0
     for state in range(count):
         profile, best, chosen, stays = profile_of[state], np.inf, np.uint64(0), 0.0
-        for action in range(len(channels)):
+        for action in range(actions):
             if not allowed[state, action]:
                 continue
             total = stay = 0.0
-            for outcome in range(targets.shape[2]):
+            for outcome in range(outcomes):
                 target, chance = targets[state, action, outcome], chances[profile, action, outcome]
                 if target == state:
                     stay += chance
@@ -64,7 +66,7 @@ def _scan(
             best = min(best, total)
 
         time, usage = 1.0, channels[chosen]
-        for outcome in range(targets.shape[2]):
+        for outcome in range(outcomes):
             target, chance = targets[state, chosen, outcome], chances[profile, chosen, outcome]
             if chance and (target != state or stays == 1):
                 time += chance * work[target, TIME]
@@ -75,6 +77,27 @@ def _scan(
         least, greatest = min(least, change + slack), max(greatest, change - slack)
         work[state, VALUE], work[state, TIME], work[state, USAGE] = best, time, usage
     return least, greatest
+
+
+@kernel
+def _scan(
+    targets: Array,
+    allowed: Array,
+    profile_of: Array,
+    costs: Array,
+    chances: Array,
+    channels: Array,
+    price: float,
+    gain: float,
+    count: int,
+    work: Array,
+) -> tuple[float, float]:
+    """The commonest size gets a copy of the scan whose loops unroll."""
+    terms = targets, allowed, profile_of, costs, chances, channels, price, gain, count, work
+    _, actions, outcomes = targets.shape
+    if actions == 3 and outcomes == 2:
+        return _scan_sized(3, 2, *terms)
+    return _scan_sized(actions, outcomes, *terms)
 
 
 @kernel
