@@ -62,7 +62,7 @@ def lag(devices: list, channels: int) -> tuple[float, float, str, float]:
 
 
 if __name__ == "__main__":
-    seeds = range(*map(int, sys.argv[1:] or ["100"]))
+    seeds = range(*map(int, sys.argv[1:] or ["60"]))
     if seeds.start == 0:
         for network in HARD:
             lag(*network)
