@@ -54,6 +54,15 @@ def test_auto_leaves_the_priced_policy_where_a_rival_beats_it(scenario, here):
         pd.testing.assert_frame_equal(first, again.trace.slots)
 
 
+@pytest.mark.full_tuning
+def test_auto_tunes_fully_where_devices_differ():
+    fields = deadline(211, weight=3, link={"burst_slots": 20}, arrival_rate=0.02649)
+    steep = {"age_cost": {"exponential": 0.00331}}
+    scenario = classes((10, 12, 0.52, fields), (50, 5, 0.67, steep), channels=2)
+    both = aoisim.compare(scenario, ["auto", "lagrangian"], slots=500_000, warmup=50_000)
+    assert both.difference("auto", "lagrangian")[1][1] < 0
+
+
 @may_warn("queue")
 def test_auto_races_where_acknowledgements_get_lost():
     queues = FIFO | {"arrival_rate": 0.25, "feedback": {"reliability": 0.9}}

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from aoisim import limits
 from aoisim.models.cost_curves import FLAT_FROM
 from aoisim.policies.builtin.auto.exact import fair_optimum
@@ -25,15 +23,13 @@ from aoisim.policies.trials import Estimate, Trials, can_try
 from aoisim.scenario.caveats import endless_costs, has_exact_mdp
 from aoisim.scenario.fleet import Fleet
 from aoisim.scenario.scenario import Scenario
-from aoisim.scenario.timescales import cycle_slots, service_slots
+from aoisim.scenario.timescales import cycle_slots
 from aoisim.solvers.joint.quick import QUICK
 from aoisim.solvers.memo import Memo
 
 _REACHED_CYCLES = 4
 # The share of the tuning that shows whether the rest is worth its time.
 _FIRST_TRY = 0.12
-# An update is long if a channel's wait for it is this share of the shortest cycle.
-_LONG = 0.1
 _FEW_DEVICES = 8
 # The nanoseconds of a trial that does for most networks, and of the longest.
 _BRIEF, _THOROUGH = 2e7, 6e8
@@ -42,15 +38,10 @@ _AT_A_CHANGE = QUICK._replace(most_work=10_000_000)
 CHOSEN: Memo[tuple[type[CompiledPolicy], Solution]] = Memo(4)
 
 
-def _may_cut_in(fleet: Fleet) -> bool:
-    """Whether one device's update is long enough to hold others up."""
-    if fleet.size <= fleet.channels:
-        return False
-    if fleet.size <= _FEW_DEVICES:
-        return len(fleet.kinds) > 1 or fleet.kinds[0].device.packets > 1
-    longest, cycles = fleet.by_kind("packets") > 1, cycle_slots(fleet)
-    wait = service_slots(fleet)[longest].max(initial=0) / fleet.channels
-    return bool(len(fleet.kinds) > 1 and wait >= _LONG * np.min(cycles))
+def _needs_full_tuning(fleet: Fleet) -> bool:
+    """Whether a first try could miss a gain: with several kinds, or a few long updates."""
+    long_updates = fleet.size <= _FEW_DEVICES and fleet.kinds[0].device.packets > 1
+    return len(fleet.kinds) > 1 or long_updates
 
 
 def _goes_flat(fleet: Fleet) -> bool:
@@ -91,10 +82,10 @@ def _best_of_the_rest(base: CompiledPolicy) -> CompiledPolicy:
     is_close = _is_close(forms[0], base.details["lower_bound"])
     if is_close and not _goes_flat(fleet):
         return forms[0]
-    trials, thorough = Trials(planned_form(base)), _may_cut_in(fleet)
+    trials, thorough = Trials(planned_form(base)), _needs_full_tuning(fleet)
     # Equal devices that follow the paper, under a smooth cost, leave tuning nothing to gain.
-    alike = len(fleet.kinds) == 1 and has_exact_mdp(fleet) and not _goes_flat(fleet)
-    tunes = not is_close and fleet.size > fleet.channels and (thorough or not alike)
+    plain = has_exact_mdp(fleet) and not _goes_flat(fleet)
+    tunes = not is_close and fleet.size > fleet.channels and (thorough or not plain)
     first_try = tuned(base, 1.0 if thorough else _FIRST_TRY) if tunes else []
     best = _race([*forms, *first_try, *rivals(base)], trials)
     if tunes and not thorough and best.name != base.name:
