@@ -67,7 +67,7 @@ class Bound:
     method: str = PRICES
 
     def __float__(self) -> float:
-        return self.value
+        return float(self.value)
 
 
 class Answer(NamedTuple):
